@@ -1,0 +1,63 @@
+"""The potentials (24): how well each kernel predicts each detection, kept sparse."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array, Index, blocks, join, wrap
+from .gating import candidates
+from .gaussian import cholesky, log_density, log_peak, squared_distance
+from .unscented import ArrayModel, Linearisation, Scaling, linearise, sigma_images, sigma_weights
+
+
+class Pairs(NamedTuple):
+    """The pairs of a kernel and a detection that pass the gate."""
+
+    kernel: Index  # (k,)
+    detection: Index  # (k,)
+    likelihood: Array  # (k,), N(z; y, S): the potential V without its factor pD
+
+    @classmethod
+    def concatenate(cls, parts: list["Pairs"]) -> "Pairs":
+        """Put lists of pairs end to end."""
+        if not parts:
+            return cls(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))
+        return cls(*(join(list(fields)) for fields in zip(*parts, strict=True)))
+
+
+def gated_likelihoods(
+    means: Array, covars: Array, points: Array, angles: tuple[int, ...], floor: float
+) -> Pairs:
+    """Evaluate N(point; mean, covar) for exactly the pairs at which it is at least ``floor``."""
+    roots = cholesky(covars, definite=True)
+    peaks = log_peak(roots)
+    limits = 2 * (peaks - np.log(floor))
+    half_widths = np.sqrt(np.maximum(limits, 0) * np.einsum("iin->in", covars))
+    kernel, detection = candidates(means, half_widths, points, angles)
+    residuals = wrap(points.take(detection, axis=1) - means.take(kernel, axis=1), angles)
+    distances = squared_distance(roots.take(kernel, axis=2), residuals)
+    inside = (distances <= limits[kernel]).nonzero()[0]
+    kernel = kernel[inside]
+    return Pairs(kernel, detection[inside], np.exp(peaks[kernel] - 0.5 * distances[inside]))
+
+
+def predict_measurements(
+    model: ArrayModel, means: Array, roots: Array, scaling: Scaling
+) -> Linearisation:
+    """Linearise a measurement model about every kernel, block by block."""
+    parts = [
+        linearise(model, means[:, block], roots[..., block], scaling)
+        for block in blocks(means.shape[1])
+    ]
+    return Linearisation(*(join(list(fields)) for fields in zip(*parts, strict=True)))
+
+
+def sigma_point_likelihoods(
+    model: ArrayModel, means: Array, roots: Array, points: Array, scaling: Scaling
+) -> Array:
+    """Return the paper's estimate (36) of N(z; y, S), for kernels and points matched in order."""
+    images = sigma_images(model, means, roots, scaling)
+    noise_root = cholesky(model.noise[..., None], definite=True)
+    densities = np.exp(log_density(noise_root, wrap(points[:, None] - images, model.angles)))
+    weights = sigma_weights(images.shape[1] // 2, scaling.reach(len(means)))
+    return np.maximum(weights @ densities, 0)

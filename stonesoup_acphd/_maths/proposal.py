@@ -1,0 +1,104 @@
+"""The unscented proposal (46, 47), and the importance correction for drawing from it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array, Index, sums, wrap
+from .gaussian import apply, cholesky, gram, log_density, log_peak, whiten
+from .unscented import ArrayModel, Linearisation
+
+_TRUST = 4.0
+"""The number of useful samples at which a correction is believed by half."""
+
+
+class Proposal(NamedTuple):
+    """The Kalman posterior of each pair of a kernel and a detection, and one draw from it."""
+
+    means: Array  # (d, n), xbar
+    covars: Array  # (d, d, n), Pbar
+    offsets: Array  # (d, n), x - xbar
+    log_corrections: Array  # (n,), log u
+    efficiencies: Array  # (n,), about the share of draws that the true likelihood accepts
+
+
+def condition(
+    means: Array, roots: Array, predicted: Linearisation, innovations: Array
+) -> tuple[Array, Array, Array]:
+    """Apply the Kalman update (46) to kernels N(m, L L').
+
+    Returns the means, factors F (d, d + p, n) with Pbar = F F', and the roots of S. F is the
+    root of Joseph's form, so Pbar stays positive however small the measurement noise is.
+    """
+    ndim, count = means.shape
+    size, width, _ = predicted.slopes.shape
+    innovation_roots = cholesky(predicted.covars, definite=True)
+    slopes = whiten(innovation_roots, predicted.slopes)
+    noise = whiten(innovation_roots, cholesky(predicted.noise))
+    gains = np.einsum("ikn,jkn->ijn", roots[:, :width], slopes)
+    factors = np.empty((ndim, ndim + size, count))
+    factors[:, :ndim] = roots
+    factors[:, :width] -= np.einsum("ijn,jkn->ikn", gains, slopes)
+    np.einsum("ijn,jkn->ikn", gains, noise, out=factors[:, ndim:])
+    return means + apply(gains, whiten(innovation_roots, innovations)), factors, innovation_roots
+
+
+def propose(
+    model: ArrayModel,
+    means: Array,
+    roots: Array,
+    predicted: Linearisation,
+    points: Array,
+    rng: np.random.Generator,
+) -> Proposal:
+    """Update each kernel with its own detection in ``points``, and draw one state from it.
+
+    The Kalman posterior is exact for the linearised likelihood. So the correction
+    u = L(z | x) N(x; m, P) / (N(x; xbar, Pbar) V) equals the true likelihood over the linearised
+    one, which needs no inverse of P and is exactly 1 for a linear model.
+    """
+    ndim, count = means.shape
+    innovations = wrap(points - predicted.means, model.angles)
+    posterior, factors, innovation_roots = condition(means, roots, predicted, innovations)
+    normals = rng.standard_normal((factors.shape[1], count))
+    offsets = apply(factors, normals)
+    if model.matrix is not None:
+        return Proposal(posterior, gram(factors), offsets, np.zeros(count), np.ones(count))
+
+    # The draw is a prior sample, conditioned on the detection plus a sample of noise.
+    noise_roots = cholesky(predicted.noise, definite=True)
+    noise = apply(noise_roots, normals[ndim:])
+    surprise = innovations + noise - apply(predicted.slopes, normals[: predicted.slopes.shape[1]])
+    weighed = whiten(innovation_roots, predicted.noise)
+    linear_residuals = np.einsum("kin,kn->in", weighed, whiten(innovation_roots, surprise)) - noise
+
+    true_root = cholesky(model.noise[..., None], definite=True)
+    true_residuals = wrap(points - model(posterior + offsets), model.angles)
+    return Proposal(
+        posterior,
+        gram(factors),
+        offsets,
+        log_density(true_root, true_residuals) - log_density(noise_roots, linear_residuals),
+        np.exp(log_peak(noise_roots) - log_peak(true_root)),
+    )
+
+
+def bound_corrections(corrections: Array, efficiencies: Array, groups: Index, size: int) -> Array:
+    """Tame the heavy tail of u in a way that vanishes as the samples of a group grow.
+
+    A group of n samples caps u at 1 + sqrt(n), and leans it towards 1 where few of the samples
+    can be useful. A weak detection, or one whose noise is far below the linearisation error,
+    thus keeps the unscented answer instead of the luck of a few draws.
+    """
+    caps = 1 + np.sqrt(np.bincount(groups, minlength=size))
+    useful = sums(groups, efficiencies, size)
+    trust = useful / (useful + _TRUST)
+    return 1 + trust[groups] * (np.minimum(corrections, caps[groups]) - 1)
+
+
+def shrink_kernels(proposal: Proposal, spread: float) -> tuple[Array, Array]:
+    """Split each posterior between a particle's centre and its kernel, keeping both moments.
+
+    ``spread`` is the share of the covariance that goes into the centres: 1 gives point particles.
+    """
+    return proposal.means + np.sqrt(spread) * proposal.offsets, (1 - spread) * proposal.covars
