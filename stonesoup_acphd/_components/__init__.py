@@ -1,0 +1,1 @@
+"""Layer 2, the Stone Soup components: they unpack, call the maths and repack."""

@@ -1,0 +1,140 @@
+"""Following one target through recorded scans, forwards or backwards."""
+
+from collections.abc import Callable
+from datetime import timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from .._maths.arrays import Array, Mask, log, wrap
+from .._maths.gaussian import cholesky, log_density
+from .._maths.proposal import condition
+from .._maths.smoothing import Gaussian, smooth_back, step_back, step_forward
+from .._maths.unscented import ArrayModel, Scaling, linearise
+from . import checks, models
+from .predictors import IntensityPredictor
+from .probabilities import at_points, over_kernels
+from .scans import Look
+from .step import NO_CLUTTER
+from .updater import IntensityUpdater
+
+_LOYALTY = 3.0
+"""The log odds by which the detection that fed the online track is preferred."""
+_DESPAIR = 12.0
+"""The fall in log odds at which the search for more detections ends."""
+_LEAST_CHANCE = 1e-6
+_MOST_EVIDENCE = 20.0
+"""The cap on one detection's log odds, which are infinite where there is no clutter."""
+
+
+class Point(NamedTuple):
+    """A target at one step of its path."""
+
+    step: int
+    state: Gaussian
+    column: int | None = None
+    """The detection that it took."""
+    score: float = 0.0
+    """The log odds, since the start of the path, of a target against clutter."""
+    predicted: Gaussian | None = None
+    cross: Array | None = None
+    """The covariance of the state before with the predicted one."""
+
+
+class Follower:
+    """A single-target unscented Kalman filter over recorded looks, with the tracker's models."""
+
+    def __init__(
+        self, looks: list[Look], predictor: IntensityPredictor, updater: IntensityUpdater, gap: int
+    ) -> None:
+        models.require_gaussian("to be smoothed, transition_model", predictor.transition_model)
+        self.looks, self.predictor, self.updater, self.gap = looks, predictor, updater, gap
+        self._motions: dict[timedelta, ArrayModel] = {}
+        self._sensors: dict[int, ArrayModel] = {}
+
+    def follow(
+        self,
+        first: Point,
+        direction: int,
+        own: dict[int, int],
+        free: Callable[[int], Mask],
+        stop: int | None = None,
+    ) -> list[Point]:
+        """Follow a target from a point, and cut the path where the evidence for it peaks.
+
+        It goes at least as far as its ``own`` detections, by step, and takes only ``free`` ones.
+        Forwards, it ends before the step ``stop``.
+        """
+        path, best = [first], 0
+        last_own = max((direction * step for step in own), default=-np.inf)
+        end = min(stop or len(self.looks), len(self.looks)) if direction > 0 else -1
+        for step in range(first.step + direction, end, direction):
+            hopeless = path[-1].score < path[best].score - _DESPAIR or len(path) - best > self.gap
+            if hopeless and direction * step > last_own:
+                break
+            moved = self._move(path[-1], step)
+            path.append(self.observe(moved, own.get(step), free(step)))
+            if path[-1].column is not None and path[-1].score > path[best].score:
+                best = len(path) - 1
+        return path[: best + 1]
+
+    def observe(self, point: Point, own: int | None, free: Mask) -> Point:
+        """Update a point with the likeliest of the ``free`` detections, or with a miss."""
+        look, (mean, covar) = self.looks[point.step], point.state
+        chance = over_kernels(
+            "prob_detect", self.updater._sensor(look.sensor)[2], look, mean, covar
+        )
+        best = point._replace(score=point.score + np.log(max(1 - chance[0], _LEAST_CHANCE)))
+        to_beat = best.score
+        root = cholesky(covar)
+        for source, columns in look.views if free.any() else ():
+            model = self._sensor(source)
+            predicted = linearise(model, mean, root, Scaling())
+            innovations = wrap(look.points[:, columns] - predicted.means, model.angles)
+            odds = log_density(cholesky(predicted.covars, definite=True), innovations)
+            odds += log(chance * free[columns] / np.maximum(look.clutter[columns], NO_CLUTTER))
+            merits = point.score + odds + _LOYALTY * (columns == own)
+            at = int(merits.argmax())
+            if merits[at] > to_beat:
+                to_beat = merits[at]
+                updated, factors, _ = condition(mean, root, predicted, innovations[:, [at]])
+                state = Gaussian(updated, (factors[..., 0] @ factors[..., 0].T)[..., None])
+                score = point.score + min(odds[at], _MOST_EVIDENCE)
+                best = point._replace(state=state, column=int(columns[at]), score=score)
+        return best
+
+    def _move(self, point: Point, step: int) -> Point:
+        """Predict a point to the step after or before it."""
+        early, late = sorted((point.step, step))
+        interval = checks.elapsed(self.looks[early].timestamp, self.looks[late].timestamp)
+        if not interval:
+            return Point(step, point.state, None, point.score)
+        if interval not in self._motions:
+            self._motions[interval] = models.transition(self.predictor.transition_model, interval)
+        survival = at_points("prob_survival", self.predictor.prob_survival, None, point.state.mean)
+        units = interval / self.predictor.time_unit
+        score = point.score + units * np.log(max(survival[0], _LEAST_CHANCE))
+        if step < point.step:
+            return Point(
+                step, step_back(self._motions[interval], point.state, Scaling()), None, score
+            )
+        predicted, cross = step_forward(self._motions[interval], point.state, Scaling())
+        return Point(step, predicted, None, score, predicted, cross)
+
+    def _sensor(self, source: object) -> ArrayModel:
+        if id(source) not in self._sensors:
+            models.require_gaussian("to be smoothed, measurement_model", source)
+            self._sensors[id(source)] = models.measurement(source)
+        return self._sensors[id(source)]
+
+
+def smoothed(path: list[Point]) -> list[Point]:
+    """Give each point of a forward path the state that all of its detections imply."""
+    result = [path[-1]]
+    for point in path[-2::-1]:
+        later = result[-1]
+        state = later.state
+        if later.predicted is not None and later.cross is not None:
+            state = smooth_back(point.state, later.predicted, later.cross, later.state)
+        result.append(point._replace(state=state))
+    return result[::-1]
