@@ -3,6 +3,17 @@
 The names below are the public interface. The sub-packages are private.
 """
 
+from ._apps.experiments.peers import GMPHDPeer, JPDAPeer, SMCPHDPeer
+from ._apps.experiments.runner import run_experiment
+from ._apps.experiments.scenarios import (
+    CrowdScenario,
+    RecordedScenario,
+    ScriptedScenario,
+    SimulatedScenario,
+)
+from ._apps.files.checkpoint import load_checkpoint, save_checkpoint
+from ._apps.files.detections import CSVScanReader
+from ._apps.files.truth import CSVTruthReader
 from ._components.auxiliary import (
     UnscentedAuxiliaryCPHDUpdater,
     UnscentedAuxiliaryPHDUpdater,
@@ -25,3 +36,50 @@ from ._components.states import CPHDPrediction, CPHDState, CPHDUpdate, TargetEst
 from ._components.track_life import TrackLife
 from ._components.tracker import CPHDTracker
 from ._components.turn import DiscreteNoiseConstantTurn
+
+__all__ = [
+    "BootstrapCPHDUpdater",
+    "BootstrapPHDUpdater",
+    "BootstrapPredictor",
+    "CPHDInitiator",
+    "CPHDPrediction",
+    "CPHDState",
+    "CPHDTracker",
+    "CPHDUpdate",
+    "CSVScanReader",
+    "CSVTruthReader",
+    "CardinalityDistribution",
+    "ClutterDensity",
+    "ClutterMap",
+    "CrowdScenario",
+    "DetectionExtraction",
+    "DiscreteNoiseConstantTurn",
+    "FieldOfView",
+    "FixedLagTracker",
+    "FunctionClutter",
+    "GMPHDPeer",
+    "GaussianBirth",
+    "JPDAPeer",
+    "KMeansExtraction",
+    "LabelExtraction",
+    "LearnedRateClutter",
+    "MeasurementBirth",
+    "RecordedScenario",
+    "SMCPHDPeer",
+    "Scan",
+    "ScriptedScenario",
+    "SensorModel",
+    "SimulatedScenario",
+    "StateProbability",
+    "TargetEstimate",
+    "TrackLife",
+    "TrackSmoother",
+    "UniformClutter",
+    "UnscentedAuxiliaryCPHDUpdater",
+    "UnscentedAuxiliaryPHDUpdater",
+    "UnscentedAuxiliaryPMBUpdater",
+    "UnscentedAuxiliaryPredictor",
+    "load_checkpoint",
+    "run_experiment",
+    "save_checkpoint",
+]

@@ -91,7 +91,7 @@ class UnscentedAuxiliaryUpdater(Unscented, IntensityUpdater):
             evidence = _corrected(evidence, draw, corrections)
             shares = problem.weighting.shares(evidence)
 
-        labels = problem.weighting.labels(evidence, shares.edges, problem.first_label)
+        labels = problem.weighting.labels(evidence, shares, problem.first_label)
         found = Kernels(means, covars, draw.weights(shares.edges, corrections), labels[draw.groups])
         missed, missed_ancestors = self._missed(problem.kernels, graph, shares, undetected)
         return Outcome(

@@ -39,7 +39,7 @@ class BootstrapUpdater(IntensityUpdater):
         graph = Graph.of(problem, pairs)
         evidence = graph.evidence
         shares = problem.weighting.shares(evidence)
-        labels = problem.weighting.labels(evidence, shares.edges, problem.first_label)
+        labels = problem.weighting.labels(evidence, shares, problem.first_label)
 
         # One draw over every pair and every miss, grouped by edge and by label
         ancestors = np.concatenate([pairs.kernel, np.arange(len(kernels.weights))])

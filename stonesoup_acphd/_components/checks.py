@@ -4,6 +4,7 @@ import difflib
 import math
 from collections.abc import Iterable
 from datetime import datetime, timedelta
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any
 
@@ -109,14 +110,21 @@ def covariance(name: str, value: Any) -> Array:
     array = floats(name, value)
     if array.ndim != 2 or array.shape[0] != array.shape[1]:
         raise ValueError(f"{name} must be a square matrix, not one of shape {array.shape}")
+    fault = _covariance_fault(array.tobytes(), len(array))
+    if fault:
+        raise ValueError(f"{name} must be {fault}, not {array.tolist()}")
+    return array
+
+
+@lru_cache(maxsize=64)  # the same few matrices come back at every scan
+def _covariance_fault(data: bytes, ndim: int) -> str | None:
+    array = np.frombuffer(data).reshape(ndim, ndim)
     deviations = np.sqrt(np.abs(array.diagonal()))
     deviations[deviations == 0] = deviations.max() or 1
     scaled = array / deviations / deviations[:, None]
     if np.abs(scaled - scaled.T).max() > 1e-7:
-        raise ValueError(f"{name} must be symmetric, not {array.tolist()}")
-    if np.linalg.eigvalsh(scaled)[0] < -1e-7:
-        raise ValueError(f"{name} must be positive semi-definite, not {array.tolist()}")
-    return array
+        return "symmetric"
+    return "positive semi-definite" if np.linalg.eigvalsh(scaled)[0] < -1e-7 else None
 
 
 def distribution(name: str, value: Any) -> Array:

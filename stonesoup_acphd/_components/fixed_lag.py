@@ -68,6 +68,7 @@ class FixedLagTracker(ScanTracker):
         reports = inner._step(time, detections)
         self._window.append(steps_of(inner.posterior, reports))
         self._waiting += 1
+        self._note(time)
         history = [step for steps in self._window for step in steps]
         self._smoothed = inner.smoother._smooth(history, inner.predictor, inner.updater)
 

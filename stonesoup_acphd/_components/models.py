@@ -32,6 +32,7 @@ from . import checks
 
 _POSE = ("translation_offset", "rotation_offset", "velocity")
 _KINDS: weakref.WeakKeyDictionary[Model, tuple[type, ...]] = weakref.WeakKeyDictionary()
+_STEPS: weakref.WeakKeyDictionary[Model, tuple[Hashable, ArrayModel]] = weakref.WeakKeyDictionary()
 
 
 def is_gaussian(model: Model) -> bool:
@@ -53,6 +54,24 @@ def require_gaussian(name: str, model: Any) -> None:
 
 def transition(model: TransitionModel, interval: timedelta) -> ArrayModel:
     """Return a Gaussian transition model's step over an interval."""
+    if not _is_stock(model):
+        return _transition(model, interval)
+    key = interval, _plain(model)
+    if model not in _STEPS or _STEPS[model][0] != key:
+        _STEPS[model] = key, _transition(model, interval)
+    return _STEPS[model][1]
+
+
+def _is_stock(model: Model) -> bool:
+    """Tell whether a model is one of Stone Soup's whose step follows from its properties alone."""
+    return (
+        type(model).__module__.startswith("stonesoup.")
+        and (_is_linear(model) or type(model) is ConstantTurn)
+        and all(map(_is_stock, getattr(model, "model_list", ())))
+    )
+
+
+def _transition(model: TransitionModel, interval: timedelta) -> ArrayModel:
     name = f"the covariance of {type(model).__name__}"
     noise = checks.covariance(name, model.covar(time_interval=interval))
     reads = list(range(len(noise)))
@@ -187,17 +206,23 @@ def _linear(matrix: Any, noise: Array) -> ArrayModel:
 def _turn(seconds: float, states: Array) -> Array:
     """`ConstantTurn.function`, from one tangent of the half angle in place of sine and cosine."""
     x, vx, y, vy, rate = states
+    moved = np.empty(states.shape)
+    new_x, new_vx, new_y, new_vy, scratch = moved
     half = rate * (0.5 * seconds)
     half[half == 0] = EPSILON**2
     tangent = np.tan(half)
-    sine = 2 * tangent / (1 + tangent * tangent)
-    east, north = vx - tangent * vy, vy + tangent * vx
-    moved = np.empty(states.shape)
-    np.subtract(vx, sine * north, out=moved[1])
-    np.add(vy, sine * east, out=moved[3])
+    # The chord of the turn is along the velocity turned by the half angle.
+    np.subtract(vx, np.multiply(tangent, vy, out=new_x), out=new_x)
+    np.add(vy, np.multiply(tangent, vx, out=new_y), out=new_y)
+    np.add(np.multiply(tangent, tangent, out=scratch), 1, out=scratch)
+    tangent += tangent
+    sine = np.divide(tangent, scratch, out=tangent)
+    np.subtract(vx, np.multiply(sine, new_y, out=new_vx), out=new_vx)
+    np.add(vy, np.multiply(sine, new_x, out=new_vy), out=new_vy)
     sine *= np.divide(0.5 * seconds, half, out=half)
-    np.add(x, sine * east, out=moved[0])
-    np.add(y, sine * north, out=moved[2])
+    moved[:3:2] *= sine
+    new_x += x
+    new_y += y
     moved[4] = rate
     return moved
 

@@ -7,11 +7,14 @@ import numpy as np
 
 from .._maths import weighting
 from .._maths.arrays import Array, Index, group, log, sums
-from .._maths.counts import ImpossibleScanError
+from .._maths.counts import ImpossibleScanError, bernoulli_sum
 from .._maths.gaussian import UNLABELLED, Kernels
 from .._maths.weighting import Evidence, Shares
 from .cardinality import CardinalityDistribution
 from .clutter import ClutterDensity
+
+_FAINT = 0.15
+"""Many labels below this existence may add up to a target, but none of them says where it is."""
 
 
 def label_masses(kernels: Kernels) -> tuple[Array, float]:
@@ -36,9 +39,9 @@ class Weighting(ABC):
     def cardinality(self, kernels: Kernels) -> CardinalityDistribution:
         """Return the posterior cardinality, given the new kernels."""
 
-    def labels(self, evidence: Evidence, masses: Array, first_new: int) -> Index:
+    def labels(self, evidence: Evidence, shares: Shares, first_new: int) -> Index:
         """Return the label that each edge's particles get."""
-        return weighting.assigned_labels(evidence, masses, first_new)
+        return weighting.assigned_labels(evidence, shares.edges, first_new)
 
     @staticmethod
     def count(kernels: Kernels, cardinality: CardinalityDistribution) -> int:
@@ -106,5 +109,12 @@ class BernoulliWeighting(Weighting):
         excess = (masses - existences).sum()
         return CardinalityDistribution._multi_bernoulli(existences, unlabelled + excess)
 
-    def labels(self, evidence: Evidence, masses: Array, first_new: int) -> Index:
-        return weighting.kept_labels(evidence, first_new)
+    def labels(self, evidence: Evidence, shares: Shares, first_new: int) -> Index:
+        return weighting.kept_labels(evidence, shares, first_new)
+
+    @staticmethod
+    def count(kernels: Kernels, cardinality: CardinalityDistribution) -> int:
+        """Return the likeliest number of targets among the labels that are not faint."""
+        masses = label_masses(kernels)[0]
+        is_sure = masses > 1 - _FAINT**2
+        return int(is_sure.sum() + bernoulli_sum(masses[~is_sure & (masses > _FAINT)]).argmax())

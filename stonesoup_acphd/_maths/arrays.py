@@ -17,6 +17,10 @@ TINY = float(np.finfo(float).tiny)
 BLOCK = 4096
 """Particles handled at a time, so that temporaries stay in the processor's cache."""
 
+# glibc hands freed arrays back to the system, and faults their pages in again at every scan, unless
+# it has once seen a larger one freed. This untouched block costs nothing and saves a sixth of a scan.
+np.empty(2**24, dtype=np.uint8)
+
 
 def blocks(count: int) -> list[slice]:
     """Cut ``count`` particles into equal slices of at most `BLOCK`; there is at least one."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from .arrays import Array, Index, sums, wrap
 from .gaussian import apply, cholesky, gram, log_density, log_peak, whiten
+from .sampling import antithetic_normals
 from .unscented import ArrayModel, Linearisation
 
 _TRUST = 4.0
@@ -60,7 +61,7 @@ def propose(
     ndim, count = means.shape
     innovations = wrap(points - predicted.means, model.angles)
     posterior, factors, innovation_roots = condition(means, roots, predicted, innovations)
-    normals = rng.standard_normal((factors.shape[1], count))
+    normals = antithetic_normals(factors.shape[1], count, rng)
     offsets = apply(factors, normals)
     if model.matrix is not None:
         return Proposal(posterior, gram(factors), offsets, np.zeros(count), np.ones(count))

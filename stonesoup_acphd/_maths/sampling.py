@@ -66,6 +66,14 @@ def balanced_draw(
     return Draw(picks, groups[picks], count * ratio(quotas, quotas.sum()))
 
 
+def antithetic_normals(rows: int, count: int, rng: np.random.Generator) -> Array:
+    """Draw standard normal columns in pairs of opposites, so that neighbours have no net offset."""
+    normals = np.empty((rows, count))
+    normals[:, ::2] = rng.standard_normal((rows, (count + 1) // 2))
+    np.negative(normals[:, : count - 1 : 2], out=normals[:, 1::2])
+    return normals
+
+
 def draw_points(means: Array, covars: Array, rng: np.random.Generator) -> Array:
     """Draw one point from each Gaussian; covariances (d, d, 1) are shared by all."""
     roots = np.broadcast_to(cholesky(covars), (len(means), *means.shape))

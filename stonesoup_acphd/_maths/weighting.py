@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import EPSILON, Array, Index, Mask, largest, ratio, sums
+from .arrays import EPSILON, Array, Index, Mask, largest, ratio, runs, sums
 from .association import assign, marginals
 from .gaussian import UNLABELLED
 
@@ -82,10 +82,26 @@ def bernoulli_shares(evidence: Evidence) -> tuple[Shares, bool]:
     return shares, bool((is_label & (unseen <= 8 * EPSILON) & (label_free > 0.5)).any())
 
 
-def kept_labels(evidence: Evidence, first_new: int) -> Index:
-    """Label the edges: each keeps its own, and the unlabelled get one for each detection."""
-    own = evidence.labels[evidence.edge_label]
-    return np.where(own == UNLABELLED, first_new + evidence.edge_detection, own)
+def kept_labels(evidence: Evidence, shares: Shares, first_new: int) -> Index:
+    """Label the edges for the PMB filter: each keeps its own, and the unlabelled get a new one.
+
+    One target can come to be split over several weak labels, none of which is ever reported. They
+    live on the same detection, which makes them exclusive, not independent. So their edges to it
+    go to the heaviest of them, as far as its existence stays within one.
+    """
+    label, detection = evidence.edge_label, evidence.edge_detection
+    labels = np.where(evidence.is_labelled, evidence.labels[label], first_new + detection)
+    existences = sums(label, shares.edges, len(shares.missed)) + shares.missed
+
+    main = largest(label, shares.edges)
+    main = main[evidence.is_labelled[main] & (shares.edges[main] > shares.missed[label[main]])]
+    main = main[np.lexsort((-existences[label[main]], detection[main]))]
+    starts, lengths = runs(detection[main])
+    leader = starts.repeat(lengths)
+    taken = shares.edges[main].cumsum()
+    fits = existences[label[main[leader]]] + taken - taken[leader] <= 1
+    labels[main[fits]] = labels[main[leader[fits]]]
+    return labels
 
 
 def assigned_labels(evidence: Evidence, masses: Array, first_new: int) -> Index:

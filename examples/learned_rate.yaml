@@ -1,0 +1,48 @@
+# A clutter rate that is learned from a bad guess, beside one that is known.
+#   stonesoup-acphd run examples/learned_rate.yaml --out results/learned_rate
+format_version: 1
+title: Learning the clutter rate
+runs: 30
+seed: 5
+sweep:
+  - {clutter_rate: 50, guess: 5}
+  - {clutter_rate: 5, guess: 50}
+
+definitions:
+  motion: &motion !stonesoup.models.transition.nonlinear.ConstantTurn
+    linear_noise_coeffs: [0.01, 0.01]
+    turn_noise_coeff: 3.0462e-4                       # (1 degree)^2
+  radar: &radar !stonesoup.models.measurement.nonlinear.CartesianToBearingRange
+    ndim_state: 5
+    mapping: [0, 2]
+    noise_covar: [[7.6154e-5, 0], [0, 1]]             # (0.5 degrees)^2 and (1 m)^2
+  birth: &birth !stonesoup_acphd.GaussianBirth
+    components:
+      - !stonesoup.types.state.WeightedGaussianState
+        state_vector: [500, 0, 500, 0, 0]
+        covar: [[225, 0, 0, 0, 0], [0, 25, 0, 0, 0], [0, 0, 225, 0, 0], [0, 0, 0, 25, 0], [0, 0, 0, 0, 0.01]]
+        weight: 0.05
+  targets: &targets {transition_model: *motion, birth: *birth, prob_survival: 0.99}
+  sensor: &sensor
+    measurement_model: *radar
+    prob_detect: 0.95
+    clutter: !stonesoup_acphd.UniformClutter {rate: $clutter_rate, bounds: &bounds [[0, 1.5708], [0, 1000]]}
+  predictor: &predictor !stonesoup_acphd.UnscentedAuxiliaryPredictor {<<: *targets}
+  learned: &learned !stonesoup_acphd.LearnedRateClutter {rate: $guess, bounds: *bounds}
+
+scenarios:
+  paper: !stonesoup_acphd.ScriptedScenario {targets: paper, clutter_rate: $clutter_rate}
+
+filters:
+  U-ACPHD known: !stonesoup_acphd.CPHDTracker
+    predictor: *predictor
+    updater: !stonesoup_acphd.UnscentedAuxiliaryCPHDUpdater {<<: *sensor}
+  U-ACPHD learned: !stonesoup_acphd.CPHDTracker
+    predictor: *predictor
+    updater: !stonesoup_acphd.UnscentedAuxiliaryCPHDUpdater {<<: *sensor, clutter: *learned}
+  PMB known: !stonesoup_acphd.CPHDTracker
+    predictor: *predictor
+    updater: !stonesoup_acphd.UnscentedAuxiliaryPMBUpdater {<<: *sensor}
+  PMB learned: !stonesoup_acphd.CPHDTracker
+    predictor: *predictor
+    updater: !stonesoup_acphd.UnscentedAuxiliaryPMBUpdater {<<: *sensor, clutter: *learned}

@@ -1,0 +1,145 @@
+"""The command line."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor
+from dataclasses import fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from .demo import demo
+from .experiments.runner import run_experiment
+from .files.config import Limits
+from .files.text import InputError
+from .track import Request, track
+
+PROGRAM = "stonesoup-acphd"
+
+
+def _at_least(low: int, kind: type = int) -> Callable[[str], Any]:
+    def number(text: str) -> Any:
+        value = kind(text)
+        if not value >= low:
+            raise argparse.ArgumentTypeError(f"must be at least {low}, not {text}")
+        return value
+
+    return number
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        PROGRAM, description="Multi-target tracking for Stone Soup.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=version("stonesoup-acphd"))
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    add = command("demo", "Track the paper's five targets, and draw them.").add_argument
+    add("--out", type=Path, default=Path("demo"), metavar="DIR", help="the picture's folder (demo)")
+    add("--seed", type=_at_least(0), default=1, metavar="N", help="the seed of the run (1)")
+
+    tracking = command("track", "Track the detections of a CSV file.")
+    add = tracking.add_argument
+    add("detections", type=Path, metavar="DETECTIONS.csv")
+    add(
+        "--config",
+        type=Path,
+        required=True,
+        metavar="TRACKER.yaml",
+        help="the tracker; trusted like code",
+    )
+    add("--out", type=Path, required=True, metavar="TRACKS.csv", help="- for standard output")
+    smoothing = tracking.add_mutually_exclusive_group().add_argument
+    smoothing("--smooth", action="store_true", help="mend and smooth the tracks with hindsight")
+    smoothing("--lag", type=_at_least(1), metavar="N", help="smooth with N scans of hindsight only")
+    add(
+        "--plot", type=Path, metavar="FILE", help="a picture (.png, .svg, .pdf) or a replay (.html)"
+    )
+    add("--truth", type=Path, metavar="TRUTH.csv", help="score the tracks against time,id,x,y")
+    add(
+        "--seed",
+        type=_at_least(0),
+        metavar="N",
+        help="replaces the config's seed, which is 0 if it has none",
+    )
+    add("--checkpoint", type=Path, metavar="FILE", help="save the run here as it goes")
+    add(
+        "--checkpoint-every",
+        type=_at_least(0, float),
+        default=5.0,
+        metavar="SECONDS",
+        help="how often (5)",
+    )
+    add("--resume", action="store_true", help="go on from the checkpoint, if there is one")
+
+    running = command("run", "Run an experiment; the same command resumes it.")
+    add = running.add_argument
+    add("experiment", type=Path, metavar="EXPERIMENT.yaml", help="trusted like code")
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    add("--runs", type=_at_least(1), metavar="N", help="replaces the file's number of runs")
+    add("--workers", type=_at_least(1), metavar="N", help="local processes (one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="use this Dask cluster instead")
+
+    for reader in tracking, running:
+        for name, default in Limits()._asdict().items():
+            flag = f"--{name.replace('_', '-')}"
+            reader.add_argument(
+                flag, type=_at_least(1), default=default, metavar="N", help=f"a limit ({default})"
+            )
+    return parser
+
+
+def _dispatch(options: argparse.Namespace) -> None:
+    if options.command == "demo":
+        demo(options.out, options.seed)
+        return
+    options.limits = Limits(options.max_config_bytes, options.max_config_nodes)
+    if options.command == "track":
+        track(Request(**{field.name: getattr(options, field.name) for field in fields(Request)}))
+        return
+    run_experiment(
+        options.experiment,
+        options.out,
+        runs=options.runs,
+        workers=options.workers,
+        scheduler=options.scheduler,
+        verbose=True,
+        **options.limits._asdict(),
+    )
+
+
+def _say(message: object, *_: Any, kind: str = "warning", **__: Any) -> None:
+    print(f"{PROGRAM}: {kind}: {message}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 2 for bad input, 1 for another failure, 130 if interrupted."""
+    options = _parser().parse_args(arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _say
+            _dispatch(options)
+    except InputError as error:
+        _say(error, kind="error")
+        return 2
+    except BrokenPipeError:  # as in `| head`; Python would complain again at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (OSError, BrokenExecutor) as error:
+        _say(error, kind="error")
+        return 1
+    except KeyboardInterrupt:
+        resumes = options.command == "run" or getattr(options, "checkpoint", None)
+        flag = " with --resume" if options.command == "track" else ""
+        _say(
+            f"the same command{flag} goes on from here" if resumes else "stopped",
+            kind="interrupted",
+        )
+        return 130
+    return 0

@@ -1,0 +1,1 @@
+"""Experiments: scenarios, peers, the runs, and the report."""

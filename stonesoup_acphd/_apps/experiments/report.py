@@ -1,0 +1,148 @@
+"""An experiment's output: CSV files, figures, a table for the terminal, and one HTML page."""
+
+import base64
+import csv
+import io
+from collections.abc import Iterable, Iterator
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from ..files.text import as_text, whole_file, write_text
+from ..metrics import SERIES
+from ..plots import save_figure
+from .figures import figures
+from .plan import Plan
+from .store import versions
+from .summary import Rows, Summary
+
+_ACCURACY = ("runs", "failed", "ospa", "localisation", "cardinality", "gospa")
+_TIME = ("seconds_per_scan", "seconds_sd", "peak_megabytes")
+_IDENTITY = (
+    "id_switches",
+    "fragmentations",
+    "tracks_per_target",
+    "track_count",
+    "right_track_count",
+)
+_CLOSENESS = ("coverage", "other_tracks", "position_error", "nees")
+_STYLE = """
+body { font: 15px system-ui, sans-serif; margin: 2em auto; max-width: 75em; padding: 0 1em }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .2em .7em; text-align: right; border-bottom: 1px solid #ddd }
+th:nth-child(-n+2), td:nth-child(-n+2) { text-align: left }
+img { max-width: 100% } pre { overflow-x: auto } figure { margin: 2em 0 } .failed { color: #b00 }
+"""
+
+
+def write_report(plan: Plan, summary: Summary, out: Path) -> None:
+    """Write all of an experiment's output files."""
+    resolved = plan.resolved(versions())
+    write_text(out / "config.yaml", resolved)
+    _write_csv(out / "summary.csv", list(summary.rows[0]), summary.rows)
+    differences = [f"{score}_difference{se}" for score in ("ospa", "gospa") for se in ("", "_se")]
+    _write_csv(
+        out / "differences.csv",
+        ["scenario", "filter", "minus", "runs", *differences],
+        summary.differences,
+    )
+    _write_csv(
+        out / "scans.csv",
+        ["scenario", "filter", "run", "scan", *SERIES, "birth_picks"],
+        _scans(summary),
+    )
+
+    title = escape(plan.title)
+    page = [f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title>']
+    page.append(f"<style>{_STYLE}</style><h1>{title}</h1>")
+    page.append(
+        "<p>Means over the runs, ± their standard errors. Published figures are in brackets."
+    )
+    page += [f'<p class="failed">Failed: {escape(failure)}' for failure in summary.failures]
+    for kind in "online", "smoothed":
+        rows = [row for row in summary.rows if row["estimates"] == kind]
+        tables = {
+            "accuracy": _ACCURACY,
+            "time": _TIME,
+            "identity": _IDENTITY,
+            "closeness": _CLOSENESS,
+        }
+        for name, columns in tables.items() if rows else ():
+            page.append(f"<h2>{kind.title()}: {name}</h2>{_html_table(rows, columns)}")
+    if summary.differences:
+        table = _html_table(summary.differences, ("minus", "runs", *differences[::2]))
+        page.append(
+            f"<h2>Paired differences</h2><details><summary>Every pair</summary>{table}</details>"
+        )
+    page.append("<h2>Figures</h2>")
+    stale = {path for kind in ("case", "sweep") for path in out.glob(f"figures/{kind}-*.png")}
+    for name, caption, figure in figures(plan, summary):
+        path = out / "figures" / f"{name}.png"
+        save_figure(figure, path)
+        stale.discard(path)
+        source = f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}"
+        caption = escape(caption)
+        page.append(
+            f'<figure><figcaption>{caption}</figcaption><img alt="{caption}" src="{source}"></figure>'
+        )
+    for path in stale:
+        path.unlink()
+    page.append(f"<h2>The experiment as it was run</h2><pre>{escape(resolved)}</pre></html>\n")
+    write_text(out / "report.html", "\n".join(page))
+
+
+def terminal_table(summary: Summary) -> str:
+    """Return the main results in aligned columns."""
+    table = _cells(summary.rows, (*_ACCURACY[:5], "seconds_per_scan"))
+    table = [
+        ["".join(c if c.isprintable() else " " for c in cell) for cell in line] for line in table
+    ]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in table)
+
+
+def _cells(rows: Rows, columns: Iterable[str]) -> list[list[str]]:
+    """Return a header and rows of text, without the columns that have nothing to say."""
+    wanted = ["scenario", "filter", *columns]
+    shown = [c for c in wanted if any(r[c] is not None and (r[c] or c != "failed") for r in rows)]
+    return [
+        [name.replace("_", " ") for name in shown],
+        *([_cell(r, c) for c in shown] for r in rows),
+    ]
+
+
+def _cell(row: dict[str, Any], column: str) -> str:
+    value, error, reference = row[column], row.get(f"{column}_se"), row.get(f"reference_{column}")
+    if not isinstance(value, float):
+        return "-" if value is None else str(value)
+    digits = 4 if column.startswith("seconds") else 2
+    text = f"{value:.{digits}f}" + ("" if error is None else f" ± {error:.2f}")
+    return text if reference is None else f"{text} ({reference:.{digits}f})"
+
+
+def _html_table(rows: Rows, columns: Iterable[str]) -> str:
+    lines = [
+        "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in line)
+        for number, line in enumerate(_cells(rows, columns))
+        for tag in ["td" if number else "th"]
+    ]
+    return "<table>" + "\n".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+
+
+def _scans(summary: Summary) -> Iterator[dict[str, Any]]:
+    for case, filters in summary.results.items():
+        for name, runs in filters.items():
+            for run, result in runs.items():
+                series = result["series"]
+                for scan, values in enumerate(zip(*series.values(), strict=True), 1):
+                    place = {"scenario": case, "filter": name, "run": run + 1, "scan": scan}
+                    yield place | dict(zip(series, values, strict=True))
+
+
+def _write_csv(path: Path, columns: list[str], rows: Iterable[dict[str, Any]]) -> None:
+    with whole_file(path) as stream:
+        text = io.TextIOWrapper(stream, encoding="utf-8", newline="")  # type: ignore[type-var]
+        writer = csv.writer(text)
+        writer.writerow(columns)
+        writer.writerows([as_text(row.get(column)) for column in columns] for row in rows)
+        text.detach()

@@ -1,0 +1,47 @@
+"""The finished runs of an experiment, one file each, in a folder named by the config's hash."""
+
+import json
+import platform
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ..._components.serialise import check_version
+from ..files.text import InputError, write_text
+
+FORMAT_VERSION = 1
+
+
+def versions() -> dict[str, str]:
+    """Return the versions of the packages that results depend on."""
+    packages = ("stonesoup-acphd", "stonesoup", "numpy", "scipy")
+    return {"python": platform.python_version()} | {name: version(name) for name in packages}
+
+
+class RunStore:
+    """Saves and finds runs. Those of another config are in another folder, and so never mix."""
+
+    def __init__(self, out: Path, fingerprint: str) -> None:
+        self.folder = out / "runs" / fingerprint
+
+    def save(self, case: int, run: int, result: dict[str, Any]) -> None:
+        """Save a run at once, and whole."""
+        record = {"format_version": FORMAT_VERSION, "versions": versions(), **result}
+        write_text(self._path(case, run), json.dumps(record))
+
+    def load(self, case: int, run: int) -> dict[str, Any] | None:
+        """Return a saved run, or None if there is none that can be read."""
+        path = self._path(case, run)
+        try:
+            record = json.loads(path.read_text(encoding="utf-8"))
+            stated = record["format_version"]
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            return None
+        try:
+            check_version("the run", stated, FORMAT_VERSION)
+        except ValueError as error:
+            raise InputError.at(path, None, error) from None
+        return record
+
+    def _path(self, case: int, run: int) -> Path:
+        return self.folder / f"case{case}-run{run}.json"

@@ -1,0 +1,98 @@
+"""Means, standard errors and paired differences over the runs of an experiment."""
+
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..metrics import SERIES, TOTALS
+from .plan import REFERENCES, Case, Plan
+from .trial import result_names
+
+Rows = list[dict[str, Any]]
+Runs = dict[int, dict[str, Any]]
+"""One filter's results in one case, by run."""
+
+
+class Summary(NamedTuple):
+    """All that the report shows."""
+
+    rows: Rows
+    differences: Rows
+    failures: list[str]
+    results: dict[str, dict[str, Runs]]
+    """The runs that did not fail, by case and filter."""
+    scenes: dict[str, dict[str, Any]]
+
+
+def summarise(plan: Plan, records: dict[tuple[int, int], dict[str, Any]]) -> Summary:
+    """Sum up the records of the runs, which are keyed by the position of the case and the run."""
+    summary = Summary([], [], [], {}, {})
+    for index, case in enumerate(plan.cases):
+        own = {run: record for (at, run), record in records.items() if at == index}
+        results = summary.results[case.name] = {}
+        if own:
+            summary.scenes[case.name] = own[0]["scene"]
+        for entrant in plan.entrants_of(case, 0):
+            for name in result_names(entrant):
+                tried = {run: r["filters"][name] for run, r in own.items() if name in r["filters"]}
+                errors = [result["error"] for result in tried.values() if "error" in result]
+                results[name] = {
+                    run: result for run, result in tried.items() if "error" not in result
+                }
+                reference = entrant.reference if name == entrant.name else {}
+                summary.rows.append(
+                    _row(case, name, results[name], errors, reference)
+                    | {"estimates": "online" if name == entrant.name else "smoothed"}
+                )
+                if errors:
+                    summary.failures.append(
+                        f"{name} in {len(errors)} runs of {case.name}: {errors[0]}"
+                    )
+        summary.differences.extend(_differences(case, results))
+    return summary
+
+
+def _mean_and_error(values: list[Any]) -> tuple[float | None, float | None]:
+    known = [value for value in values if value is not None]
+    error = float(np.std(known, ddof=1) / np.sqrt(len(known))) if len(known) > 1 else None
+    return float(np.mean(known)) if known else None, error
+
+
+def _row(
+    case: Case, name: str, runs: Runs, errors: list[str], reference: dict[str, list[float]]
+) -> dict[str, Any]:
+    results = runs.values()
+    row: dict[str, Any] = {"scenario": case.name, "filter": name, "runs": len(runs)}
+    for score in SERIES[:4]:
+        row[score], row[f"{score}_se"] = _mean_and_error(
+            [np.mean(r["series"][score]) for r in results]
+        )
+    seconds = [spent for result in results for spent in result["seconds"]]
+    row["seconds_per_scan"] = float(np.mean(seconds)) if seconds else None
+    row["seconds_sd"] = float(np.std(seconds)) if seconds else None
+    for score in (*TOTALS, "peak_megabytes"):
+        row[score], row[f"{score}_se"] = _mean_and_error([r["totals"].get(score) for r in results])
+    del row["peak_megabytes_se"]
+    row |= {
+        f"reference_{k}": reference[k][case.point] if k in reference else None for k in REFERENCES
+    }
+    swept = {f"sweep_{key}": value for key, value in case.values.items()}
+    return row | {"failed": len(errors), "error": errors[0] if errors else None} | swept
+
+
+def _differences(case: Case, results: dict[str, Runs]) -> Rows:
+    """Compare each two filters on the runs that both finished."""
+    rows = []
+    for first, second in combinations(results, 2):
+        shared = sorted(results[first].keys() & results[second].keys())
+        row = {"scenario": case.name, "filter": first, "minus": second, "runs": len(shared)}
+        for score in "ospa", "gospa":
+            means = [
+                [np.mean(results[n][run]["series"][score]) for n in (first, second)]
+                for run in shared
+            ]
+            difference, error = _mean_and_error([one - other for one, other in means])
+            row |= {f"{score}_difference": difference, f"{score}_difference_se": error}
+        rows.append(row)
+    return rows

@@ -1,0 +1,152 @@
+"""Checkpoints: a tracker's whole state in one zip file of JSON and arrays."""
+
+import json
+import shutil
+import zipfile
+import zlib
+from collections import deque
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ..._components import checks
+from ..._components.fixed_lag import FixedLagTracker
+from ..._components.serialise import check_version
+from ..._components.tracker import CPHDTracker
+from .codec import Decoder, Encoder
+from .text import InputError, whole_file
+
+FORMAT = "stonesoup-acphd checkpoint"
+FORMAT_VERSION = 1
+_BUFFERS = {"f": "floats.npy", "i": "integers.npy"}
+_ATTRIBUTES = {
+    CPHDTracker: ("posterior", "book", "history", "tracks", "place"),
+    FixedLagTracker: ("window", "waiting", "smoothed", "outputs", "issued", "tracks", "place"),
+}
+
+AnyTracker = CPHDTracker | FixedLagTracker
+
+
+def save_checkpoint(tracker: AnyTracker, path: Path | str) -> None:
+    """Save all that a tracker has learned. An older file is replaced only by a whole new one."""
+    save(tracker, Path(path), {}, None)
+
+
+def load_checkpoint(tracker: AnyTracker, path: Path | str) -> None:
+    """Restore a saved state into a tracker that is built as the saved one was.
+
+    If the tracker is then iterated, it skips the scans that it had taken. If the file is refused,
+    the tracker is left as it was.
+    """
+    load(tracker, Path(path), None)
+
+
+def filter_of(tracker: AnyTracker) -> CPHDTracker:
+    """Return the tracker that does the filtering."""
+    if isinstance(tracker, FixedLagTracker):
+        return tracker.tracker
+    return checks.instance("the tracker", tracker, CPHDTracker)
+
+
+def save(tracker: AnyTracker, path: Path, notes: dict[str, Any], rows: IO[bytes] | None) -> None:
+    """Save a tracker, with the command line's ``notes`` and the ``rows`` written so far."""
+    encoder = Encoder(_given(tracker))
+    header = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "tracker": _describe(tracker),
+        "generators": [
+            part._rng.bit_generator.state for part in filter_of(tracker)._seeded_parts()
+        ],
+        "notes": notes,
+    }
+    state = [encoder.encode(getattr(owner, name)) for owner, name in _slots(tracker)]
+    with (
+        whole_file(path) as stream,
+        zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, True, 1) as archive,
+    ):
+        archive.writestr("header.json", json.dumps(header))
+        archive.writestr("state.json", json.dumps(state, separators=(",", ":")))
+        for kind, buffer in encoder.buffers().items():
+            with archive.open(_BUFFERS[kind], "w", force_zip64=True) as member:
+                np.save(member, buffer, allow_pickle=False)
+        if rows is not None:
+            rows.seek(0)
+            with archive.open("tracks.csv", "w", force_zip64=True) as member:
+                shutil.copyfileobj(rows, member)
+
+
+def load(tracker: AnyTracker, path: Path, rows: IO[bytes] | None) -> dict[str, Any]:
+    """Restore a tracker, copy the saved rows into ``rows``, and return the notes."""
+    parts = filter_of(tracker)._seeded_parts()
+    try:
+        with zipfile.ZipFile(path) as archive:
+            header = json.loads(archive.read("header.json"))
+            _check(header, tracker)
+            if archive.testzip():
+                raise zipfile.BadZipFile
+            buffers = {
+                kind: np.lib.format.read_array(archive.open(name), allow_pickle=False)
+                for kind, name in _BUFFERS.items()
+            }
+            decoder = Decoder(_given(tracker), buffers)
+            values = [decoder.decode(data) for data in json.loads(archive.read("state.json"))]
+            state = list(zip(_slots(tracker), values, strict=True))
+            generators = [np.random.default_rng(0) for _ in parts]
+            for generator, saved in zip(generators, header["generators"], strict=True):
+                generator.bit_generator.state = saved
+            if rows is not None and "tracks.csv" in archive.namelist():
+                shutil.copyfileobj(archive.open("tracks.csv"), rows)
+    except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, NotImplementedError):
+        raise InputError.at(
+            path, None, "this is no checkpoint, or it is truncated or damaged"
+        ) from None
+    except (OSError, ValueError) as error:
+        raise InputError.at(path, None, getattr(error, "strerror", None) or error) from None
+
+    for (owner, name), value in state:
+        old = getattr(owner, name)
+        setattr(owner, name, deque(value, old.maxlen) if isinstance(old, deque) else value)
+    for part, generator in zip(parts, generators, strict=True):
+        part._rng = generator
+    tracker._scans, tracker._is_resuming = None, True
+    return header["notes"]
+
+
+def _check(header: dict[str, Any], tracker: AnyTracker) -> None:
+    if header["format"] != FORMAT:
+        raise KeyError("format")
+    check_version("the checkpoint", header["format_version"], FORMAT_VERSION)
+    for name, own in _describe(tracker).items():
+        if header["tracker"][name] != own:
+            raise ValueError(f"it was saved with {name} {header['tracker'][name]}, not {own}")
+
+
+def _describe(tracker: AnyTracker) -> dict[str, Any]:
+    """Return what a tracker must share with the saved one for the state to make sense."""
+    inner = filter_of(tracker)
+    return {
+        "predictor": type(inner.predictor).__name__,
+        "updater": type(inner.updater).__name__,
+        "state dimension": int(inner.predictor.transition_model.ndim_state),
+        "sensors": [sensor.name for sensor in inner.updater.sensors],
+        "keep_history": bool(inner.keep_history),
+        "lag": getattr(tracker, "lag", None),
+    }
+
+
+def _given(tracker: AnyTracker) -> list[Any]:
+    updater = filter_of(tracker).updater
+    return [part.measurement_model for part in (updater, *updater.sensors)]
+
+
+def _slots(tracker: AnyTracker) -> list[tuple[Any, str]]:
+    owners = dict.fromkeys([filter_of(tracker), tracker])
+    return [
+        (owner, f"_{name}")
+        for owner in owners
+        for cls, names in _ATTRIBUTES.items()
+        if isinstance(owner, cls)
+        for name in names
+    ]

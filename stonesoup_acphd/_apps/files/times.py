@@ -1,0 +1,151 @@
+"""Times as a file spells them: dates with a clock time, or numbers of seconds."""
+
+import re
+from datetime import datetime, timedelta, timezone, tzinfo
+from decimal import Decimal
+from zoneinfo import ZoneInfo
+
+from .numbers import NumberStyle
+
+UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+MICROSECONDS = {
+    "seconds": 10**6,
+    "milliseconds": 10**3,
+    "microseconds": 1,
+    "spreadsheet-days": 86_400 * 10**6,
+}
+
+_CLOCK = (
+    r"(?:(?:T|,? +)(?P<hour>\d\d?):?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
+    r"\s*(?P<half>[AP]M)?\s*(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?"
+)
+_YEAR_FIRST = re.compile(r"(?P<year>\d{4})[-/.](?P<a>\d\d?)[-/.](?P<b>\d\d?)" + _CLOCK, re.I)
+_COMPACT = re.compile(r"(?P<year>\d{4})(?P<a>\d\d)(?P<b>\d\d)(?=T)" + _CLOCK, re.I)
+_YEAR_LAST = re.compile(r"(?P<a>\d\d?)[-/.](?P<b>\d\d?)[-/.](?P<year>\d{4})" + _CLOCK, re.I)
+
+
+def zone_of(name: str) -> tzinfo:
+    """Return the time zone of an offset such as +02:00, or of a name such as Europe/Oslo."""
+    if name.upper() in ("Z", "UTC", "GMT"):
+        return timezone.utc
+    offset = re.fullmatch(r"([+-])(\d\d):?(\d\d)?", name)
+    if offset:
+        span = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(span if offset[1] == "+" else -span)
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(
+            f"time_zone must be like UTC, +02:00 or Europe/Oslo, not {name!r}"
+        ) from None
+
+
+class TimeStyle:
+    """Finds how a file writes its times from all of them, and then reads them."""
+
+    def __init__(
+        self,
+        numbers: NumberStyle,
+        pattern: str | None,
+        day_first: bool | None,
+        zone: str | None,
+        unit: str | None,
+        start: datetime | None,
+    ) -> None:
+        self._numbers, self._pattern, self._day_first = numbers, pattern, day_first
+        self._zone, self._unit, self._start = zone and zone_of(zone), unit, start
+        self._swappable: tuple[int, str] | None = None
+        self._kind: tuple[str, str] | None = None
+        self._last_number: float | None = None
+        self._like_days: bool | None = None
+
+    def survey(self, line: int, text: str) -> None:
+        """Take note of what one time says about the order of day and month, or about the unit."""
+        if self._pattern or _YEAR_FIRST.match(text) or _COMPACT.match(text):
+            return
+        date = _YEAR_LAST.fullmatch(text)
+        if date:
+            first, second = int(date["a"]), int(date["b"])
+            if max(first, second) > 12 and self._day_first is None:
+                self._day_first = first > 12
+            elif first != second:
+                self._swappable = self._swappable or (line, text)
+            return
+        self._numbers.survey(line, text)
+        if self._like_days is not False:
+            digits = NumberStyle(".").digits(text.replace(",", "."))
+            value = float(digits or 0)
+            if not 30_000 < value < 70_000:  # the days of 1982 to 2091 in a spreadsheet
+                self._like_days = False
+            elif self._last_number is not None and abs(value - self._last_number) < 0.002:
+                self._like_days = True
+            self._last_number = value
+
+    def settle(self) -> tuple[int | None, str] | None:
+        """Return the line and the reason, if the times are ambiguous."""
+        if self._swappable and self._day_first is None:
+            line, text = self._swappable
+            return (
+                line,
+                f"day and month could be swapped in {text!r}; set day_first to true or false",
+            )
+        if self._like_days and self._unit is None:
+            return None, (
+                f"times such as {self._last_number} look like a spreadsheet's days; "
+                "set time_unit to spreadsheet-days or to seconds"
+            )
+        return None
+
+    def read(self, text: str) -> datetime:
+        """Read a time, and refuse one that cannot be compared with the earlier ones."""
+        digits = None if self._pattern else self._numbers.digits(text)
+        time = self._from_date(text) if digits is None else self._from_number(text, digits)
+        if time.tzinfo is None and self._zone:
+            time = _in_zone(time, self._zone)
+        kind = "is a number" if digits else "has a time zone" if time.tzinfo else "has no time zone"
+        self._kind = self._kind or (kind, text)
+        if kind != self._kind[0]:
+            advice = "write all alike" if digits or "number" in self._kind[0] else "set time_zone"
+            raise ValueError(f"{text!r} {kind}, but {self._kind[1]!r} {self._kind[0]}; {advice}")
+        return time
+
+    def _from_number(self, text: str, digits: str) -> datetime:
+        origin = datetime(1899, 12, 30) if self._unit == "spreadsheet-days" else UNIX_EPOCH
+        try:
+            count = round(Decimal(repr(float(digits))) * MICROSECONDS[self._unit or "seconds"])
+            return (self._start or origin) + timedelta(microseconds=count)
+        except (OverflowError, ValueError):
+            raise ValueError(
+                f"the time {text!r} is too large for {self._unit or 'seconds'}; "
+                "set time_unit or time_format"
+            ) from None
+
+    def _from_date(self, text: str) -> datetime:
+        if self._pattern:
+            return datetime.strptime(text, self._pattern)
+        year_last = _YEAR_LAST.fullmatch(text)
+        parts = year_last or _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text)
+        if not parts:
+            raise ValueError(
+                f"the time {text[:60]!r} is neither ISO 8601 nor a number of seconds; "
+                "set time_format for other forms"
+            )
+        month, day = ("b", "a") if year_last and self._day_first else ("a", "b")
+        hour, minute, second = (int(parts[name] or 0) for name in ("hour", "minute", "second"))
+        if parts["half"]:
+            hour = hour % 12 + 12 * (parts["half"].upper() == "PM")
+        try:
+            date = int(parts["year"]), int(parts[month]), int(parts[day])
+            zone = zone_of(parts["zone"]) if parts["zone"] else None
+            whole = datetime(*date, hour, minute, second, tzinfo=zone)
+        except ValueError as error:
+            raise ValueError(f"the time {text!r} does not exist: {error}") from None
+        return whole + timedelta(microseconds=round(Decimal(f"0.{parts['part'] or 0}") * 10**6))
+
+
+def _in_zone(time: datetime, zone: tzinfo) -> datetime:
+    """Give a local time the fixed offset that its zone had then."""
+    offset, other = (time.replace(tzinfo=zone, fold=fold).utcoffset() for fold in (0, 1))
+    if offset is None or offset != other:
+        raise ValueError(f"the clocks changed at {time} in {zone}; set time_zone to an offset")
+    return time.replace(tzinfo=timezone(offset))

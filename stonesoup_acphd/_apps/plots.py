@@ -1,0 +1,121 @@
+"""Pictures of one run: a still, and an interactive replay."""
+
+import warnings
+from datetime import datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from stonesoup.types.detection import Detection
+from stonesoup.types.groundtruth import GroundTruthPath, GroundTruthState
+from stonesoup.types.state import State
+from stonesoup.types.track import Track
+
+from .._maths.arrays import Array
+from .files.text import InputError, check_writable, whole_file, write_text
+from .frames import Frame, paths_of
+
+_NAMED_TRACKS = 40
+_REPLAY_FRAMES = 300
+
+
+class Scene(NamedTuple):
+    """What a picture shows."""
+
+    detections: dict[datetime, Array]  # positions (m, 2)
+    tracks: list[Frame]
+    truth: list[Frame]
+
+
+def check_plot_path(path: Path) -> None:
+    """Refuse a path that no picture can be written to."""
+    check_writable(path)
+    if path.suffix[1:].lower() not in ("html", *FigureCanvasBase.get_supported_filetypes()):
+        raise InputError.at(path, None, "a plot's name must end in .png, .svg, .pdf or .html")
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """Write a figure whole, in the format of its suffix."""
+    with whole_file(path) as stream:
+        figure.savefig(stream, format=path.suffix[1:].lower(), dpi=110)
+
+
+def draw_map(axes: Any, scene: Scene) -> None:
+    """Draw detections, true paths and tracks from above."""
+    points = np.concatenate([np.zeros((0, 2)), *scene.detections.values()])
+    axes.plot(
+        *points.T,
+        ".",
+        color="0.68",
+        markersize=2.5,
+        label="detections and clutter",
+        rasterized=True,
+    )
+    for number, path in enumerate(paths_of(scene.truth).values()):
+        line = np.array([position[:2] for _, position in path]).T
+        axes.plot(*line, "k--", linewidth=0.9, zorder=3, label=None if number else "truth")
+    tracks = paths_of(scene.tracks)
+    for number, (name, path) in enumerate(tracks.items()):
+        line = np.array([position[:2] for _, position in path]).T
+        label = None if number else "tracks"
+        (drawn,) = axes.plot(*line, ".-", linewidth=1.6, markersize=3, label=label)
+        if len(tracks) <= _NAMED_TRACKS:
+            offset = {"xytext": (3, 3), "textcoords": "offset points"}
+            axes.annotate(name, line[:, -1], color=drawn.get_color(), fontsize=8, **offset)
+    axes.set(xlabel="x", ylabel="y")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.legend(loc="best", fontsize=8)
+
+
+def write_plot(scene: Scene, path: Path, title: str) -> None:
+    """Write a map beside the number of targets or, for an .html path, a replay."""
+    if path.suffix.lower() == ".html":
+        _write_replay(scene, path)
+        return
+    figure = Figure(figsize=(11, 5.2), layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    above, counts = figure.subplots(1, 2, width_ratios=(1.2, 1))
+    draw_map(above, scene)
+    for frames, style, label in (scene.tracks, "C0-", "tracks"), (scene.truth, "k--", "truth"):
+        if frames:
+            seconds = [(frame.time - scene.tracks[0].time).total_seconds() for frame in frames]
+            counts.step(
+                seconds, [len(f.positions) for f in frames], style, where="mid", label=label
+            )
+    counts.set(xlabel="seconds", ylabel="number of targets", ylim=(0, counts.get_ylim()[1] + 0.5))
+    counts.yaxis.set_major_locator(MaxNLocator(integer=True))
+    counts.legend(fontsize=8)
+    save_figure(figure, path)
+
+
+def _write_replay(scene: Scene, path: Path) -> None:
+    from stonesoup.plotter import AnimatedPlotterly  # slow to import, and seldom needed
+
+    frames = scene.tracks[:: -(-len(scene.tracks) // _REPLAY_FRAMES)]
+    times = [frame.time for frame in frames]
+    if len(times) < 2:
+        raise InputError.at(path, None, "a replay needs scans at two times or more")
+    detections = [
+        Detection(point, timestamp=time) for time in times for point in scene.detections[time]
+    ]
+    truths = [
+        GroundTruthPath([GroundTruthState(p[:2], timestamp=time) for time, p in found], id=name)
+        for name, found in paths_of(scene.truth).items()
+    ]
+    tracks = [
+        Track([State(p[:2], timestamp=time) for time, p in found], id=name)
+        for name, found in paths_of(frames).items()
+    ]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Timesteps are not equally spaced")
+        plotter = AnimatedPlotterly(times, tail_length=min(1, 25 / len(times)), sim_duration=15)
+    if detections:
+        plotter.plot_measurements(detections, [0, 1], convert_measurements=False)
+    if truths:
+        plotter.plot_ground_truths(truths, [0, 1])
+    if tracks:
+        plotter.plot_tracks(tracks, [0, 1])
+    write_text(path, plotter.fig.to_html(include_plotlyjs=True, auto_play=False, div_id="replay"))
