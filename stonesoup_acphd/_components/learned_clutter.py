@@ -10,7 +10,7 @@ from stonesoup.models.measurement.base import MeasurementModel
 
 from .._maths.arrays import Array, sums
 from .._maths.potentials import gated_likelihoods
-from .._maths.unscented import Scaling, propagate
+from .._maths.unscented import ArrayModel, Scaling, propagate
 from . import checks, models
 from .clutter import UniformClutter
 
@@ -18,6 +18,8 @@ _GUESS_SCANS = 0.1
 """The number of scans that the starting guess of a rate counts as."""
 _LEAST_RATE = 0.5
 """False alarms that are always counted in, so that a clean spell cannot make clutter impossible."""
+_FADED = 0.01
+"""The weight at which a map forgets a detection."""
 
 
 class LearnedRateClutter(UniformClutter):
@@ -50,16 +52,16 @@ class LearnedRateClutter(UniformClutter):
 class ClutterMap(UniformClutter):
     """A learned map of the clutter, on top of a uniform floor of ``rate`` over ``bounds``.
 
-    Each past detection leaves a kernel at its place in the world, which fades. The kernels are
-    seen through the sensor's model of the moment, so the map stays right when the sensor moves.
+    Each false alarm leaves a kernel at its place in the world, which fades. The kernels are seen
+    through the sensor's model of the moment, so the map stays right when the sensor moves.
     """
 
     bandwidth: float = Property(doc="The standard deviation of a kernel, in units of position.")
-    memory: float = Property(default=30.0, doc="The number of scans over which it forgets.")
-    target_weight: float = Property(
-        default=0.0,
-        doc="How much a detection counts that a target explains. At 0 the map learns only false "
-        "alarms; towards 1 it also absorbs fixed echoes, and with them targets that stand still.",
+    memory: float = Property(default=10.0, doc="The number of scans over which it forgets.")
+    fixed_after: int = Property(
+        default=None,
+        doc="If set, every detection, tracked or not, counts as clutter at its exact place once it "
+        "is this many scans old. That removes fixed echoes, and with them targets that stand still.",
     )
     mapping: Sequence[int] = Property(default=(0, 2), doc="The state's position dimensions.")
 
@@ -67,26 +69,24 @@ class ClutterMap(UniformClutter):
         super().__init__(*args, **kwargs)
         checks.positive("bandwidth", self.bandwidth)
         checks.number("memory", self.memory, 1)
-        checks.probability("target_weight", self.target_weight)
+        if self.fixed_after is not None:
+            checks.integer("fixed_after", self.fixed_after)
         checks.dimensions("mapping", self.mapping)
         if self.count_variance is not None or self.count_probabilities is not None:
             raise ValueError("a map takes no count_variance or count_probabilities: it is Poisson")
-        self._places, self._weights, self._scans = np.zeros((0, 0)), np.zeros(0), 1.0
+        self._places, self._prob_false, self._ages = np.zeros((0, 0)), np.zeros(0), np.zeros(0)
+        self._scans = 0
 
     def intensity(self, measurements: Array, measurement_model: MeasurementModel) -> Array:
         floor = super().intensity(measurements, measurement_model)
-        if not len(self._weights):
+        if not len(self._ages):
             return floor
-        ndim = len(self._places)
-        covars = np.zeros((ndim, ndim, len(self._weights)))
-        position = checks.dimensions("mapping", self.mapping, ndim)
-        covars[position, position] = self.bandwidth**2
         model = models.measurement(measurement_model)
-        seen = propagate(model, self._places, covars, Scaling())
-        negligible = 1e-6 / np.diff(self.bounds).prod()
-        pairs = gated_likelihoods(*seen, measurements, model.angles, negligible)
-        learned = sums(pairs.detection, pairs.likelihood * self._weights[pairs.kernel], len(floor))
-        return floor + learned / self._scans
+        diffuse, fixed = self._weights()
+        return floor + np.maximum(
+            self._layer(measurements, model, diffuse, self.bandwidth, 0),
+            self._layer(measurements, model, fixed, 0, self.fixed_after or 0),
+        )
 
     def learn(
         self, measurements: Array, measurement_model: MeasurementModel, prob_false: Array
@@ -94,12 +94,39 @@ class ClutterMap(UniformClutter):
         places = models.implied_states(measurement_model, measurements)
         if places is None:
             raise ValueError("a ClutterMap needs a sensor that measures position, not only angles")
-        keep = 1 - 1 / self.memory
-        places = np.hstack([self._places.reshape(len(places), -1), places])
-        new = prob_false + self.target_weight * (1 - prob_false)
-        weights = np.concatenate([self._weights * keep, new])
-        kept = (weights > 0.01) & np.isfinite(places).all(axis=0)
+        kept = np.maximum(*self._weights()) > _FADED
+        if self.fixed_after is not None:
+            kept |= self._ages < self.fixed_after
+        new = np.isfinite(places).all(axis=0)
         learned = copy.copy(self)
-        learned._places, learned._weights = places[:, kept], weights[kept]
-        learned._scans = self._scans * keep + 1
+        old_places = self._places.reshape(len(places), -1)
+        learned._places = np.hstack([old_places[:, kept], places[:, new]])
+        learned._prob_false = np.concatenate([self._prob_false[kept], prob_false[new]])
+        learned._ages = np.concatenate([self._ages[kept] + 1, np.zeros(new.sum())])
+        learned._scans = self._scans + 1
         return learned
+
+    def _weights(self) -> tuple[Array, Array]:
+        """Return each past detection's weight as a diffuse false alarm, and as a fixed echo."""
+        keep = 1 - 1 / self.memory
+        settled = self._ages - (np.inf if self.fixed_after is None else self.fixed_after)
+        return self._prob_false * keep**self._ages, (settled >= 0) * keep ** settled.clip(0)
+
+    def _layer(
+        self, measurements: Array, model: ArrayModel, weights: Array, width: float, delay: int
+    ) -> Array:
+        """Sum the kernels of one width, per scan that has gone into them."""
+        used = weights > _FADED
+        if not used.any():
+            return np.zeros(measurements.shape[1])
+        ndim = len(self._places)
+        covars = np.zeros((ndim, ndim, used.sum()))
+        position = checks.dimensions("mapping", self.mapping, ndim)
+        covars[position, position] = width**2
+        seen = propagate(model, self._places[:, used], covars, Scaling())
+        negligible = 1e-6 / np.diff(self.bounds).prod()
+        pairs = gated_likelihoods(*seen, measurements, model.angles, negligible)
+        values = pairs.likelihood * weights[used][pairs.kernel]
+        # One empty scan is counted in, so that the first few do not make the map on their own.
+        scans = self.memory * (1 - (1 - 1 / self.memory) ** (self._scans - delay + 1))
+        return sums(pairs.detection, values, measurements.shape[1]) / scans

@@ -31,6 +31,9 @@ class FieldOfView(StateProbability):
     probability: float = Property(default=1.0, doc="The probability inside the view.")
     min_range: float = Property(default=0.0, doc="The nearest range that is seen.")
     max_range: float = Property(default=None, doc="The farthest; no limit by default.")
+    fade_range: float = Property(
+        default=None, doc="From this range on, the probability falls evenly to zero at max_range."
+    )
     bearing_limits: Sequence[float] = Property(
         default=None,
         doc="[from, to] in radians, anticlockwise from the sensor's heading; all round by "
@@ -47,6 +50,10 @@ class FieldOfView(StateProbability):
         checks.number("min_range", self.min_range, 0)
         if self.max_range is not None and self.max_range != np.inf:
             checks.number("max_range", self.max_range, self.min_range)
+        if self.fade_range is not None:
+            if self.max_range in (None, np.inf) or self.fade_range == self.max_range:
+                raise ValueError("fade_range needs a finite max_range beyond it")
+            checks.number("fade_range", self.fade_range, 0, self.max_range)
         if self.bearing_limits is not None:
             checks.bounds("bearing_limits", [self.bearing_limits])
         if len(checks.dimensions("mapping", self.mapping)) not in (2, 3):
@@ -70,6 +77,9 @@ class FieldOfView(StateProbability):
             start, stop = (float(limit) for limit in self.bearing_limits)
             bearings = np.arctan2(offsets[1], offsets[0]) - (heading + start)
             seen &= bearings % (2 * np.pi) <= stop - start
+        if self.fade_range is not None:
+            left = (self.max_range - np.sqrt(squared)) / (self.max_range - self.fade_range)
+            return seen * left.clip(0, 1) * float(self.probability)
         return seen * float(self.probability)
 
 
