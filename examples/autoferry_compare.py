@@ -40,12 +40,16 @@ def scenarios(data: Path, out: Path, updater: Any) -> dict[str, RecordedScenario
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("data", type=Path)
     parser.add_argument("out", type=Path)
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
-    plain, best = (YAML().load(Path(__file__).with_name(f"{n}.yaml")) for n in ("autoferry", "autoferry_best"))
+    plain, best = (
+        YAML().load(Path(__file__).with_name(f"{n}.yaml")) for n in ("autoferry", "autoferry_best")
+    )
     cases = scenarios(options.data, options.out, best.updater)
     parts = {
         "transition_model": plain.predictor.transition_model,
@@ -59,15 +63,19 @@ def main() -> None:
         "autoferry_best.yaml": best,
         "autoferry.yaml": {"tracker": plain, "scenarios": radar},
         "GM-PHD": {"tracker": GMPHDPeer(**parts, prob_detect=0.85), "scenarios": radar},
-        "JPDA": {"tracker": JPDAPeer(**parts, prob_detect=0.85, start_after=3), "scenarios": radar},
+        "JPDA": {"tracker": JPDAPeer(**parts, prob_detect=0.85), "scenarios": radar},
         "GM-PHD, pD 0.3": {"tracker": GMPHDPeer(**parts, prob_detect=0.3), "scenarios": both},
         "JPDA, pD 0.5": {
-            "tracker": JPDAPeer(**parts, prob_detect=0.5, drop_after=5, delete_after=13),
+            "tracker": JPDAPeer(
+                **parts, prob_detect=0.5, start_after=4, drop_after=5, delete_after=13
+            ),
             "scenarios": both,
         },
     }
     path = options.out / "experiment.yaml"
-    YAML().dump({"format_version": 1, "title": "Autoferry", "scenarios": cases, "filters": filters}, path)
+    YAML().dump(
+        {"format_version": 1, "title": "Autoferry", "scenarios": cases, "filters": filters}, path
+    )
     rows = run_experiment(path, options.out)
 
     print(f"{'sensors':13}{'filter':21}coverage  other tracks  position error")

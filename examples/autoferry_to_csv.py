@@ -53,7 +53,9 @@ def truth_lines(entries: list[dict[str, Any]], truths: list[Any]) -> Iterator[st
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("detections", type=Path, metavar="DETECTIONS.json")
     parser.add_argument("out", type=Path, metavar="DETECTIONS.csv")
     parser.add_argument("--sensors", nargs="+", choices=SENSORS.values(), default=["radar"])

@@ -42,7 +42,9 @@ filters:
     predictor: *predictor
     updater: !stonesoup_acphd.UnscentedAuxiliaryPHDUpdater {<<: *sensor}
   Stone Soup JPDA: !stonesoup_acphd.JPDAPeer {<<: [*targets, *sensor]}
-  Stone Soup GM-PHD: !stonesoup_acphd.GMPHDPeer {<<: [*targets, *sensor]}
+  Stone Soup GM-PHD:
+    runs: 10
+    tracker: !stonesoup_acphd.GMPHDPeer {<<: [*targets, *sensor]}
   Stone Soup SMC-PHD:
     runs: 2
     tracker: !stonesoup_acphd.SMCPHDPeer {<<: [*targets, *sensor]}

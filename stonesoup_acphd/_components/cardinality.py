@@ -47,7 +47,7 @@ class CardinalityDistribution(Type):
     @probabilities.getter  # type: ignore[no-redef, attr-defined]
     def probabilities(self) -> Array:
         if self._table is None:
-            self._table = np.exp(self._logs(self._reach()))
+            self._table = np.exp(self._logs(self._reach() + 1))
         return self._table
 
     @classmethod

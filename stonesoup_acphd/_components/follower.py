@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._maths.arrays import Array, Mask, log, wrap
-from .._maths.gaussian import cholesky, log_density
+from .._maths.gaussian import cholesky, log_density, squared_distance
 from .._maths.proposal import condition
 from .._maths.smoothing import Gaussian, smooth_back, step_back, step_forward
 from .._maths.unscented import ArrayModel, Scaling, linearise
@@ -20,11 +20,17 @@ from .updater import IntensityUpdater
 
 _LOYALTY = 3.0
 """The log odds by which the detection that fed the online track is preferred."""
+_CERTAIN = 1e9
+_PREVIEW = 12
+"""The steps that are smoothed to get the state from which a track is run back."""
 _DESPAIR = 12.0
 """The fall in log odds at which the search for more detections ends."""
 _LEAST_CHANCE = 1e-6
 _MOST_EVIDENCE = 20.0
 """The cap on one detection's log odds, which are infinite where there is no clutter."""
+
+Columns = dict[int, int]
+"""A target's detections: the position of each in its look, by step."""
 
 
 class Point(NamedTuple):
@@ -52,33 +58,59 @@ class Follower:
         self._motions: dict[timedelta, ArrayModel] = {}
         self._sensors: dict[int, ArrayModel] = {}
 
-    def follow(
-        self,
-        first: Point,
-        direction: int,
-        own: dict[int, int],
-        free: Callable[[int], Mask],
-        stop: int | None = None,
-    ) -> list[Point]:
-        """Follow a target from a point, and cut the path where the evidence for it peaks.
+    def trace(self, anchor: Point, own: Columns, free: Callable[[int], Mask]) -> list[Point]:
+        """Find a target's detections on both sides of a known state, and filter them all anew.
 
-        It goes at least as far as its ``own`` detections, by step, and takes only ``free`` ones.
-        Forwards, it ends before the step ``stop``.
+        The search prefers the target's ``own`` detections, and takes only ``free`` ones.
         """
+        ahead = self._search(anchor, 1, own, free)
+        hindsight = smoothed(ahead[:_PREVIEW])[0]
+        behind = self._search(hindsight, -1, own, free)
+        columns = {point.step: point.column for point in behind + ahead}
+        columns[anchor.step] = own.get(anchor.step)
+
+        first, (mean, covar) = behind[-1].step, behind[-1].state
+        path = [Point(first, Gaussian(mean, self._forget(first) * covar))]
+        for step in range(first, ahead[-1].step + 1):
+            only = np.arange(len(self.looks[step].detections)) == columns[step]
+            point = self._observe(self._move(path[-1], step), columns[step], only, _CERTAIN)
+            path.append(point if step > first else point._replace(score=0.0))
+        return path[1:]
+
+    def distance(self, earlier: Point, later: Point) -> float:
+        """Return the squared Mahalanobis distance of a point from where another was heading."""
+        moved = self._move(earlier, later.step).state
+        root = cholesky(moved.covar + later.state.covar, definite=True)
+        return float(squared_distance(root, later.state.mean - moved.mean)[0])
+
+    def _forget(self, step: int) -> float:
+        """Return the factor that widens a first covariance, or its detections would count twice.
+
+        The unscented transform of a curved model fails on a kernel that is too wide.
+        """
+        sensors = (self._sensor(view.model) for view in self.looks[step].views if len(view.columns))
+        is_linear = all(m.matrix is not None for m in (*self._motions.values(), *sensors))
+        return 1e4 if is_linear else 16.0
+
+    def _search(
+        self, first: Point, direction: int, own: Columns, free: Callable[[int], Mask]
+    ) -> list[Point]:
+        """Follow a target past its own detections, and cut the path where the evidence peaks."""
         path, best = [first], 0
         last_own = max((direction * step for step in own), default=-np.inf)
-        end = min(stop or len(self.looks), len(self.looks)) if direction > 0 else -1
-        for step in range(first.step + direction, end, direction):
+        for step in range(
+            first.step + direction, len(self.looks) if direction > 0 else -1, direction
+        ):
             hopeless = path[-1].score < path[best].score - _DESPAIR or len(path) - best > self.gap
             if hopeless and direction * step > last_own:
                 break
             moved = self._move(path[-1], step)
-            path.append(self.observe(moved, own.get(step), free(step)))
+            path.append(self._observe(moved, own.get(step), free(step), _LOYALTY))
             if path[-1].column is not None and path[-1].score > path[best].score:
                 best = len(path) - 1
         return path[: best + 1]
 
-    def observe(self, point: Point, own: int | None, free: Mask) -> Point:
+    def _observe(self, point: Point, own: int | None, free: Mask, loyalty: float) -> Point:
         """Update a point with the likeliest of the ``free`` detections, or with a miss."""
         look, (mean, covar) = self.looks[point.step], point.state
         chance = over_kernels(
@@ -93,13 +125,13 @@ class Follower:
             innovations = wrap(look.points[:, columns] - predicted.means, model.angles)
             odds = log_density(cholesky(predicted.covars, definite=True), innovations)
             odds += log(chance * free[columns] / np.maximum(look.clutter[columns], NO_CLUTTER))
-            merits = point.score + odds + _LOYALTY * (columns == own)
+            merits = point.score + odds + loyalty * (columns == own)
             at = int(merits.argmax())
             if merits[at] > to_beat:
                 to_beat = merits[at]
                 updated, factors, _ = condition(mean, root, predicted, innovations[:, [at]])
                 state = Gaussian(updated, (factors[..., 0] @ factors[..., 0].T)[..., None])
-                score = point.score + min(odds[at], _MOST_EVIDENCE)
+                score = point.score + np.clip(odds[at], -_MOST_EVIDENCE, _MOST_EVIDENCE)
                 best = point._replace(state=state, column=int(columns[at]), score=score)
         return best
 

@@ -105,12 +105,19 @@ def _represent(dumper: Any, component: Base) -> Node:
     if isinstance(component, ScanTracker):
         values["format_version"] = FORMAT_VERSION
     for name, declared in type(component).properties.items():
-        if name not in _RUN_TIME and (value := getattr(component, name)) is not declared.default:
+        if name not in _RUN_TIME and not _is_same(
+            value := getattr(component, name), declared.default
+        ):
             is_function = isinstance(value, FunctionType)
             values[name] = (
                 _FunctionName(f"{value.__module__}:{value.__qualname__}") if is_function else value
             )
     return dumper.represent_omap(PREFIX + type(component).__name__, values)
+
+
+def _is_same(value: Any, default: Any) -> bool:
+    comparable = tuple(value) if isinstance(value, list) else value
+    return type(comparable) is type(default) and comparable == default
 
 
 def _represent_function(dumper: Any, name: str) -> Node:

@@ -3,7 +3,7 @@
 import heapq
 from collections import Counter, defaultdict
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -13,21 +13,32 @@ from stonesoup.types.track import Track
 from .._maths.arrays import Mask
 from .._maths.smoothing import Gaussian
 from . import checks
-from .follower import Follower, Point, smoothed
+from .follower import Columns, Follower, Point, smoothed
 from .history import Step
 from .predictors import IntensityPredictor
 from .states import TargetEstimate
 from .track_life import stack
 from .updater import IntensityUpdater
 
-_UNSURE = 2
-"""The first detections of a piece, which may be clutter and so are looked for afresh."""
-_PREVIEW = 12
-"""The steps that are smoothed to get the state from which a track is run back."""
+_SETTLED = 10
+"""The detections after which an online estimate is trusted to start a search from."""
 _OVERLAP = 3
 """Two pieces that were fed side by side this often are different targets."""
-_FORGET = 100.0
-"""Widens a starting covariance, so that the detections behind it are not counted twice."""
+_NEAR = 200.0
+"""The squared Mahalanobis distance between two ends up to which a join is tried."""
+_CLAIMED = -1
+
+
+class _Found(NamedTuple):
+    """A whole trajectory."""
+
+    name: str
+    anchor: Point
+    path: list[Point]
+
+    @property
+    def columns(self) -> Columns:
+        return {point.step: point.column for point in self.path if point.column is not None}
 
 
 class TrackSmoother(Base):
@@ -56,23 +67,62 @@ class TrackSmoother(Base):
         self, history: list[Step], predictor: IntensityPredictor, updater: IntensityUpdater
     ) -> list[Track]:
         follower = Follower([step.look for step in history], predictor, updater, self.max_gap)
-        ledger, tracks, uses = _Ledger(history), [], Counter[str]()
+        ledger, found = _Ledger(history), list[_Found]()
         queue = [(-len(own), int(name), own) for name, own in ledger.pieces.items()]
         heapq.heapify(queue)
         while queue:
             size, number, own = heapq.heappop(queue)
             name, left = str(number), ledger.unclaimed(own)
             if len(left) == -size:
-                path = _trace(follower, ledger, name, own)
-                left = {step: own[step] for step in own if step > path[-1].step}
+                anchor = ledger.start(name, list(own)[min(_SETTLED, len(own) // 2)])
+                path = follower.trace(anchor, own, partial(ledger.free, ledger.rivals(name, own)))
+                left = {
+                    step: own[step] for step in own if not path[0].step <= step <= path[-1].step
+                }
                 if self._is_target(path):
-                    ledger.claim(path)
-                    uses[name] += 1
-                    suffix = f".{uses[name]}" if uses[name] > 1 else ""
-                    tracks.append(_track(name + suffix, smoothed(path), history))
+                    found.append(_Found(name, anchor, smoothed(path)))
+                    ledger.mark(found[-1].columns, _CLAIMED)
             if 0 < len(left) < -size:
                 heapq.heappush(queue, (-len(left), number, left))
+
+        tracks, uses = [], Counter[str]()
+        for name, _, path in self._join(found, follower, ledger):
+            uses[name] += 1
+            tracks.append(
+                _track(name + (f".{uses[name]}" if uses[name] > 1 else ""), path, history)
+            )
         return tracks
+
+    def _join(self, found: list[_Found], follower: Follower, ledger: "_Ledger") -> list[_Found]:
+        """Join two trajectories that meet end to end, if one target explains both about as well."""
+        joined: list[_Found] = []
+        for later in sorted(found, key=lambda trajectory: trajectory.path[0].step):
+            start = later.path[0]
+            for position, earlier in enumerate(joined):
+                end = earlier.path[-1]
+                meet = -_SETTLED <= start.step - end.step <= self.max_gap
+                if not meet or end.step >= later.path[-1].step:
+                    continue
+                if follower.distance(end, later.path[max(end.step - start.step, 0)]) > _NEAR:
+                    continue
+                for part in earlier, later:
+                    ledger.mark(part.columns, 0)
+                own = earlier.columns | later.columns
+                path = follower.trace(later.anchor, own, partial(ledger.free, [_CLAIMED]))
+                # Where they overlap, one of the two has followed clutter or has lost its way.
+                apart = earlier.path[max(min(start.step, end.step) - earlier.path[0].step, 0)].score
+                if (
+                    path[-1].score > apart + later.path[-1].score - self.min_evidence
+                    and path[0].step < start.step
+                ):
+                    joined[position] = later = _Found(earlier.name, later.anchor, smoothed(path))
+                    ledger.mark(later.columns, _CLAIMED)
+                    break
+                for part in earlier, later:
+                    ledger.mark(part.columns, _CLAIMED)
+            else:
+                joined.append(later)
+        return joined
 
     def _is_target(self, path: list[Point]) -> bool:
         detections = sum(point.column is not None for point in path)
@@ -84,7 +134,7 @@ class _Ledger:
 
     def __init__(self, history: list[Step]) -> None:
         self.history = history
-        self.pieces: dict[str, dict[int, int]] = defaultdict(dict)
+        self.pieces: dict[str, Columns] = defaultdict(dict)
         self._owners = [np.zeros(len(step.look.detections), dtype=int) for step in history]
         self._fed = [np.array([int(name) for name in step.sources], dtype=int) for step in history]
         for index, step in enumerate(history):
@@ -92,18 +142,17 @@ class _Ledger:
                 self.pieces[name][index] = column
                 self._owners[index][column] = int(name)
 
-    def unclaimed(self, own: dict[int, int]) -> dict[int, int]:
+    def unclaimed(self, own: Columns) -> Columns:
         return {step: column for step, column in own.items() if self._owners[step][column] >= 0}
 
-    def claim(self, path: list[Point]) -> None:
-        for point in path:
-            if point.column is not None:
-                self._owners[point.step][point.column] = -1
+    def mark(self, columns: Columns, owner: int) -> None:
+        for step, column in columns.items():
+            self._owners[step][column] = owner
 
-    def rivals(self, name: str, own: dict[int, int]) -> Any:
-        """Return the ids of the pieces that cannot be this target, and -1 for what is claimed."""
+    def rivals(self, name: str, own: Columns) -> Any:
+        """Return the ids of the pieces that cannot be this target, and the mark of a claim."""
         ids, together = np.unique([i for step in own for i in self._fed[step]], return_counts=True)
-        return np.append(ids[(together >= _OVERLAP) & (ids != int(name))], -1)
+        return np.append(ids[(together >= _OVERLAP) & (ids != int(name))], _CLAIMED)
 
     def free(self, rivals: Any, step: int) -> Mask:
         return ~np.isin(self._owners[step], rivals)
@@ -113,21 +162,6 @@ class _Ledger:
         while name not in self.history[step].estimates:
             step += 1
         return Point(step, Gaussian(*stack([self.history[step].estimates[name]])[:2]))
-
-
-def _trace(follower: Follower, ledger: _Ledger, name: str, own: dict[int, int]) -> list[Point]:
-    """Find the whole path of the target that a piece of track belongs to."""
-    free = partial(ledger.free, ledger.rivals(name, own))
-    steps = list(own)
-    anchor = ledger.start(name, steps[min(_UNSURE, len(steps) - 1)])
-    preview = follower.follow(anchor, 1, own, free, anchor.step + _PREVIEW)
-    hindsight = smoothed(preview)[0]
-    first = follower.follow(hindsight, -1, own, free)[-1]
-    vague = Point(first.step, Gaussian(first.state.mean, _FORGET * first.state.covar))
-    column = own.get(first.step) if first.column is None else first.column
-    begun = follower.observe(vague, column, free(first.step))
-    path = follower.follow(begun._replace(score=0.0), 1, own, free)
-    return path if path[-1].step >= anchor.step else [anchor]
 
 
 def _track(name: str, path: list[Point], history: list[Step]) -> Track:

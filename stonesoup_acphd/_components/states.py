@@ -134,6 +134,11 @@ class CPHDState(ParticleState):
         return float(np.exp(self.log_weight).sum())
 
     @property
+    def learned_clutter(self) -> dict[str, Any]:
+        """What the clutter models that learn have become, by sensor; "" is the unnamed one."""
+        return dict(self.context.clutter)
+
+    @property
     def covar(self) -> CovarianceMatrix:
         """The covariance of the whole intensity, the kernels' own included."""
         merged = merge(self._kernels, np.zeros(len(self), dtype=int), 1)

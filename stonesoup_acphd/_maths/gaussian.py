@@ -57,7 +57,7 @@ def cholesky(covars: Array, definite: bool = False) -> Array:
         column = covars[k:, k]
         if k:
             column = column - np.einsum("ijn,jn->in", roots[k:, :k], roots[k, :k])
-        floor = (16 * EPSILON) * covars[k, k] + TINY
+        floor = (16 * EPSILON) * np.abs(covars[k, k]) + TINY
         pivot = np.sqrt(np.maximum(column[0], floor))
         np.multiply(column, (column[0] > floor) / pivot, out=roots[k:, k])
         if definite:

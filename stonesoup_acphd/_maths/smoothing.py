@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array
-from .gaussian import cholesky
+from .gaussian import cholesky, gram
 from .unscented import ArrayModel, Scaling, linearise
 
 
@@ -56,5 +56,5 @@ def smooth_back(
     change = gain @ (smoothed.covar - predicted.covar)[..., 0] @ gain.T
     return Gaussian(
         filtered.mean + gain @ (smoothed.mean - predicted.mean),
-        filtered.covar + 0.5 * (change + change.T)[..., None],
+        gram(cholesky(filtered.covar + change[..., None])),  # rounding can leave it negative
     )

@@ -49,6 +49,7 @@ from ..._components.tracker import ScanTracker
 from ..._maths.clustering import city_block_clusters
 from ..._maths.gaussian import Kernels, merge
 from ..._maths.sampling import draw_points, systematic
+from ..._maths.unscented import Scaling
 
 _SECOND = timedelta(seconds=1)
 _NOTHING = 1e-30
@@ -100,9 +101,10 @@ class Peer(ScanTracker):
         return Kernels.concatenate([nothing, *self._midwife._births(prior, time, seconds)])
 
     def _kalman_parts(self) -> tuple[UnscentedKalmanPredictor, UnscentedKalmanUpdater]:
+        scaling = Scaling()._asdict()  # the default's negative weights can break a covariance
         return (
-            UnscentedKalmanPredictor(self.transition_model),
-            UnscentedKalmanUpdater(self.measurement_model),
+            UnscentedKalmanPredictor(self.transition_model, **scaling),
+            UnscentedKalmanUpdater(self.measurement_model, **scaling),
         )
 
     @abstractmethod
@@ -221,7 +223,7 @@ class JPDAPeer(Peer):
 
     prob_gate: float = Property(default=0.999, doc="The probability inside the gate.")
     start_gate: float = Property(default=3.0, doc="The Mahalanobis gate of a tentative track.")
-    start_after: int = Property(default=4, doc="The detections that confirm a track.")
+    start_after: int = Property(default=3, doc="The detections that confirm a track.")
     drop_after: int = Property(default=1, doc="The misses in a row that end a tentative track.")
     delete_after: int = Property(default=3, doc="The misses in a row that end a confirmed one.")
 
