@@ -1,0 +1,43 @@
+"""Files that version 1 of each format wrote. They are never regenerated, and must always open."""
+
+import csv
+import shutil
+
+import pytest
+
+import stonesoup_acphd as ac
+
+from .. import helpers as h
+
+STORED = h.ROOT / "tests/data/v1"
+
+
+@pytest.fixture
+def stored(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "stored"))
+    return tmp_path / "stored"
+
+
+def test_a_config_and_a_checkpoint_of_version_1_resume(stored, command):
+    line = (
+        "track detections.csv --config tracker.yaml --out - --checkpoint half.checkpoint --resume"
+    )
+    status, output, errors = command(f"{line} --smooth --truth truth.csv")
+    assert (status, "starting anew" in errors) == (0, False)
+    assert [row["track_id"] for row in csv.DictReader(output.splitlines())] == ["1", "2"] * 30
+
+
+def test_an_experiment_and_its_runs_of_version_1_are_reused(stored):
+    before = {path: path.read_bytes() for path in stored.glob("results/runs/*/*")}
+    (row,) = ac.run_experiment("experiment.yaml", "results")
+    assert {path: path.read_bytes() for path in stored.glob("results/runs/*/*")} == before
+    with (STORED / "results/summary.csv").open() as stream:
+        (old,) = csv.DictReader(stream)
+    assert all(row[name] == float(old[name]) for name in ("ospa", "gospa", "seconds_per_scan"))
+
+
+def test_a_run_of_a_newer_version_is_refused(stored):
+    (path,) = stored.glob("results/runs/*/*")
+    path.write_text('{"format_version": 99}')
+    with pytest.raises(ValueError, match="newer version"):
+        ac.run_experiment("experiment.yaml", "results")
