@@ -42,5 +42,8 @@ filters:
   Stone Soup GM-PHD: !stonesoup_acphd.GMPHDPeer {<<: [*targets, *sensor]}
   Stone Soup SMC-PHD:
     runs: 1
-    memory: false                                     # tracing it would take half an hour
+    memory: false                                     # too slow to trace
+    tracker: !stonesoup_acphd.SMCPHDPeer {<<: [*targets, *sensor], as_shipped: true}
+  Stone Soup SMC-PHD, repaired:
+    runs: 2
     tracker: !stonesoup_acphd.SMCPHDPeer {<<: [*targets, *sensor]}

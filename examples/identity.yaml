@@ -46,5 +46,5 @@ filters:
     runs: 10
     tracker: !stonesoup_acphd.GMPHDPeer {<<: [*targets, *sensor]}
   Stone Soup SMC-PHD:
-    runs: 2
+    runs: 5
     tracker: !stonesoup_acphd.SMCPHDPeer {<<: [*targets, *sensor]}

@@ -95,5 +95,5 @@ filters:
       updater: !stonesoup_acphd.UnscentedAuxiliaryPMBUpdater {<<: *sensor}
   Stone Soup GM-PHD: !stonesoup_acphd.GMPHDPeer {<<: [*targets, *sensor]}
   Stone Soup SMC-PHD:
-    runs: 3                                           # it takes up to a second a scan
+    runs: 10
     tracker: !stonesoup_acphd.SMCPHDPeer {<<: [*targets, *sensor]}

@@ -1,7 +1,7 @@
 """Stone Soup's GM-PHD, SMC-PHD and JPDA trackers, set up from the same parts as our filters.
 
 All the filtering is Stone Soup's. These classes add only what it lacks for a comparison: births
-of our kinds, probabilities per time unit, and for the SMC-PHD a tracker and an estimate.
+of our kinds, probabilities per time unit, and for the SMC-PHD a tracker, an estimate and one repair.
 """
 
 from abc import abstractmethod
@@ -153,6 +153,17 @@ class GMPHDPeer(Peer):
         return {self._by_tag[component.tag] for component in reported}
 
 
+class _SteadySMCPHDUpdater(SMCPHDUpdater):
+    """Stone Soup's updater without the random noise that it adds inside its likelihood."""
+
+    def _get_measurement_loglikelihoods(self, prediction: Any, detections: Any) -> np.ndarray:
+        logs = np.zeros((len(prediction), len(detections)))
+        for column, detection in enumerate(detections):
+            model = self._check_measurement_model(detection.measurement_model)
+            logs[:, column] = model.logpdf(detection, prediction)
+        return logs
+
+
 class SMCPHDPeer(Seeded, Peer):
     """Stone Soup's particle PHD filter. Its estimates come from k-means and carry no identity.
 
@@ -162,6 +173,11 @@ class SMCPHDPeer(Seeded, Peer):
     num_particles: int = Property(default=2500, doc="The particles that are kept by resampling.")
     num_birth_particles: int = Property(default=500, doc="The particles drawn from the birth.")
     mapping: Sequence[int] = Property(default=(0, 2), doc="The state dimensions to cluster on.")
+    as_shipped: bool = Property(
+        default=False,
+        doc="Whether to keep the random noise that Stone Soup adds inside the likelihood, which "
+        "makes the filter many times slower.",
+    )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -175,7 +191,7 @@ class SMCPHDPeer(Seeded, Peer):
             birth_sampler=ParticleSampler(self._draw, {}, self.transition_model.ndim_state),
         )
         self._hypothesiser = SimpleHypothesiser(predictor)
-        self._updater = SMCPHDUpdater(
+        self._updater = (SMCPHDUpdater if self.as_shipped else _SteadySMCPHDUpdater)(
             measurement_model=self.measurement_model,
             clutter_intensity=self._density,
             resampler=SystematicResampler(),
