@@ -2,7 +2,7 @@
 
     python examples/autoferry_compare.py DATA results/autoferry
 
-DATA holds the published scenarioN_detections.json and scenarioN_groundTruth.json, in any subfolders.
+DATA holds the published scenarioN_detections.json and scenarioN_groundTruth.json, at any depth.
 The script also shows how to write an experiment from Python.
 """
 
@@ -58,7 +58,7 @@ def main() -> None:
         "clutter": plain.updater.clutter,
     }
     radar, both = ([name for name in cases if name.endswith(suite)] for suite in SUITES)
-    # The peers know one pD, so with lidar they get the mean over scans that mostly miss a far target.
+    # The peers know only one pD. With lidar it must be low, as most scans then miss a far target.
     filters = {
         "autoferry_best.yaml": best,
         "autoferry.yaml": {"tracker": plain, "scenarios": radar},

@@ -57,6 +57,6 @@ def demo(folder: Path, seed: int) -> None:
     for name, frames in ("online", online), ("smoothed", smoothed):
         ospa = np.mean(Metrics().score(frames, recording.truth).series["ospa"])
         print(f"Mean OSPA {ospa:.1f} m, {name} (order two, cut-off 150 m)")
-    scene = Scene(scenario.positions(recording), online, recording.truth)
+    scene = Scene(scenario._positions(recording), online, recording.truth)
     write_plot(scene, picture, "U-ACPHD on the paper's scenario, online")
     print(f"Picture: {picture}")

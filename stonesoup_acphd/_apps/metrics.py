@@ -125,7 +125,8 @@ class Metrics(Base):
                     }
                 )
                 ospa, gospa = (
-                    [*found.values()][0].value for found in manager.generate_metrics().values()
+                    next(iter(found.values())).value
+                    for found in manager.generate_metrics().values()
                 )
                 values = ospa | {"gospa": gospa["distance"]}
             for name, value in values.items():
@@ -160,7 +161,7 @@ class Metrics(Base):
         # The associator cannot express a match of one instant, so each scan lasts for two ticks.
         tracks, targets = _paths(_ticks(estimates), Track), _paths(_ticks(truth), GroundTruthPath)
         associator = ClearMotAssociator(self.match_distance)
-        spells = defaultdict(list)
+        spells: dict[str, list[tuple[datetime, datetime, str]]] = defaultdict(list)
         for match in associator.associate_tracks(tracks, targets).associations:
             track, target = match.objects
             spans = getattr(match.time_range, "time_ranges", [match.time_range])

@@ -1,6 +1,5 @@
 """The `track` command: a detections file in, a tracks file out."""
 
-import copy
 import hashlib
 import shutil
 import signal
@@ -14,24 +13,24 @@ from dataclasses import dataclass
 from datetime import datetime
 from itertools import islice
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import numpy as np
+from stonesoup.models.base import GaussianModel
 from tqdm import tqdm
 
-from .._components import checks
 from .._components.fixed_lag import FixedLagTracker
 from .._components.scans import Scan
 from .files import checkpoint
-from .files.checkpoint import AnyTracker, filter_of
-from .files.config import Config, Limits, digest, is_tagged
-from .files.detections import CSVScanReader, ScanFile
+from .files.checkpoint import filter_of
+from .files.config import Limits
+from .files.detections import ScanFile
 from .files.text import InputError, check_writable, whole_file
 from .files.tracks import TrackWriter, read_frames
-from .files.truth import CSVTruthReader
 from .frames import Frame, at_scan_times, detection_positions, truth_frames
 from .metrics import Metrics
 from .plots import Scene, check_plot_path, write_plot
+from .track_setup import Setup, read_setup
 
 
 @dataclass(frozen=True)
@@ -50,18 +49,6 @@ class Request:
     checkpoint_every: float
     resume: bool
     limits: Limits
-
-
-class _Setup(NamedTuple):
-    """What a config says."""
-
-    tracker: AnyTracker
-    reader: CSVScanReader
-    truth: CSVTruthReader
-    metrics: Metrics
-    mapping: list[int]
-    identity: str
-    """A hash of all that decides the tracks, but for the detections."""
 
 
 def track(request: Request) -> None:
@@ -113,66 +100,33 @@ def _check_outputs(request: Request) -> None:
         )
 
 
-def _set_up(request: Request) -> _Setup:
-    """Build a config, which is a tracker alone, or a tracker and how to read and score files."""
-    config = Config.read(request.config, request.limits)
-    nodes = {"tracker": config.root}
-    if not is_tagged(config.root):
-        nodes = config.section(
-            config.root, "", ("tracker", "detections", "truth", "metrics", "mapping")
-        )
-
-    def section(key: str, cls: Any, default: Any = None) -> Any:
-        return config.build(nodes[key], key, cls=cls) if key in nodes else default or cls()
-
-    with config.blame(config.root, ""):
-        if "tracker" not in nodes:
-            raise ValueError("the key 'tracker' is missing")
-        tracker = config.build(nodes["tracker"], "tracker")
-        inner = filter_of(tracker)
-        updater, detector = inner.updater, tracker.detector
-        own_reader = copy.copy(detector) if isinstance(detector, CSVScanReader) else None
-        reader = section("detections", CSVScanReader, own_reader)
-        reader.path = request.detections
-        for name in "measurement_model", "sensors", "clutter":
-            setattr(reader, name, getattr(reader, name) or getattr(updater, name))
-        if reader.max_detections == CSVScanReader.max_detections.default:
-            reader.max_detections = updater.max_detections
-        truth = section("truth", CSVTruthReader)
-        truth.path = request.truth
-        mapping = config.build(nodes["mapping"], "mapping") if "mapping" in nodes else None
-        mapping = _position_mapping(reader, mapping, inner.predictor.transition_model.ndim_state)
-        if request.smooth and tracker is not inner:
-            raise ValueError("--smooth does not go with a FixedLagTracker, which smooths already")
-
+def _set_up(request: Request) -> Setup:
+    """Read the config, and apply the command's arguments to it."""
+    setup = read_setup(request.config, request.limits)
+    tracker, inner = setup.tracker, filter_of(setup.tracker)
+    setup.reader.path = request.detections
+    if request.truth:
+        setup.truth.path = request.truth
     for offset, part in enumerate(reversed(inner._seeded_parts())):
         if request.seed is not None or part.seed is None:
             part.seed = (request.seed or 0) + offset
     inner.keep_history = request.smooth
     inner.track_life.max_states = 1  # the rows are written as they come
+    if request.smooth or request.lag:
+        if tracker is not inner:
+            raise InputError.at(request.config, None, "a FixedLagTracker smooths already")
+        needed = inner.predictor.transition_model, *inner.updater._own_models()
+        if not all(isinstance(model, GaussianModel) for model in needed):
+            raise InputError.at(request.config, None, "smoothing needs models with Gaussian noise")
     if request.lag:
         tracker = FixedLagTracker(inner, lag=request.lag)
-    identity = f"{digest(config.root)} {request.seed}"
-    return _Setup(tracker, reader, truth, section("metrics", Metrics), mapping, identity)
-
-
-def _position_mapping(reader: CSVScanReader, given: Any, ndim: int) -> list[int]:
-    """Return the state's position dimensions: as given, or those that the first sensor reads."""
-    found = [part.measurement_model for part in (reader, *reader.sensors) if part.measurement_model]
-    if not found:
-        raise ValueError("the updater needs a measurement_model, to say what the columns mean")
-    mapping = checks.dimensions("mapping", found[0].mapping if given is None else given, ndim)
-    if len(mapping) not in (2, 3):
-        raise ValueError(
-            f"the position is not {mapping}; set mapping to its two or three dimensions"
-        )
-    return mapping
+    return setup._replace(tracker=tracker, identity=f"{setup.identity} {request.seed}")
 
 
 class _Run:
     """Filters the scans into rows, and keeps the checkpoint."""
 
-    def __init__(self, request: Request, setup: _Setup, rows: IO[bytes]) -> None:
+    def __init__(self, request: Request, setup: Setup, rows: IO[bytes]) -> None:
         self.request, self.setup, self.rows = request, setup, rows
         self.tracker = setup.tracker
         self.notes: dict[str, Any] = {"scans": 0, "input": ""}

@@ -28,7 +28,7 @@ class Extraction(Base):
         kernels = posterior._kernels
         if not posterior.num_targets:
             return []
-        keys, index = group(np.where(kernels.labels == UNLABELLED, -1, self.clusters(posterior)))
+        keys, index = group(np.where(kernels.labels == UNLABELLED, -1, self._clusters(posterior)))
         masses = sums(index, kernels.weights, len(keys)) * (keys >= 0)
         heaviest = (-masses).argsort(kind="stable")[: posterior.num_targets]
         heaviest = heaviest[masses[heaviest] > _LEAST_MASS]
@@ -50,7 +50,7 @@ class Extraction(Base):
         ]
 
     @abstractmethod
-    def clusters(self, posterior: CPHDUpdate) -> Index:
+    def _clusters(self, posterior: CPHDUpdate) -> Index:
         """Return each particle's cluster, or -1 for none."""
 
 
@@ -85,14 +85,14 @@ def _main_labels(kernels: Kernels, clusters: Index) -> Index:
 class LabelExtraction(Extraction):
     """One target for each label. It goes on reporting a target through a missed detection."""
 
-    def clusters(self, posterior: CPHDUpdate) -> Index:
+    def _clusters(self, posterior: CPHDUpdate) -> Index:
         return posterior.labels
 
 
 class DetectionExtraction(Extraction):
     """The paper's clustering: one target for each detection, so none for a missed target."""
 
-    def clusters(self, posterior: CPHDUpdate) -> Index:
+    def _clusters(self, posterior: CPHDUpdate) -> Index:
         return posterior.origins
 
 
@@ -110,7 +110,7 @@ class KMeansExtraction(Extraction):
         if self.mapping is not None:
             checks.dimensions("mapping", self.mapping)
 
-    def clusters(self, posterior: CPHDUpdate) -> Index:
+    def _clusters(self, posterior: CPHDUpdate) -> Index:
         points, _, weights, _ = posterior._kernels
         if self.mapping is not None:
             points = points[checks.dimensions("mapping", self.mapping, len(points))]

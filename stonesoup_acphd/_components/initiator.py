@@ -15,7 +15,7 @@ from .track_life import TrackLife
 from .tracker import CPHDTracker, FilterParts
 
 _MEMORY = 3
-"""The scans for which a target that was handed over is recognised, should it be seen again."""
+"""The scans for which a target that was handed over, but not taken up, is recognised."""
 
 
 class CPHDInitiator(FilterParts, Initiator):
@@ -38,25 +38,26 @@ class CPHDInitiator(FilterParts, Initiator):
             extraction=self.extraction,
             track_life=TrackLife(confirm_after=confirm_after, delete_after=_MEMORY, max_states=1),
         )
+        self._handed: dict[str, Track] = {}
 
     def initiate(
         self, detections: set[Detection], timestamp: datetime, **kwargs: Any
     ) -> set[Track]:
         """Return a new track for each target that these detections confirm."""
-        issued = self._tracker._book.issued
+        # Once the other tracker has added to a track, it takes that target's detections. What is
+        # still left over there is another target's.
+        self._tracker._forget({name for name, track in self._handed.items() if len(track) > 1})
         _, tracks = self._tracker.update_tracker(timestamp, detections)
-        return {
-            Track(
-                [
-                    GaussianStateUpdate(
-                        track.state_vector.copy(),
-                        track.covar.copy(),
-                        hypothesis=SingleHypothesis(None, track.state.detection),
-                        timestamp=timestamp,
-                    )
-                ],
-                id=track.id,
-            )
-            for track in tracks
-            if int(track.id) > issued
-        }
+        new = {track.id: _handover(track) for track in tracks if track.id not in self._handed}
+        known = {entry.track.id for entry in self._tracker._book.entries if entry.track is not None}
+        self._handed = {name: t for name, t in (self._handed | new).items() if name in known}
+        return set(new.values())
+
+
+def _handover(track: Track) -> Track:
+    state = track.state
+    hypothesis = SingleHypothesis(None, state.detection)
+    update = GaussianStateUpdate(
+        state.mean.copy(), state.covar.copy(), hypothesis=hypothesis, timestamp=state.timestamp
+    )
+    return Track([update], id=track.id)

@@ -35,7 +35,7 @@ class LearnedRateClutter(UniformClutter):
         checks.number("memory", self.memory, 1)
         if self.count_probabilities is not None:
             raise ValueError("count_probabilities would fix the rate that is to be learned")
-        self._scans = _GUESS_SCANS
+        self._scans: float = _GUESS_SCANS
 
     def learn(
         self, measurements: Array, measurement_model: MeasurementModel, prob_false: Array
@@ -61,7 +61,7 @@ class ClutterMap(UniformClutter):
     fixed_after: int = Property(
         default=None,
         doc="If set, every detection, tracked or not, counts as clutter at its exact place once it "
-        "is this many scans old. That removes fixed echoes, and with them targets that stand still.",
+        "is this many scans old. That removes fixed echoes, and targets that stand still.",
     )
     mapping: Sequence[int] = Property(default=(0, 2), doc="The state's position dimensions.")
 
@@ -74,8 +74,10 @@ class ClutterMap(UniformClutter):
         checks.dimensions("mapping", self.mapping)
         if self.count_variance is not None or self.count_probabilities is not None:
             raise ValueError("a map takes no count_variance or count_probabilities: it is Poisson")
-        self._places, self._prob_false, self._ages = np.zeros((0, 0)), np.zeros(0), np.zeros(0)
-        self._scans = 0
+        self._places: Array = np.zeros((0, 0))
+        self._prob_false: Array = np.zeros(0)
+        self._ages: Array = np.zeros(0)
+        self._scans: int = 0
 
     def intensity(self, measurements: Array, measurement_model: MeasurementModel) -> Array:
         floor = super().intensity(measurements, measurement_model)

@@ -151,11 +151,6 @@ def coordinate_names(model: MeasurementModel) -> list[str]:
     return [angles.get(kind) or next(plain, f"m{row}") for row, kind in enumerate(kinds)]
 
 
-def typed_vector(model: MeasurementModel, values: list[float]) -> StateVector:
-    """Make a measurement vector whose angles are Stone Soup's angle objects."""
-    return StateVector([[kind(value)] for kind, value in zip(_kinds(model), values, strict=True)])
-
-
 def pose(model: MeasurementModel | None) -> tuple[Array | None, float]:
     """Return a sensor's position, if its model knows it, and its heading."""
     offset, rotation = (getattr(model, name, None) for name in _POSE[:2])

@@ -43,8 +43,7 @@ class IntensityPredictor(Predictor):
         if self.control_model is not None:
             raise ValueError("control_model is not supported: the targets are not ours to steer")
         check_chance("prob_survival", self.prob_survival)
-        if self.time_unit != type(self).time_unit.default:
-            self.time_unit = checks.duration("time_unit", self.time_unit)
+        self.time_unit = checks.duration("time_unit", self.time_unit)
         if self.birth is not None:
             self._check_ndim("birth", checks.instance("birth", self.birth, Birth)._ndim())
 

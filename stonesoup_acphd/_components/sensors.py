@@ -75,5 +75,5 @@ def _name(sensor: str | int, names: list[str]) -> str:
     if isinstance(sensor, int) and 0 <= sensor < len(names):
         return names[sensor]
     raise ValueError(
-        f"the sensor {sensor!r} is not among the updater's sensors{checks.suggestion(sensor, names)}"
+        f"the sensor {sensor!r} is not in the updater's sensors{checks.suggestion(sensor, names)}"
     )

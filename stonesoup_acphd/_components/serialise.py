@@ -1,5 +1,6 @@
 """The package's YAML tags: `!stonesoup_acphd.Name`, whatever module a class lives in."""
 
+import inspect
 import pkgutil
 from collections import OrderedDict
 from collections.abc import Collection
@@ -62,7 +63,8 @@ def entries(node: Node) -> list[tuple[Node, Node]]:
     parts = node.value if isinstance(node, SequenceNode) else [node]
     if not all(isinstance(part, MappingNode) for part in parts):
         raise ValueError("expected keys with values")
-    merged, own = [], []
+    merged: list[tuple[Node, Node]] = []
+    own: list[tuple[Node, Node]] = []
     for key, value in (pair for part in parts for pair in part.value):
         if key.value == "<<":
             is_list = isinstance(value, SequenceNode) and not str(value.tag).startswith("!")
@@ -92,7 +94,7 @@ def plain(value: Any) -> Any:
 
 def _classes() -> dict[str, type]:
     ours = (cls for cls in Base.subclasses if cls.__module__.startswith("stonesoup_acphd."))
-    return {cls.__name__: cls for cls in sorted(ours, key=lambda cls: cls.__name__)}
+    return dict(sorted((cls.__name__, cls) for cls in ours if not inspect.isabstract(cls)))
 
 
 class _FunctionName(str):

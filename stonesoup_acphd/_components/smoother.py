@@ -26,7 +26,8 @@ _OVERLAP = 3
 """Two pieces that were fed side by side this often are different targets."""
 _NEAR = 200.0
 """The squared Mahalanobis distance between two ends up to which a join is tried."""
-_CLAIMED = -1
+_NOBODY, _CLAIMED = 0, -1
+"""The owners of a detection that fed no online track, and of one that a trajectory has taken."""
 
 
 class _Found(NamedTuple):
@@ -94,35 +95,43 @@ class TrackSmoother(Base):
         return tracks
 
     def _join(self, found: list[_Found], follower: Follower, ledger: "_Ledger") -> list[_Found]:
-        """Join two trajectories that meet end to end, if one target explains both about as well."""
+        """Join the trajectories that meet end to end."""
         joined: list[_Found] = []
         for later in sorted(found, key=lambda trajectory: trajectory.path[0].step):
-            start = later.path[0]
             for position, earlier in enumerate(joined):
-                end = earlier.path[-1]
-                meet = -_SETTLED <= start.step - end.step <= self.max_gap
-                if not meet or end.step >= later.path[-1].step:
-                    continue
-                if follower.distance(end, later.path[max(end.step - start.step, 0)]) > _NEAR:
-                    continue
-                for part in earlier, later:
-                    ledger.mark(part.columns, 0)
-                own = earlier.columns | later.columns
-                path = follower.trace(later.anchor, own, partial(ledger.free, [_CLAIMED]))
-                # Where they overlap, one of the two has followed clutter or has lost its way.
-                apart = earlier.path[max(min(start.step, end.step) - earlier.path[0].step, 0)].score
-                if (
-                    path[-1].score > apart + later.path[-1].score - self.min_evidence
-                    and path[0].step < start.step
+                if self._meet(earlier.path, later.path, follower) and (
+                    whole := self._as_one(earlier, later, follower, ledger)
                 ):
-                    joined[position] = later = _Found(earlier.name, later.anchor, smoothed(path))
-                    ledger.mark(later.columns, _CLAIMED)
+                    joined[position] = whole
                     break
-                for part in earlier, later:
-                    ledger.mark(part.columns, _CLAIMED)
             else:
                 joined.append(later)
         return joined
+
+    def _meet(self, earlier: list[Point], later: list[Point], follower: Follower) -> bool:
+        gap = later[0].step - earlier[-1].step
+        if not -_SETTLED <= gap <= self.max_gap or earlier[-1].step >= later[-1].step:
+            return False
+        return follower.distance(earlier[-1], later[max(-gap, 0)]) <= _NEAR
+
+    def _as_one(
+        self, earlier: _Found, later: _Found, follower: Follower, ledger: "_Ledger"
+    ) -> _Found | None:
+        """Return the trajectory of one target, if it explains both about as well as two do."""
+        for part in earlier, later:
+            ledger.mark(part.columns, _NOBODY)
+        own = earlier.columns | later.columns
+        path = follower.trace(later.anchor, own, partial(ledger.free, [_CLAIMED]))
+        # Where the two overlap, the earlier one has followed clutter or has lost its way.
+        start = later.path[0].step
+        apart = [p.score for p in earlier.path if p.step <= start or p is earlier.path[0]][
+            -1
+        ] + later.path[-1].score
+        is_one = path[0].step < start and path[-1].score > apart - self.min_evidence
+        whole = _Found(earlier.name, later.anchor, smoothed(path)) if is_one else None
+        for part in [whole] if whole else [earlier, later]:
+            ledger.mark(part.columns, _CLAIMED)
+        return whole
 
     def _is_target(self, path: list[Point]) -> bool:
         detections = sum(point.column is not None for point in path)

@@ -74,6 +74,8 @@ class CPHDState(ParticleState):
     context: Context = Property(default=None, doc="The filter's own records; leave it out.")
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
+        self.state_vector: Any
+        self.log_weight: Any
         super().__init__(*args, **kwargs)
         if self.log_weight is None:
             raise ValueError("a CPHDState needs weight or log_weight")
@@ -145,8 +147,8 @@ class CPHDState(ParticleState):
         return CovarianceMatrix(merged.covars[..., 0])
 
     def __getitem__(self, item: Any) -> Any:
-        if isinstance(item, int):
-            return super().__getitem__(item)
+        if isinstance(item, int | np.integer):
+            return super().__getitem__(int(item))
         kernels = self._kernels.take(np.arange(len(self))[item])
         return CPHDState._of(kernels, timestamp=self.timestamp)
 

@@ -100,9 +100,8 @@ class FilterParts(Base):
             self.predictor, BootstrapPredictor
         ):
             raise TypeError("predictor must be a BootstrapPredictor to go with a bootstrap updater")
-        for part in (self.updater, *self.updater.sensors):
-            if part.measurement_model is not None:
-                self.predictor._check_ndim("measurement_model", part.measurement_model.ndim_state)
+        for model in self.updater._own_models():
+            self.predictor._check_ndim("measurement_model", model.ndim_state)
 
 
 class CPHDTracker(FilterParts, ScanTracker):
@@ -180,6 +179,16 @@ class CPHDTracker(FilterParts, ScanTracker):
         if not self.keep_history:
             raise ValueError("smoothed_tracks needs a tracker with keep_history=True")
         return set(self.smoother._smooth(self._history, self.predictor, self.updater))
+
+    def _forget(self, ids: set[str]) -> None:
+        """Remove some tracks and their particles. The number of the rest is taken to be Poisson."""
+        gone = [e for e in self._book.entries if e.track is not None and e.track.id in ids]
+        if gone:
+            state, labels = self.posterior, [entry.estimate.label for entry in gone]
+            rest = state._kernels.take(np.isin(state.labels, labels, invert=True).nonzero()[0])
+            self._posterior = CPHDState._of(rest, timestamp=state.timestamp, context=state.context)
+            kept = [entry for entry in self._book.entries if entry not in gone]
+            self._book = TrackBook(kept, self._book.issued)
 
     @contextmanager
     def _undo_draws_on_error(self) -> Iterator[None]:

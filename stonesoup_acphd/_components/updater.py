@@ -45,11 +45,11 @@ class IntensityUpdater(Seeded, Updater):
     )
     particles_per_target: int = Property(
         default=None,
-        doc="If set, a scan draws this many particles for each expected target, not a fixed number.",
+        doc="If set, a scan draws this many particles for each expected target.",
     )
     gate_tolerance: float = Property(
         default=1e-12,
-        doc="A kernel skips a detection whose likelihood is below this times the clutter intensity.",
+        doc="The gate drops likelihoods below this times the clutter intensity.",
     )
     max_detections: int = Property(default=100_000, doc="The limit on detections a scan.")
 
@@ -168,12 +168,17 @@ class IntensityUpdater(Seeded, Updater):
         clutter = own.clutter or self.clutter
         if clutter is None and self.sensors and not name:
             raise ValueError(
-                "a scan names none of the updater's sensors: pass it as Scan(detections, sensor=name)"
+                "a scan names none of the updater's sensors: pass Scan(detections, sensor=name)"
             )
         if clutter is None:
             raise ValueError("clutter is missing; for none, give a UniformClutter with rate 0")
         chance = self.prob_detect if own.prob_detect is None else own.prob_detect
         return own.measurement_model or self.measurement_model, clutter, chance
+
+    def _own_models(self) -> list[MeasurementModel]:
+        """Return the measurement models of the updater and of its sensors."""
+        found = [self.measurement_model, *(sensor.measurement_model for sensor in self.sensors)]
+        return [model for model in found if model is not None]
 
     def _looks(self, state: CPHDState, detections: Scan) -> list[Look]:
         """Check a whole scan, and sort it by sensor, before anything is drawn."""

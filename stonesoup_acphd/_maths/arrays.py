@@ -18,7 +18,7 @@ BLOCK = 4096
 """Particles handled at a time, so that temporaries stay in the processor's cache."""
 
 # glibc hands freed arrays back to the system, and faults their pages in again at every scan, unless
-# it has once seen a larger one freed. This untouched block costs nothing and saves a sixth of a scan.
+# it has once seen a larger one freed. This block is never touched, and saves a sixth of a scan.
 np.empty(2**24, dtype=np.uint8)
 
 

@@ -1,5 +1,7 @@
 """The states that measurements imply, for a model that has no inverse of its own."""
 
+from typing import Any
+
 import numpy as np
 
 from .arrays import Array, Mask, wrap
@@ -19,7 +21,7 @@ def solve_states(model: ArrayModel, points: Array, start: Array) -> tuple[Array,
     for _ in range(_ITERATIONS):
         images = model(states)
         residuals = wrap(points - images, model.angles) / deviations
-        solved = (np.abs(residuals) < 0.1).all(axis=0)
+        solved: Any = (np.abs(residuals) < 0.1).all(axis=0)
         if solved.all():
             break
         steps = 1e-7 * np.abs(states).max(axis=0)

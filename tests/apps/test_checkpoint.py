@@ -92,7 +92,8 @@ def test_track_refuses_the_checkpoint_of_another_run(here, track):
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends POSIX signals")
 @pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
 def test_a_killed_run_resumes_to_the_same_tracks(here, track, name):
-    line = "track detections.csv --config tracker.yaml --out out.csv --checkpoint saved --checkpoint-every 0"
+    line = "track detections.csv --config tracker.yaml --out out.csv"
+    line += " --checkpoint saved --checkpoint-every 0"
     with subprocess.Popen([sys.executable, "-m", "stonesoup_acphd", *line.split()]) as process:
         while not (here / "saved").exists() and process.poll() is None:
             time.sleep(0.002)

@@ -19,7 +19,8 @@ KALMAN = """
     deleter: !stonesoup.deleter.time.UpdateTimeStepsDeleter {time_steps_since_update: 2}
     initiator: !stonesoup_acphd.CPHDInitiator
       predictor: !stonesoup_acphd.UnscentedAuxiliaryPredictor {<<: *targets}
-      updater: !stonesoup_acphd.UnscentedAuxiliaryCPHDUpdater {<<: *sensor, particles_per_target: 50}
+      updater: !stonesoup_acphd.UnscentedAuxiliaryCPHDUpdater
+        {<<: *sensor, particles_per_target: 50}
     data_associator: !stonesoup.dataassociator.neighbour.GNNWith2DAssignment
       hypothesiser: !stonesoup.hypothesiser.distance.DistanceHypothesiser
         predictor: !stonesoup.predictor.kalman.KalmanPredictor {transition_model: *motion}
@@ -27,7 +28,8 @@ KALMAN = """
         measure: !stonesoup.measures.state.Mahalanobis {}
         missed_distance: 4
   JPDA: !stonesoup_acphd.JPDAPeer {<<: [*targets, *sensor]}
-  SMC-PHD: !stonesoup_acphd.SMCPHDPeer {<<: [*targets, *sensor], num_particles: 200, num_birth_particles: 200}
+  SMC-PHD: !stonesoup_acphd.SMCPHDPeer
+    {<<: [*targets, *sensor], num_particles: 200, num_birth_particles: 200}
 """
 
 
@@ -147,7 +149,7 @@ def test_ctrl_c_keeps_the_finished_runs(here, config):
         sys.executable,
         "-m",
         "stonesoup_acphd",
-        *"run experiment.yaml --out out --runs 99 --workers 2".split(),
+        *["run", "experiment.yaml", "--out", "out", "--runs", "99", "--workers", "2"],
     ]
     with subprocess.Popen(
         line, stderr=subprocess.PIPE, text=True, start_new_session=True

@@ -72,7 +72,7 @@ FORMS = {
     "old mac line ends": (CLEAN.replace("\n", "\r"), {}),
     "case and spacing": (table(header=[" TIME", "Bearing ", "Range", "Sensor X", "sensor-y"]), {}),
     "column order": (table([row[::-1] for row in ROWS], HEADER[::-1]), {}),
-    "extra columns": (table([['a, "b"\nc', *row] for row in ROWS], ["note", *HEADER]), {}),
+    "extra columns": (table([['a, "b"\nc', *row] for row in ROWS], ["timestamp", *HEADER]), {}),
     "blank rows": (CLEAN.replace("\n", "\n\n,,,,\n"), {}),
     "title": (f"Trial 4, time and range of plots\nsep=,\n\n{CLEAN}", {}),
     "rows out of order": (table(random.Random(0).sample(ROWS, len(ROWS))), {}),

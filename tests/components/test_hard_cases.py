@@ -244,7 +244,8 @@ def test_a_seed_repeats_in_another_process_and_spares_the_global_generator(kind)
     before = pickle.dumps(np.random.get_state())
     here = [sorted(tracks.items()) for tracks in seeded_run(kind)]
     assert pickle.dumps(np.random.get_state()) == before
-    code = f"from {__name__} import *; print([sorted(t.items()) for t in seeded_run(ac.{kind.__name__})])"
+    code = f"from {__name__} import *\n"
+    code += f"print([sorted(t.items()) for t in seeded_run(ac.{kind.__name__})])"
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PYTHONHASHSEED", "123")
         there = subprocess.check_output([sys.executable, "-c", code], cwd=h.ROOT, text=True)
@@ -287,7 +288,7 @@ def test_a_long_run_stays_flat_and_its_copies_go_on_exactly(kind, request):
 
     def scans(first, last):
         for k in range(first, last):
-            points = [[k % 50, 0] + rng.normal(size=2)] if k % 50 < 40 else []
+            points = [rng.normal([k % 50, 0])] if k % 50 < 40 else []
             yield h.at(k), h.scan(h.at(k), *points, rng.uniform(-100, 100, 2))
 
     sizes = []

@@ -149,18 +149,22 @@ def test_a_copy_made_during_iteration_goes_on_at_the_same_scan():
 
 
 def test_the_initiator_hands_each_target_to_a_kalman_tracker_once():
+    """The third target appears right beside the first, just after that has been handed over."""
+    third = [-16, 1, 0, 1]
+    late = h.scene([third], 30, missed=range(6), seed=1)
+    scans = [(t, a | b) for (t, a), (_, b) in zip(h.scene(TWO, 30, false=2), late, strict=True)]
     predictor, updater = KalmanPredictor(h.velocity()), KalmanUpdater(h.positions())
     tracker = MultiTargetTracker(
         initiator=ac.CPHDInitiator(*h.parts(birth=h.anywhere())),
         deleter=UpdateTimeStepsDeleter(4),
-        detector=h.scene(TWO, 30, false=2),
+        detector=scans,
         data_associator=GNNWith2DAssignment(
             DistanceHypothesiser(predictor, updater, Mahalanobis(), 4)
         ),
         updater=updater,
     )
     tracks = {track for _, current in tracker for track in current}
-    h.assert_follows({t.id: np.ravel(t.mean) for t in tracks}, TWO, 30)
+    h.assert_follows({t.id: np.ravel(t.mean) for t in tracks}, [*TWO, third], 30)
 
 
 def test_the_initiator_hands_over_once_even_if_it_goes_on_seeing_the_target():

@@ -1,7 +1,7 @@
 """Stone Soup's GM-PHD, SMC-PHD and JPDA trackers, set up from the same parts as our filters.
 
 All the filtering is Stone Soup's. These classes add only what it lacks for a comparison: births
-of our kinds, probabilities per time unit, and for the SMC-PHD a tracker, an estimate and one repair.
+of our kinds, probabilities per time unit, and for the SMC-PHD an estimate and one repair.
 """
 
 from abc import abstractmethod

@@ -81,11 +81,8 @@ class Plan:
 
     def check(self) -> str:
         """Build everything once, and return a hash of all that decides a run's results."""
-        decisive = [
-            digest(node)
-            for key, node in self._nodes.items()
-            if key not in ("runs", "title", "versions")
-        ]
+        keys = sorted(self._nodes.keys() - {"runs", "title", "seed", "versions"})
+        decisive = [str(self.seed), *(f"{key} {digest(self._nodes[key])}" for key in keys)]
         for case in self.cases:
             scenario = self.scenario(case)
             self.metrics(case)

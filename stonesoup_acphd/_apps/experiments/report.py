@@ -81,10 +81,8 @@ def write_report(plan: Plan, summary: Summary, out: Path) -> None:
         save_figure(figure, path)
         stale.discard(path)
         source = f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}"
-        caption = escape(caption)
-        page.append(
-            f'<figure><figcaption>{caption}</figcaption><img alt="{caption}" src="{source}"></figure>'
-        )
+        image = f'<img alt="{escape(caption)}" src="{source}">'
+        page.append(f"<figure><figcaption>{escape(caption)}</figcaption>{image}</figure>")
     for path in stale:
         path.unlink()
     page.append(f"<h2>The experiment as it was run</h2><pre>{escape(resolved)}</pre></html>\n")

@@ -17,12 +17,9 @@ from ..._components import checks
 from ..files.config import Config, Limits
 from ..files.text import InputError, check_writable
 from .plan import Plan
-from .store import RunStore
+from .store import Job, RunStore
 from .summary import summarise
 from .trial import run_trial
-
-Job = tuple[int, int]
-"""The position of a case, and a run."""
 
 
 def run_experiment(
@@ -76,7 +73,7 @@ def run_experiment(
         )  # sweeps tend to end at the slowest
         if plan.entrants_of(case, run)
     ]
-    missing = [job for job in jobs if store.load(*job) is None]
+    missing = [job for job in jobs if store.load(job) is None]
     with ExitStack() as stack:
         workers = min(workers or _cores(), len(missing))
         if executor is None and missing and (scheduler or workers > 1):
@@ -86,12 +83,12 @@ def run_experiment(
         done = len(jobs) - len(missing)
         finished = _finish(plan, missing, executor)
         for job, result in tqdm(finished, total=len(jobs), initial=done, unit="run", disable=None):
-            store.save(*job, result)
+            store.save(job, result)
 
     # Stone Soup imports this package for every YAML file, which should not wait for matplotlib.
     from .report import terminal_table, write_report
 
-    summary = summarise(plan, {job: store.load(*job) or {} for job in sorted(jobs)})
+    summary = summarise(plan, {job: store.load(job) or {} for job in sorted(jobs)})
     write_report(plan, summary, out)
     for failure in summary.failures:
         print(f"failed: {failure}", file=sys.stderr)

@@ -56,7 +56,7 @@ class Scenario(Base):
         with seeded(fresh, seed) as rng:
             return fresh._generate(rng)
 
-    def positions(self, recording: Recording) -> dict[datetime, Array]:
+    def _positions(self, recording: Recording) -> dict[datetime, Array]:
         """Return the positions (m, 2) of a recording's detections, by time."""
         model = getattr(self, "measurement_model", None)
         found: dict[datetime, Array] = {}
@@ -244,8 +244,8 @@ class SimulatedScenario(Scenario):
 class RecordedScenario(Scenario):
     """Recorded detections and their truth. Only the filters' seeds change from run to run."""
 
-    detections: CSVScanReader | Path = Property(doc="The detections: a file, or a reader of one.")
-    truth: CSVTruthReader | Path = Property(doc="The truth: a file, or a reader of one.")
+    detections: Any = Property(doc="The detections: a file, or a `CSVScanReader`.")
+    truth: Any = Property(doc="The truth: a file, or a `CSVTruthReader`.")
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)

@@ -11,6 +11,9 @@ from ..files.text import InputError, write_text
 
 FORMAT_VERSION = 1
 
+Job = tuple[int, int]
+"""The position of a case, and a run."""
+
 
 def versions() -> dict[str, str]:
     """Return the versions of the packages that results depend on."""
@@ -24,14 +27,14 @@ class RunStore:
     def __init__(self, out: Path, fingerprint: str) -> None:
         self.folder = out / "runs" / fingerprint
 
-    def save(self, case: int, run: int, result: dict[str, Any]) -> None:
+    def save(self, job: Job, result: dict[str, Any]) -> None:
         """Save a run at once, and whole."""
         record = {"format_version": FORMAT_VERSION, "versions": versions(), **result}
-        write_text(self._path(case, run), json.dumps(record))
+        write_text(self._path(job), json.dumps(record))
 
-    def load(self, case: int, run: int) -> dict[str, Any] | None:
+    def load(self, job: Job) -> dict[str, Any] | None:
         """Return a saved run, or None if there is none that can be read."""
-        path = self._path(case, run)
+        path = self._path(job)
         try:
             record = json.loads(path.read_text(encoding="utf-8"))
             stated = record["format_version"]
@@ -43,5 +46,5 @@ class RunStore:
             raise InputError.at(path, None, error) from None
         return record
 
-    def _path(self, case: int, run: int) -> Path:
-        return self.folder / f"case{case}-run{run}.json"
+    def _path(self, job: Job) -> Path:
+        return self.folder / f"case{job[0]}-run{job[1]}.json"

@@ -62,7 +62,9 @@ def _contest(
             seconds.append(spent)
             if isinstance(tracker, CPHDTracker):
                 births[time] = tracker.posterior.diagnostics.birth_picks
-    result = metrics.score(list(frames.values()), recording.truth)._asdict() | {"seconds": seconds}
+    result: dict[str, Any] = metrics.score(list(frames.values()), recording.truth)._asdict() | {
+        "seconds": seconds
+    }
     if births:
         result["series"]["birth_picks"] = [births.get(f.time, 0) for f in recording.truth][
             metrics.skip_scans :
@@ -93,7 +95,7 @@ def _timed(tracker: Any, recording: Recording) -> Iterator[tuple[datetime, Any, 
         step = next(steps, None)
         if step is None:
             return
-        yield *step, clock.perf_counter() - start
+        yield step[0], step[1], clock.perf_counter() - start
 
 
 def _ordered(scan: Scan) -> Any:
@@ -125,7 +127,7 @@ def _peak_megabytes(tracker: Any, recording: Recording, seeds: Any) -> float:
 
 
 def _scene(scenario: Scenario, recording: Recording) -> dict[str, Any]:
-    points = np.concatenate([np.zeros((0, 2)), *scenario.positions(recording).values()])
+    points = np.concatenate([np.zeros((0, 2)), *scenario._positions(recording).values()])
     paths = paths_of(recording.truth).values()
     return {
         "detections": points[:: 1 + len(points) // _SHOWN_DETECTIONS].tolist(),

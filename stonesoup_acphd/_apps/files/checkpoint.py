@@ -51,7 +51,7 @@ def filter_of(tracker: AnyTracker) -> CPHDTracker:
 
 def save(tracker: AnyTracker, path: Path, notes: dict[str, Any], rows: IO[bytes] | None) -> None:
     """Save a tracker, with the command line's ``notes`` and the ``rows`` written so far."""
-    encoder = Encoder(_given(tracker))
+    encoder = Encoder(filter_of(tracker).updater._own_models())
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -90,7 +90,7 @@ def load(tracker: AnyTracker, path: Path, rows: IO[bytes] | None) -> dict[str, A
                 kind: np.lib.format.read_array(archive.open(name), allow_pickle=False)
                 for kind, name in _BUFFERS.items()
             }
-            decoder = Decoder(_given(tracker), buffers)
+            decoder = Decoder(filter_of(tracker).updater._own_models(), buffers)
             values = [decoder.decode(data) for data in json.loads(archive.read("state.json"))]
             state = list(zip(_slots(tracker), values, strict=True))
             generators = [np.random.default_rng(0) for _ in parts]
@@ -134,11 +134,6 @@ def _describe(tracker: AnyTracker) -> dict[str, Any]:
         "keep_history": bool(inner.keep_history),
         "lag": getattr(tracker, "lag", None),
     }
-
-
-def _given(tracker: AnyTracker) -> list[Any]:
-    updater = filter_of(tracker).updater
-    return [part.measurement_model for part in (updater, *updater.sensors)]
 
 
 def _slots(tracker: AnyTracker) -> list[tuple[Any, str]]:

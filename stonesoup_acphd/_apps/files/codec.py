@@ -158,7 +158,7 @@ class Decoder:
         if name not in self._classes:
             raise ValueError(f"it holds a {name}, which has to be imported first")
         cls = self._classes[name]
-        value = cls([1.0]) if cls is CardinalityDistribution else cls(**properties)
-        vars(value).update(hidden)
+        value: Any = cls([1.0]) if cls is CardinalityDistribution else cls(**properties)
+        value.__dict__.update(hidden)
         self._objects.append(value)
         return value

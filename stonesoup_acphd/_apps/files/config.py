@@ -78,7 +78,8 @@ class Config:
             text = data.decode(detect_encoding(io.BytesIO(data)))
         except (OSError, ValueError) as error:
             raise InputError.at(path, None, getattr(error, "strerror", error)) from None
-        return cls(path, re.sub(r"\r\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a")), limits)
+        text = text.lstrip("\ufeff").rstrip("\x1a").replace("\u00a0", " ")
+        return cls(path, re.sub(r"\r\n?", "\n", text), limits)
 
     @contextmanager
     def blame(self, node: Node, key: str) -> Iterator[None]:
@@ -113,7 +114,7 @@ class Config:
     def build(
         self, node: Node, key: str, variables: Mapping[str, Node] | None = None, cls: Any = None
     ) -> Any:
-        """Build a node, as a ``cls`` if it has no tag. A value ``$name`` is one of ``variables``."""
+        """Build a node, as a ``cls`` if it has no tag. ``$name`` is one of ``variables``."""
         return _Builder(self, variables).build(node, key, cls)
 
     def scalar(self, node: Node) -> Any:

@@ -21,7 +21,8 @@ from ..._components import checks, models
 from ..._components.clutter import ClutterDensity
 from ..._components.scans import Scan
 from ..._components.sensors import SensorModel
-from .table import ANGLES, Row, Table, TableFormat
+from .settings import ANGLES, TableFormat
+from .table import Row, Table
 from .text import InputError
 
 _POLAR = ("elevation", "bearing", "range", "range_rate")

@@ -1,105 +1,22 @@
-"""Delimited files as people save them: the settings, the header, and rows of typed values."""
+"""Delimited files as people save them: from lines of text to rows of typed values."""
 
-import codecs
 import csv
-import math
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from itertools import islice
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
-from stonesoup.base import Base, Property
-
-from ..._components import checks
+from .columns import columns_of, unit_of
 from .numbers import NumberStyle
+from .settings import ANGLES, LENGTHS, TableFormat
 from .text import InputError, detect_encoding
-from .times import MICROSECONDS, TimeStyle, zone_of
+from .times import TimeStyle
 
-LENGTHS = {"metres": 1.0, "kilometres": 1000.0, "nautical-miles": 1852.0, "feet": 0.3048}
-ANGLES = {"radians": 1.0, "degrees": math.pi / 180}
-_UNIT_WORDS = {
-    word: unit
-    for unit, words in {
-        "metres": "m metre metres meter meters",
-        "kilometres": "km kilometre kilometres kilometer kilometers",
-        "nautical-miles": "nm nmi",
-        "feet": "ft feet",
-        "radians": "rad radian radians",
-        "degrees": "deg degree degrees °",
-        "seconds": "s sec seconds",
-        "milliseconds": "ms milliseconds",
-        "utc": "utc",
-    }.items()
-    for word in words.split()
-}
-_ALIASES = {
-    "timestamp": "time",
-    "datetime": "time",
-    "targetid": "id",
-    "trackid": "id",
-    "sensorid": "sensor",
-}
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 200
 _BLANK = " \t\u00a0\ufeff\u200b\x1a"
-
-
-class TableFormat(Base):
-    """The properties that the readers share. What is left out is found from the file."""
-
-    path: Path = Property(default=None, doc="The file.")
-    columns: Mapping[str, str] = Property(
-        default=None, doc="The file's own names for columns, as in {time: when, range: dist}."
-    )
-    length_unit: str = Property(
-        default=None,
-        doc="metres, kilometres, nautical-miles or feet; lengths are converted to metres.",
-    )
-    time_unit: str = Property(
-        default=None,
-        doc="For times that are numbers: seconds, milliseconds, microseconds or spreadsheet-days.",
-    )
-    start_time: datetime = Property(
-        default=None, doc="The time that such numbers count from; by default 1970-01-01 UTC."
-    )
-    time_zone: str = Property(
-        default=None, doc="The zone of times that name none: UTC, +02:00, Europe/Oslo."
-    )
-    day_first: bool = Property(default=None, doc="Whether 04/05/2021 is the 4th of May.")
-    time_format: str = Property(default=None, doc="A `strptime` pattern, for any other form.")
-    decimal: str = Property(default=None, doc="The decimal mark, '.' or ','.")
-    encoding: str = Property(default=None, doc="The encoding, if not Unicode or Windows-1252.")
-    max_line_length: int = Property(default=65_536, doc="The limit on characters in a line.")
-
-    _numeric: ClassVar[tuple[str, ...]]
-    _textual: ClassVar[tuple[str, ...]]
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        if self.path is not None:
-            self.path = Path(self.path)
-        for name, options in (
-            ("length_unit", LENGTHS),
-            ("time_unit", MICROSECONDS),
-            ("decimal", [*".,"]),
-        ):
-            if getattr(self, name) is not None:
-                checks.choice(name, getattr(self, name), options)
-        for name in checks.instance("columns", self.columns or {}, Mapping):
-            checks.choice("a key of columns", name, ("time", *self._numeric, *self._textual))
-        if self.start_time is not None:
-            checks.instance("start_time", self.start_time, datetime)
-        if self.time_zone is not None:
-            zone_of(str(self.time_zone))
-        if self.encoding is not None:
-            try:
-                codecs.lookup(self.encoding)
-            except LookupError:
-                raise ValueError(f"encoding {self.encoding!r} is not known") from None
-        checks.integer("max_line_length", self.max_line_length, 1)
 
 
 class Row(NamedTuple):
@@ -196,22 +113,11 @@ class Table:
         with self.blame(None), self.path.open(encoding=self._encoding, errors=errors) as stream:
             for number, text in enumerate(iter(lambda: stream.readline(limit + 1), ""), 1):
                 if len(text) > limit and not text.endswith("\n"):
-                    cause = f"longer than the limit of {limit} characters; set max_line_length to raise it"
+                    cause = f"longer than the limit of {limit}; set max_line_length to raise it"
                     raise InputError.at(self.path, number, cause)
                 if "\0" in text:
                     raise InputError.at(self.path, number, "it holds NUL bytes, so it is not text")
                 yield text
-
-    def _column(self, cell: str) -> tuple[str | None, str | None]:
-        """Return the standard name of a header cell, if it has one, and the unit that it states."""
-        settings, words = self.settings, _words(cell)
-        standard = ("time", *settings._numeric, *settings._textual)
-        names = _ALIASES | {name.replace("_", ""): name for name in standard}
-        own = settings.columns or {}
-        names = {word: name for word, name in names.items() if name in standard and name not in own}
-        names |= {"".join(_words(str(title))): name for name, title in own.items()}
-        unit = _UNIT_WORDS.get(words[-1]) if len(words) > 1 else None
-        return names.get("".join(words)) or (unit and names.get("".join(words[:-1]))), unit
 
     def _find_header(self) -> tuple[int, str, list[str]]:
         """Find the first line that names the time and another column, under any delimiter."""
@@ -219,8 +125,8 @@ class Table:
         for number, text in enumerate(islice(self._lines(), _TITLE_LINES), 1):
             first = first or text.strip(_BLANK + "\n" + _DELIMITERS)
             for delimiter in _DELIMITERS:
-                cells = next(_split([text[: csv.field_size_limit()]], delimiter), [])
-                names = {self._column(cell)[0] for cell in cells} - {None}
+                cells: list[str] = next(_split([text[: csv.field_size_limit()]], delimiter), [])
+                names = {name for name, _ in columns_of(self.settings, cells)} - {None}
                 if "time" in names and len(names) > 1:
                     return number, delimiter, [cell.strip(_BLANK) for cell in cells]
         wanted = (self.settings.columns or {}).get("time", "time")
@@ -234,8 +140,8 @@ class Table:
         )
 
     def _read_header(self) -> None:
-        for position, cell in enumerate(self._header):
-            name, stated = self._column(cell)
+        for position, (name, stated) in enumerate(columns_of(self.settings, self._header)):
+            cell = self._header[position]
             if name is None:
                 continue
             if name in self.positions:
@@ -243,22 +149,11 @@ class Table:
                     f"the columns {self._header[self.positions[name]]!r} and {cell!r} could both "
                     f"be the {name}; rename one, or set columns"
                 )
-            self.positions[name], self.units[name] = position, self._unit(name, cell, stated)
+            self.positions[name], self.units[name] = (
+                position,
+                unit_of(self.settings, name, cell, stated),
+            )
         self.require(list(self.settings.columns or {}), "which columns names")
-
-    def _unit(self, name: str, cell: str, stated: str | None) -> str | None:
-        """Return a column's unit, which the header and the settings must agree on."""
-        if name in self.settings._textual:
-            return None
-        setting, units = "length_unit", [*LENGTHS]
-        if name == "time":
-            setting, units = "time_unit", [*MICROSECONDS, "utc"]
-        elif name in ("bearing", "elevation"):
-            setting, units = "angle_unit", [*ANGLES]
-        chosen = getattr(self.settings, setting)
-        if stated and (stated not in units or chosen not in (None, stated)):
-            raise ValueError(f"the column {cell!r} is in {stated}, which does not fit {setting}")
-        return stated or chosen
 
     def _cells(self) -> Iterator[tuple[int, list[str]]]:
         """Yield the rows below the header as text, each as wide as the header."""
@@ -291,10 +186,6 @@ class Table:
         doubt = self._numbers.settle(self._delimiter) or self._times.settle()
         if doubt:
             raise InputError.at(self.path, *doubt)
-
-
-def _words(cell: str) -> list[str]:
-    return re.findall(r"[^\W_]+|°", cell.casefold())
 
 
 def _split(lines: Any, delimiter: str, strict: bool = False) -> Any:

@@ -8,7 +8,9 @@ from stonesoup.buffered_generator import BufferedGenerator
 from stonesoup.reader import GroundTruthReader
 from stonesoup.types.groundtruth import GroundTruthPath, GroundTruthState
 
-from .table import Table, TableFormat
+from .settings import TableFormat
+from .table import Table
+from .text import InputError
 
 
 class CSVTruthReader(TableFormat, GroundTruthReader):
@@ -36,6 +38,8 @@ class CSVTruthReader(TableFormat, GroundTruthReader):
                 position = [values[name] for name in axes] if values else []
                 if values and frame.setdefault(values["id"], position) != position:
                     raise ValueError(f"the target {values['id']} has two positions at {time}")
+        if not frames:
+            raise InputError.at(table.path, None, "there are no rows below the header")
         paths: dict[str, GroundTruthPath] = {}
         for time in sorted(frames):
             for name, position in frames[time].items():

@@ -1,0 +1,71 @@
+"""The settings of a delimited file, for what the file does not say itself."""
+
+import codecs
+import math
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any, ClassVar
+
+from stonesoup.base import Base, Property
+
+from ..._components import checks
+from .times import MICROSECONDS, zone_of
+
+LENGTHS = {"metres": 1.0, "kilometres": 1000.0, "nautical-miles": 1852.0, "feet": 0.3048}
+ANGLES = {"radians": 1.0, "degrees": math.pi / 180}
+
+
+class TableFormat(Base):
+    """The properties that the readers share. What is left out is found from the file."""
+
+    path: Path = Property(default=None, doc="The file.")
+    columns: Mapping[str, str] = Property(
+        default=None, doc="The file's own names for columns, as in {time: when, range: dist}."
+    )
+    length_unit: str = Property(
+        default=None,
+        doc="metres, kilometres, nautical-miles or feet; lengths are converted to metres.",
+    )
+    time_unit: str = Property(
+        default=None,
+        doc="For times that are numbers: seconds, milliseconds, microseconds or spreadsheet-days.",
+    )
+    start_time: datetime = Property(
+        default=None, doc="The time that such numbers count from; by default 1970-01-01 UTC."
+    )
+    time_zone: str = Property(
+        default=None, doc="The zone of times that name none: UTC, +02:00, Europe/Oslo."
+    )
+    day_first: bool = Property(default=None, doc="Whether 04/05/2021 is the 4th of May.")
+    time_format: str = Property(default=None, doc="A `strptime` pattern, for any other form.")
+    decimal: str = Property(default=None, doc="The decimal mark, '.' or ','.")
+    encoding: str = Property(default=None, doc="The encoding, if not Unicode or Windows-1252.")
+    max_line_length: int = Property(default=65_536, doc="The limit on characters in a line.")
+
+    _numeric: ClassVar[tuple[str, ...]]
+    _textual: ClassVar[tuple[str, ...]]
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if self.path is not None:
+            self.path = Path(self.path)
+        for name, options in (
+            ("length_unit", LENGTHS),
+            ("time_unit", MICROSECONDS),
+            ("decimal", [*".,"]),
+        ):
+            if getattr(self, name) is not None:
+                checks.choice(name, getattr(self, name), options)
+        for name in checks.instance("columns", self.columns or {}, Mapping):
+            checks.choice("a key of columns", name, ("time", *self._numeric, *self._textual))
+        if self.start_time is not None:
+            checks.instance("start_time", self.start_time, datetime)
+        if self.time_zone is not None:
+            zone_of(str(self.time_zone))
+        if self.encoding is not None:
+            try:
+                codecs.lookup(self.encoding)
+            except LookupError:
+                raise ValueError(f"encoding {self.encoding!r} is not known") from None
+        checks.integer("max_line_length", self.max_line_length, 1)

@@ -1,0 +1,65 @@
+"""The config of the `track` command: a tracker alone, or with how to read and score files."""
+
+import copy
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .._components import checks
+from .._components.tracker import CPHDTracker
+from .files.checkpoint import AnyTracker, filter_of
+from .files.config import Config, Limits, digest, is_tagged
+from .files.detections import CSVScanReader
+from .files.truth import CSVTruthReader
+from .metrics import Metrics
+
+_KEYS = ("tracker", "detections", "truth", "metrics", "mapping")
+
+
+class Setup(NamedTuple):
+    """What a config says."""
+
+    tracker: AnyTracker
+    reader: CSVScanReader
+    truth: CSVTruthReader
+    metrics: Metrics
+    mapping: list[int]
+    identity: str
+    """A hash of all that decides the tracks, but for the detections."""
+
+
+def read_setup(path: Path, limits: Limits) -> Setup:
+    """Read and build a config."""
+    config = Config.read(path, limits)
+    is_bare = is_tagged(config.root)
+    nodes = {"tracker": config.root} if is_bare else config.section(config.root, "", _KEYS)
+
+    def section(key: str, cls: Any = None, default: Any = None) -> Any:
+        return config.build(nodes[key], key, cls=cls) if key in nodes else default
+
+    with config.blame(config.root, ""):
+        if "tracker" not in nodes:
+            raise ValueError("the key 'tracker' is missing")
+        tracker = section("tracker")
+        inner = filter_of(tracker)
+        own = tracker.detector if isinstance(tracker.detector, CSVScanReader) else CSVScanReader()
+        reader = section("detections", CSVScanReader, copy.copy(own))
+        for name in "measurement_model", "sensors", "clutter":
+            setattr(reader, name, getattr(reader, name) or getattr(inner.updater, name))
+        if reader.max_detections == CSVScanReader().max_detections:
+            reader.max_detections = inner.updater.max_detections
+        mapping = _position_mapping(inner, reader, section("mapping"))
+    truth = section("truth", CSVTruthReader, CSVTruthReader())
+    metrics = section("metrics", Metrics, Metrics())
+    return Setup(tracker, reader, truth, metrics, mapping, digest(config.root))
+
+
+def _position_mapping(tracker: CPHDTracker, reader: CSVScanReader, given: Any) -> list[int]:
+    """Return the state's position dimensions: as given, or those that the first sensor reads."""
+    model = reader.measurement_model or next(iter(tracker.updater._own_models()), None)
+    if model is None:
+        raise ValueError("the updater needs a measurement_model, to say what the columns mean")
+    ndim = tracker.predictor.transition_model.ndim_state
+    mapping = checks.dimensions("mapping", model.mapping if given is None else given, ndim)
+    if len(mapping) not in (2, 3):
+        raise ValueError(f"the position is not {mapping}; set mapping to its 2 or 3 dimensions")
+    return mapping
