@@ -111,7 +111,9 @@ def _write_replay(scene: Scene, path: Path) -> None:
     ]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Timesteps are not equally spaced")
-        plotter = AnimatedPlotterly(times, tail_length=min(1, 25 / len(times)), sim_duration=15)
+        plotter = AnimatedPlotterly(
+            times, tail_length=min(1, 25 / len(times)), sim_duration=15, height=800
+        )
     if detections:
         plotter.plot_measurements(detections, [0, 1], convert_measurements=False)
     if truths:

@@ -12,8 +12,9 @@ from stonesoup.types.track import Track
 
 from . import checks
 from .history import Step, steps_of
+from .scan_tracker import ScanTracker
 from .track_life import commit
-from .tracker import CPHDTracker, ScanTracker
+from .tracker import CPHDTracker
 
 
 class FixedLagTracker(ScanTracker):

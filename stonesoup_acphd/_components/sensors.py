@@ -64,7 +64,8 @@ def by_sensor(
             groups[_name(str(name), names)].append(detection)
     scans = []
     for name in sorted(groups or [unnamed], key=lambda n: ([*names, n].index(n), n)):
-        parts = [groups[name]] if name else split_unnamed(groups[name], default)
+        is_one = name or whole.measurement_model is not None
+        parts = [groups[name]] if is_one else split_unnamed(groups[name], default)
         scans += [Scan(part, name, whole.measurement_model, whole.position) for part in parts]
     return scans
 

@@ -9,7 +9,6 @@ import numpy as np
 from stonesoup.base import Base, Property
 from stonesoup.models.base import GaussianModel
 from stonesoup.reader import DetectionReader
-from stonesoup.tracker import Tracker
 from stonesoup.types.detection import Detection, MissedDetection
 from stonesoup.types.hypothesis import SingleHypothesis
 from stonesoup.types.multihypothesis import MultipleHypothesis
@@ -24,62 +23,12 @@ from .extraction import Extraction, LabelExtraction
 from .history import Step, steps_of
 from .mixins import Seeded
 from .predictors import BootstrapPredictor, IntensityPredictor
-from .scans import Scan, scans_of
+from .scan_tracker import ScanTracker
+from .scans import Scan
 from .smoother import TrackSmoother
 from .states import CPHDState, TargetEstimate
 from .track_life import Reports, TrackBook, TrackLife, commit, stack
 from .updater import IntensityUpdater
-
-
-class ScanTracker(Tracker):
-    """Base class of a tracker that is iterated over its ``detector``, or fed scan by scan."""
-
-    _scans: Iterator[tuple[datetime, Any]] | None = None
-    _tracks: set[Track]
-    _place: tuple[datetime, int] | None = None
-    """The time of the last scan taken, and how many had that time."""
-    _is_resuming = False
-    """Whether the detector will start anew, at scans that have been taken already."""
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self._tracks = set()
-
-    def __getstate__(self) -> dict[str, Any]:
-        restarts = self._scans is not None and not isinstance(self.detector, Iterator)
-        return self.__dict__ | {"_scans": None, "_is_resuming": self._is_resuming or restarts}
-
-    @property
-    def tracks(self) -> set[Track]:
-        """The targets reported at the last scan."""
-        return self._tracks
-
-    def __next__(self) -> tuple[datetime, set[Track]]:
-        return self.update_tracker(*self._next_scan())
-
-    def _next_scan(self) -> tuple[datetime, Any]:
-        if self.detector is None:
-            raise ValueError("the tracker has no detector; set one, or call update_tracker")
-        if self._scans is None:
-            self._scans = scans_of(self.detector)
-            if self._is_resuming and self._place:
-                self._scans = _after(self._scans, *self._place)
-        return next(self._scans)
-
-    def _note(self, time: datetime) -> None:
-        """Record that a scan has been taken."""
-        last, count = self._place or (time, 0)
-        self._place = time, 1 if checks.elapsed(last, time) else count + 1
-
-
-def _after(scans: Iterator[tuple[datetime, Any]], last: datetime, count: int) -> Iterator[Any]:
-    """Skip the scans up to a place."""
-    for time, detections in scans:
-        count -= time == last
-        if time > last or count < 0:
-            yield time, detections
-            break
-    yield from scans
 
 
 class FilterParts(Base):
@@ -96,9 +45,8 @@ class FilterParts(Base):
         checks.instance("predictor", self.predictor, IntensityPredictor)
         checks.instance("updater", self.updater, IntensityUpdater)
         checks.instance("extraction", self.extraction, Extraction)
-        if isinstance(self.updater, BootstrapUpdater) > isinstance(
-            self.predictor, BootstrapPredictor
-        ):
+        gives_points = isinstance(self.predictor, BootstrapPredictor)
+        if isinstance(self.updater, BootstrapUpdater) and not gives_points:
             raise TypeError("predictor must be a BootstrapPredictor to go with a bootstrap updater")
         for model in self.updater._own_models():
             self.predictor._check_ndim("measurement_model", model.ndim_state)

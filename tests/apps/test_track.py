@@ -6,7 +6,7 @@ import pytest
 from stonesoup.serialise import YAML
 
 from .. import helpers as h
-from .test_reader import COMMAS, DEGREES, table
+from .test_reader import COMMAS, DEGREES, ROWS, table
 
 
 def rows(text):
@@ -75,6 +75,12 @@ def test_the_config_says_how_to_read_the_file(here, track):
     assert track("degrees.csv")[0] == 2
     edit(here / "tracker.yaml", "format_version: 1", "detections: {angle_unit: degrees}")
     assert float(rows(track("degrees.csv")[1])[-1]["x"]) == pytest.approx(float(clean[-1]["x"]))
+
+
+def test_rows_of_one_time_are_one_scan_even_if_the_sensor_moves_between_them(here, track):
+    moved = [[*row[:3], f"{float(row[3]) + k % 3 / 1000}", row[4]] for k, row in enumerate(ROWS)]
+    (here / "moved.csv").write_text(table(moved))
+    assert len(rows(track("moved.csv")[1])) == len(rows(track()[1]))
 
 
 def test_a_dumped_tracker_is_a_config(here, track):

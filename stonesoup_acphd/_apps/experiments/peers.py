@@ -43,9 +43,9 @@ from ..._components.birth import Birth, MeasurementBirth
 from ..._components.clutter import UniformClutter
 from ..._components.mixins import Seeded
 from ..._components.predictors import UnscentedAuxiliaryPredictor
+from ..._components.scan_tracker import ScanTracker
 from ..._components.scans import Look, Scan
 from ..._components.states import Context, CPHDState
-from ..._components.tracker import ScanTracker
 from ..._maths.clustering import city_block_clusters
 from ..._maths.gaussian import Kernels, merge
 from ..._maths.sampling import draw_points, systematic

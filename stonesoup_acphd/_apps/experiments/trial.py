@@ -12,8 +12,9 @@ from ordered_set import OrderedSet
 from stonesoup.tracker.pointprocess import PointProcessMultiTargetTracker
 from threadpoolctl import threadpool_limits
 
+from ..._components.scan_tracker import ScanTracker
 from ..._components.scans import Scan
-from ..._components.tracker import CPHDTracker, ScanTracker
+from ..._components.tracker import CPHDTracker
 from ..frames import Frame, frames_of, paths_of
 from .plan import Case, Entrant, Plan
 from .scenarios import Recording, Scenario
