@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from ..frames import Frame
 from ..plots import Scene, draw_map
@@ -34,9 +35,17 @@ def figures(plan: Plan, summary: Summary) -> Iterator[tuple[str, str, Figure]]:
         swept = next(iter(cases[0].values), None)
         if len(cases) > 1 and swept and all(isinstance(c.values[swept], Real) for c in cases):
             rows = [
-                r for r in summary.rows if r["scenario"] in {c.name for c in cases} and r["runs"]
+                r
+                for r in summary.rows
+                if r["scenario"] in {c.name for c in cases}
+                and r["runs"]
+                and r["estimates"] == "online"
             ]
-            yield f"sweep-{number}", f"{scenario}, over {swept}", _sweep(rows, swept, styles)
+            yield (
+                f"sweep-{number}",
+                f"{scenario}: online estimates, over {swept}",
+                _sweep(rows, swept, styles),
+            )
     for number, case in enumerate(plan.cases, 1):
         if case.name not in summary.scenes:
             continue
@@ -107,9 +116,13 @@ def _sweep(rows: Rows, swept: str, styles: dict[str, Any]) -> Figure:
             (lines[name],) = axes.plot(*values, marker="o", markersize=4, **styles[name])
         axes.set_xlabel(labels[panel[0]], parse_math=False)
         axes.set_ylabel(labels[panel[1]])
-        for key, set_scale in zip(panel, (axes.set_xscale, axes.set_yscale), strict=True):
-            span = [row[key] for row in rows]
-            set_scale("log" if span and 0 < 8 * min(span) < max(span) else "linear")
-        axes.grid(alpha=0.3, which="both")
+        for key, name in zip(panel, "xy", strict=True):
+            span, axis = [row[key] for row in rows], getattr(axes, f"{name}axis")
+            if span and 0 < 8 * min(span) < max(span):
+                axes.set(**{f"{name}scale": "log"})
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter("")
+        axes.grid(alpha=0.3)
     _legend(figure, lines)
     return figure

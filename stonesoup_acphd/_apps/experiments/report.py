@@ -29,7 +29,7 @@ _CLOSENESS = ("coverage", "other_tracks", "position_error", "nees")
 _STYLE = """
 body { font: 15px system-ui, sans-serif; margin: 2em auto; max-width: 75em; padding: 0 1em }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .2em .7em; text-align: right; border-bottom: 1px solid #ddd }
+th, td { padding: .2em .7em; text-align: right; border-bottom: 1px solid #ddd; white-space: nowrap }
 th:nth-child(-n+2), td:nth-child(-n+2) { text-align: left }
 img { max-width: 100% } pre { overflow-x: auto } figure { margin: 2em 0 } .failed { color: #b00 }
 """
