@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from datetime import datetime, timedelta
 from numbers import Real
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_origin
 
 import numpy as np
 from ruamel.yaml.error import YAMLError
@@ -227,7 +227,8 @@ class _Builder:
 
     def _fit(self, value: Any, kind: Any) -> Any:
         """Convert a plain value to the type of its property, or refuse it."""
-        if value is None or not isinstance(kind, type):
+        # Python 3.10 takes Sequence[int] for a class, but cannot compare it with one.
+        if value is None or get_origin(kind) or not isinstance(kind, type):
             return value
         if kind is bool and not isinstance(value, bool):
             raise ValueError(f"expected true or false, not {value!r}")
