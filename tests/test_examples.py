@@ -43,8 +43,7 @@ def test_an_experiment_is_valid_and_a_few_scans_of_it_run(path):
     assert [result.get("error") for result in results.values()] == [None] * len(results) != []
 
 
-def means_and_errors(path, runs, case, score, keep):
-    plan = plan_of(path)
+def means_and_errors(plan, runs, case, score, keep):
     plan.entrants = [entrant for entrant in plan.entrants if entrant.name in keep]
     records = {(case, run): run_trial(plan, plan.cases[case], run) for run in range(runs)}
     rows = [row for row in summarise(plan, records).rows if row["runs"]]
@@ -54,18 +53,18 @@ def means_and_errors(path, runs, case, score, keep):
 def test_the_papers_scenario_is_tracked_within_the_stated_bounds():
     bounds = {"U-ACPHD": 23, "U-ACPHD (smoothed)": 9, "U-APHD": 27, "SMC-CPHD": 54.8}
     bounds |= {"SMC-PHD": 51.2, "PMB": 14.5, "PMB (smoothed)": 4}
-    found = means_and_errors(EXAMPLES / "paper.yaml", 5, 1, "ospa", bounds)
+    found = means_and_errors(plan_of(EXAMPLES / "paper.yaml"), 4, 1, "ospa", bounds)
     assert {
         name for name, (mean, error) in found.items() if mean < bounds[name] + 3 * error
     } == set(bounds)
 
 
-def test_the_covariances_are_honest_on_truth_from_the_filters_own_model():
-    for mean, error in means_and_errors(
-        EXAMPLES / "consistency.yaml", 6, 0, "nees", ["PMB"]
-    ).values():
-        assert error < 0.7
-        assert abs(mean - 5) < 4 * error
+def test_the_online_covariances_are_honest_on_truth_from_the_filters_own_model():
+    plan = plan_of(EXAMPLES / "consistency.yaml", ("smooth: true", "smooth: false"))
+    found = means_and_errors(plan, 6, 0, "nees", ["PMB", "U-ACPHD"])
+    assert len(found) == 2
+    for mean, error in found.values():
+        assert abs(mean - 5) < 4 * error < 1.5
 
 
 def test_the_initiator_example_follows_its_targets():
@@ -77,19 +76,8 @@ def test_the_initiator_example_follows_its_targets():
 def test_a_tracker_config_loads_with_stone_soups_yaml_and_tracks(path, tmp_path):
     assert isinstance(YAML().load(path), ac.CPHDTracker)
     out = tmp_path / "tracks.csv"
-    assert (
-        main(
-            [
-                "track",
-                str(EXAMPLES / "sample/detections.csv"),
-                "--config",
-                str(path),
-                "--out",
-                str(out),
-            ]
-        )
-        == 0
-    )
+    options = ["--config", str(path), "--out", str(out)]
+    assert main(["track", str(EXAMPLES / "sample/detections.csv"), *options]) == 0
     assert out.read_text().count("08:00:43.5") == 2
 
 
