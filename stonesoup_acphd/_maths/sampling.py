@@ -39,9 +39,9 @@ class Draw(NamedTuple):
         given = np.where(sure, masses, 0.0)
         stand_ins = ratio(masses[lucky], self.expected[lucky])
         if stand_ins.any():
-            given[lucky] = stand_ins / stand_ins.sum() * masses[~sure].sum()
+            given[lucky] = ratio(stand_ins, stand_ins.sum()) * masses[~sure].sum()
         elif given.any():
-            given = given / given.sum() * masses.sum()
+            given = ratio(given, given.sum()) * masses.sum()
         return given[self.groups] * ratio(corrections, totals[self.groups])
 
 
