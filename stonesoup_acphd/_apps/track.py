@@ -17,7 +17,6 @@ from typing import IO, Any
 
 import numpy as np
 from stonesoup.models.base import GaussianModel
-from tqdm import tqdm
 
 from .._components.fixed_lag import FixedLagTracker
 from .._components.scans import Scan
@@ -30,6 +29,7 @@ from .files.tracks import TrackWriter, read_frames
 from .frames import Frame, at_scan_times, detection_positions, truth_frames
 from .metrics import Metrics
 from .plots import Scene, check_plot_path, write_plot
+from .progress import progress
 from .track_setup import Setup, read_setup
 
 
@@ -145,12 +145,9 @@ class _Run:
 
     def filter(self, scans: ScanFile) -> None:
         """Run the tracker to the end of the file."""
-        remaining = self._skip(iter(scans))
-        progress = tqdm(
-            remaining, total=scans.count, initial=self.notes["scans"], unit="scan", disable=None
-        )
-        with _deferred_stop(bool(self.request.checkpoint)) as stop, progress:
-            for time, scan in progress:
+        remaining = progress(self._skip(iter(scans)), scans.count, self.notes["scans"], "scan")
+        with _deferred_stop(bool(self.request.checkpoint)) as stop, remaining:
+            for time, scan in remaining:
                 self._take(time, scan)
                 if stop or clock.monotonic() >= self._due:
                     self._save()

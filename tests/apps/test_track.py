@@ -1,6 +1,8 @@
 import csv
 import io
+import os
 import re
+import sys
 
 import pytest
 from stonesoup.serialise import YAML
@@ -178,3 +180,14 @@ def test_a_bad_argument_is_refused_before_anything_is_written(here, track, argum
     assert (status, output) == (2, "")
     assert message in errors
     assert {path: path.read_bytes() for path in here.iterdir()} == before
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it opens a POSIX terminal")
+def test_a_terminal_shows_progress_even_if_it_has_no_size(track, monkeypatch):
+    screen, terminal = os.openpty()
+    with open(terminal, "w", encoding="utf-8") as stream, monkeypatch.context() as patch:
+        patch.setattr(sys, "stderr", stream)
+        assert track()[0] == 0
+        shown = os.read(screen, 10_000)
+    os.close(screen)
+    assert b"0/30" in shown

@@ -120,7 +120,8 @@ def _sweep(rows: Rows, swept: str, styles: dict[str, Any]) -> Figure:
             span, axis = [row[key] for row in rows], getattr(axes, f"{name}axis")
             if span and 0 < 8 * min(span) < max(span):
                 axes.set(**{f"{name}scale": "log"})
-                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                is_wide = max(span) > 30 * min(span)
+                axis.set_major_locator(LogLocator(subs=(1, 3) if is_wide else (1, 2, 5)))
                 axis.set_major_formatter("{x:g}")
                 axis.set_minor_formatter("")
         axes.grid(alpha=0.3)

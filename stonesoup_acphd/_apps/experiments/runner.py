@@ -11,11 +11,10 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 from ..._components import checks
 from ..files.config import Config, Limits
 from ..files.text import InputError, check_writable
+from ..progress import progress
 from .plan import Plan
 from .store import Job, RunStore
 from .summary import summarise
@@ -68,10 +67,8 @@ def run_experiment(
     jobs = [
         (index, run)
         for run in range(plan.runs)
-        for index, case in reversed(
-            list(enumerate(plan.cases))
-        )  # sweeps tend to end at the slowest
-        if plan.entrants_of(case, run)
+        for index in reversed(range(len(plan.cases)))  # sweeps tend to end at the slowest
+        if plan.entrants_of(plan.cases[index], run)
     ]
     missing = [job for job in jobs if store.load(job) is None]
     with ExitStack() as stack:
@@ -82,7 +79,7 @@ def run_experiment(
             )
         done = len(jobs) - len(missing)
         finished = _finish(plan, missing, executor)
-        for job, result in tqdm(finished, total=len(jobs), initial=done, unit="run", disable=None):
+        for job, result in progress(finished, len(jobs), done, "run"):
             store.save(job, result)
 
     # Stone Soup imports this package for every YAML file, which should not wait for matplotlib.
