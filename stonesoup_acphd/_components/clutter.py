@@ -54,6 +54,10 @@ class ClutterDensity(Base):
         """
         return self
 
+    def _in_view_of(self, surplus: float) -> "ClutterDensity":
+        """Return the model for a scan with so many more detections than the targets should give."""
+        return self
+
     def _count_factors(self, detections: int) -> Array | None:
         """Return the clutter's terms in (11), or None if its number is Poisson."""
         if not self.rate:

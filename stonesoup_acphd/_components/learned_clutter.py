@@ -25,7 +25,8 @@ _FADED = 0.01
 class LearnedRateClutter(UniformClutter):
     """Uniform clutter whose ``rate`` is only a starting guess, and is then learned.
 
-    The rate is the mean, with forgetting, of the detections a scan that no target explains.
+    The rate is the mean, with forgetting, of the detections a scan that no target explains. The
+    size of the scan in hand counts too, so a bad guess does not spoil even the first.
     """
 
     memory: float = Property(default=30.0, doc="The number of scans over which it forgets.")
@@ -40,9 +41,12 @@ class LearnedRateClutter(UniformClutter):
     def learn(
         self, measurements: Array, measurement_model: MeasurementModel, prob_false: Array
     ) -> "LearnedRateClutter":
+        return self._in_view_of(prob_false.sum())
+
+    def _in_view_of(self, surplus: float) -> "LearnedRateClutter":
         learned = copy.copy(self)
         learned._scans = self._scans * (1 - 1 / self.memory) + 1
-        rate = self.rate + (prob_false.sum() - self.rate) / learned._scans
+        rate = self.rate + (max(surplus, 0) - self.rate) / learned._scans
         learned.rate = float(max(rate, _LEAST_RATE / learned._scans))
         if self.count_variance is not None and self.rate:
             learned.count_variance = self.count_variance * learned.rate / self.rate

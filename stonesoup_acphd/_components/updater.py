@@ -119,9 +119,10 @@ class IntensityUpdater(Seeded, Updater):
         for look in looks:
             _, clutter, chance = self._sensor(look.sensor)
             clutter = context.clutter.get(look.sensor, clutter)
-            look.clutter = _intensity(clutter, look)
-            weighting = self._weighting(cardinality, clutter)
             prob_detect = over_kernels("prob_detect", chance, look, *kernels[:2])
+            present = clutter._in_view_of(len(look.detections) - kernels.weights @ prob_detect)
+            look.clutter = _intensity(present, look)
+            weighting = self._weighting(cardinality, present)
             outcome = self._step(
                 Problem(kernels, look, chance, prob_detect, weighting, context.next_label)
             )

@@ -36,6 +36,20 @@ def test_the_rate_is_learned_from_a_bad_guess(kind, guess, rate):
     assert clutter.rate == guess
 
 
+@pytest.mark.parametrize("guess", [0, 5, 500])
+def test_the_first_scan_already_corrects_the_guess(guess):
+    """The guess counts as a tenth of a scan; the prior explains w pS pD of the 21 detections."""
+    state = h.prior(h.gaussian([0, 0, 0, 0], weight=0.5))
+    points = [[1, 0], *([50, y] for y in range(20))]
+    tenth = 0.1 * (1 - 1 / 30)
+    rate = (tenth * guess + 21 - 0.5 * 0.99 * 0.9) / (tenth + 1)
+    learned, known = (
+        h.step(*h.parts(h.PMB, clutter=clutter, prob_detect=0.9), state, points).mass
+        for clutter in (ac.LearnedRateClutter(guess, h.BOX), ac.UniformClutter(rate, h.BOX))
+    )
+    assert learned == pytest.approx(known, rel=1e-9)
+
+
 def test_a_map_is_fixed_in_the_world_whatever_the_sensor_does():
     place, clutter = (
         np.array([200.0, 0, 100, 0]),
