@@ -53,7 +53,7 @@ def means_and_errors(plan, runs, case, score, keep):
 def test_the_papers_scenario_is_tracked_within_the_stated_bounds():
     bounds = {"U-ACPHD": 23, "U-ACPHD (smoothed)": 9, "U-APHD": 27, "SMC-CPHD": 54.8}
     bounds |= {"SMC-PHD": 51.2, "PMB": 14.5, "PMB (smoothed)": 4}
-    found = means_and_errors(plan_of(EXAMPLES / "paper.yaml"), 4, 1, "ospa", bounds)
+    found = means_and_errors(plan_of(EXAMPLES / "paper.yaml"), 5, 1, "ospa", bounds)
     assert {
         name for name, (mean, error) in found.items() if mean < bounds[name] + 3 * error
     } == set(bounds)
@@ -65,6 +65,16 @@ def test_the_online_covariances_are_honest_on_truth_from_the_filters_own_model()
     assert len(found) == 2
     for mean, error in found.values():
         assert abs(mean - 5) < 4 * error < 1.5
+
+
+@pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="the smoother takes its associations as certain"
+)
+def test_the_smoothed_covariances_are_honest_too():
+    found = means_and_errors(plan_of(EXAMPLES / "consistency.yaml"), 6, 0, "nees", ["PMB"])
+    mean, error = found["PMB (smoothed)"]
+    assert error < 0.7
+    assert abs(mean - 5) < 4 * error
 
 
 def test_the_initiator_example_follows_its_targets():
