@@ -145,16 +145,14 @@ def test_the_same_command_goes_on_after_a_killed_worker(here, config, command):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends POSIX signals")
 def test_ctrl_c_keeps_the_finished_runs(here, config):
-    def as_on_a_terminal():  # a job in the background would ignore Ctrl-C
-        os.setsid()
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-
     arguments = "run experiment.yaml --out out --runs 99 --workers 2"
     with subprocess.Popen(
         [sys.executable, "-m", "stonesoup_acphd", *arguments.split()],
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=as_on_a_terminal,
+        start_new_session=True,
+        # A job in the background would ignore Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         while len(saved(here / "out")) < 2 and process.poll() is None:
             time.sleep(0.02)

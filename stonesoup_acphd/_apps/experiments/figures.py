@@ -1,11 +1,12 @@
 """The figures of an experiment."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from numbers import Real
 from typing import Any
 
 import numpy as np
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
@@ -116,14 +117,18 @@ def _sweep(rows: Rows, swept: str, styles: dict[str, Any]) -> Figure:
             (lines[name],) = axes.plot(*values, marker="o", markersize=4, **styles[name])
         axes.set_xlabel(labels[panel[0]], parse_math=False)
         axes.set_ylabel(labels[panel[1]])
-        for key, name in zip(panel, "xy", strict=True):
-            span, axis = [row[key] for row in rows], getattr(axes, f"{name}axis")
-            if span and 0 < 8 * min(span) < max(span):
-                axes.set(**{f"{name}scale": "log"})
-                is_wide = max(span) > 30 * min(span)
-                axis.set_major_locator(LogLocator(subs=(1, 3) if is_wide else (1, 2, 5)))
-                axis.set_major_formatter("{x:g}")
-                axis.set_minor_formatter("")
+        _fit_scale(axes.xaxis, axes.set_xscale, [row[panel[0]] for row in rows])
+        _fit_scale(axes.yaxis, axes.set_yscale, [row[panel[1]] for row in rows])
         axes.grid(alpha=0.3)
     _legend(figure, lines)
     return figure
+
+
+def _fit_scale(axis: Axis, set_scale: Callable[[str], None], values: list[float]) -> None:
+    """Make an axis logarithmic, with plain numbers for labels, if its values lie far apart."""
+    if values and 0 < 8 * min(values) < max(values):
+        set_scale("log")
+        is_wide = max(values) > 30 * min(values)
+        axis.set_major_locator(LogLocator(subs=(1, 3) if is_wide else (1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter("")
