@@ -8,7 +8,7 @@ import shutil
 import pytest
 
 import stonesoup_acphd as ac
-from stonesoup_acphd._apps.cli import _parser, main
+from stonesoup_acphd._apps.cli import parser, main
 
 from .helpers import ROOT, anywhere, scene, tracker
 
@@ -34,7 +34,7 @@ def test_the_code_of_a_page_runs_in_order(page, tmp_path, monkeypatch):
             (tmp_path / re.match(r"# (\S+\.yaml)", code)[1]).write_text(code)
         elif language == "sh":
             for line in re.findall(r"^stonesoup-acphd (.*)", code.replace("\\\n", ""), re.M):
-                assert _parser().parse_args(shlex.split(line))
+                assert parser().parse_args(shlex.split(line))
                 assert "examples/sample" not in line or main(shlex.split(line)) == 0
                 assert all((tmp_path / path).exists() for path in re.findall(r"examples/\S+", line))
 

@@ -30,12 +30,12 @@ def _at_least(low: int, kind: type = int) -> Callable[[str], Any]:
     return number
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+def parser() -> argparse.ArgumentParser:
+    root = argparse.ArgumentParser(
         PROGRAM, description="Multi-target tracking for Stone Soup.", allow_abbrev=False
     )
-    parser.add_argument("--version", action="version", version=version("stonesoup-acphd"))
-    commands = parser.add_subparsers(dest="command", required=True)
+    root.add_argument("--version", action="version", version=version("stonesoup-acphd"))
+    commands = root.add_subparsers(dest="command", required=True)
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
@@ -92,7 +92,7 @@ def _parser() -> argparse.ArgumentParser:
             reader.add_argument(
                 flag, type=_at_least(1), default=default, metavar="N", help=f"a limit ({default})"
             )
-    return parser
+    return root
 
 
 def _dispatch(options: argparse.Namespace) -> None:
@@ -120,7 +120,7 @@ def _say(message: object, *_: Any, kind: str = "warning", **__: Any) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 2 for bad input, 1 for another failure, 130 if interrupted."""
-    options = _parser().parse_args(arguments)
+    options = parser().parse_args(arguments)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _say

@@ -2,8 +2,10 @@
 
 import csv
 import shutil
+import zipfile
 
 import pytest
+from numpy.testing import assert_allclose
 
 import stonesoup_acphd as ac
 
@@ -41,3 +43,31 @@ def test_a_run_of_a_newer_version_is_refused(stored):
     path.write_text('{"format_version": 99}')
     with pytest.raises(ValueError, match="newer version"):
         ac.run_experiment("experiment.yaml", "results")
+
+
+@pytest.mark.parametrize(
+    ("name", "line"),
+    [
+        ("sensors", "sensors.csv --config sensors.yaml"),
+        ("bootstrap", "detections.csv --config bootstrap.yaml"),
+        ("smooth", "sensors.csv --config sensors.yaml --smooth"),
+        ("lag", "detections.csv --config tracker.yaml --lag 3"),
+    ],
+)
+def test_each_kind_of_checkpoint_of_version_1_resumes_to_the_same_tracks(
+    stored, command, name, line
+):
+    """Each was saved after 12 of the 30 scans."""
+
+    def rows(more):
+        status, output, errors = command(f"track {line} --out - {more}")
+        assert (status, "starting anew" in errors) == (0, False)
+        return list(csv.DictReader(output.splitlines()))
+
+    resumed, fresh = rows(f"--checkpoint {name}.checkpoint --resume"), rows("")
+    with zipfile.ZipFile(STORED / f"{name}.checkpoint") as archive:
+        before = list(csv.DictReader(archive.read("tracks.csv").decode().splitlines()))
+    assert resumed[: len(before)] == before
+    assert {row["track_id"] for row in resumed[-2:]} == {row["track_id"] for row in resumed[14:18]}
+    ends = [sorted([float(r["x"]), float(r["y"])] for r in run[-2:]) for run in (resumed, fresh)]
+    assert_allclose(*ends, atol=5)
