@@ -12,13 +12,13 @@ import stonesoup_acphd
 PAGE = Path(__file__).with_name("components.md")
 SECTIONS = {
     "Trackers": "CPHDTracker CPHDInitiator FixedLagTracker TrackLife TrackSmoother",
-    "Predictors and births": "UnscentedAuxiliaryPredictor BootstrapPredictor GaussianBirth "
+    "Predictors and births": "UnscentedAuxiliaryPredictor BootstrapPredictor Birth GaussianBirth "
     "MeasurementBirth DiscreteNoiseConstantTurn",
     "Updaters": "UnscentedAuxiliaryCPHDUpdater UnscentedAuxiliaryPMBUpdater "
     "UnscentedAuxiliaryPHDUpdater BootstrapCPHDUpdater BootstrapPHDUpdater",
     "Sensors and clutter": "SensorModel Scan StateProbability FieldOfView ClutterDensity "
     "UniformClutter FunctionClutter LearnedRateClutter ClutterMap",
-    "Extraction": "LabelExtraction DetectionExtraction KMeansExtraction",
+    "Extraction": "Extraction LabelExtraction DetectionExtraction KMeansExtraction",
     "States": "CardinalityDistribution CPHDState CPHDPrediction CPHDUpdate TargetEstimate",
     "Files": "CSVScanReader CSVTruthReader save_checkpoint load_checkpoint",
     "Experiments": "run_experiment ScriptedScenario CrowdScenario SimulatedScenario "

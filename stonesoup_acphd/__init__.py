@@ -3,6 +3,7 @@
 The names below are the public interface. The sub-packages are private.
 """
 
+from ._apps.checkpoints.archive import load_checkpoint, save_checkpoint
 from ._apps.experiments.peers import GMPHDPeer, JPDAPeer, SMCPHDPeer
 from ._apps.experiments.runner import run_experiment
 from ._apps.experiments.scenarios import (
@@ -11,33 +12,39 @@ from ._apps.experiments.scenarios import (
     ScriptedScenario,
     SimulatedScenario,
 )
-from ._apps.files.checkpoint import load_checkpoint, save_checkpoint
 from ._apps.files.detections import CSVScanReader
 from ._apps.files.truth import CSVTruthReader
-from ._components.auxiliary import (
+from ._components.filtering.auxiliary import (
     UnscentedAuxiliaryCPHDUpdater,
     UnscentedAuxiliaryPHDUpdater,
     UnscentedAuxiliaryPMBUpdater,
 )
-from ._components.birth import GaussianBirth, MeasurementBirth
-from ._components.bootstrap import BootstrapCPHDUpdater, BootstrapPHDUpdater
-from ._components.cardinality import CardinalityDistribution
-from ._components.clutter import ClutterDensity, FunctionClutter, UniformClutter
-from ._components.extraction import DetectionExtraction, KMeansExtraction, LabelExtraction
-from ._components.fixed_lag import FixedLagTracker
-from ._components.initiator import CPHDInitiator
-from ._components.learned_clutter import ClutterMap, LearnedRateClutter
-from ._components.predictors import BootstrapPredictor, UnscentedAuxiliaryPredictor
-from ._components.probabilities import FieldOfView, StateProbability
-from ._components.scans import Scan
-from ._components.sensors import SensorModel
-from ._components.smoother import TrackSmoother
-from ._components.states import CPHDPrediction, CPHDState, CPHDUpdate, TargetEstimate
-from ._components.track_life import TrackLife
-from ._components.tracker import CPHDTracker
-from ._components.turn import DiscreteNoiseConstantTurn
+from ._components.filtering.birth import Birth, GaussianBirth, MeasurementBirth
+from ._components.filtering.bootstrap import BootstrapCPHDUpdater, BootstrapPHDUpdater
+from ._components.filtering.cardinality import CardinalityDistribution
+from ._components.filtering.estimates import TargetEstimate
+from ._components.filtering.predictors import BootstrapPredictor, UnscentedAuxiliaryPredictor
+from ._components.filtering.states import CPHDPrediction, CPHDState, CPHDUpdate
+from ._components.hindsight.smoother import TrackSmoother
+from ._components.models.turn import DiscreteNoiseConstantTurn
+from ._components.sensing.clutter import ClutterDensity, FunctionClutter, UniformClutter
+from ._components.sensing.learned_clutter import ClutterMap, LearnedRateClutter
+from ._components.sensing.probabilities import FieldOfView, StateProbability
+from ._components.sensing.scans import Scan
+from ._components.sensing.sensors import SensorModel
+from ._components.tracking.extraction import (
+    DetectionExtraction,
+    Extraction,
+    KMeansExtraction,
+    LabelExtraction,
+)
+from ._components.tracking.fixed_lag import FixedLagTracker
+from ._components.tracking.initiator import CPHDInitiator
+from ._components.tracking.track_life import TrackLife
+from ._components.tracking.tracker import CPHDTracker
 
 __all__ = [
+    "Birth",
     "BootstrapCPHDUpdater",
     "BootstrapPHDUpdater",
     "BootstrapPredictor",
@@ -54,6 +61,7 @@ __all__ = [
     "CrowdScenario",
     "DetectionExtraction",
     "DiscreteNoiseConstantTurn",
+    "Extraction",
     "FieldOfView",
     "FixedLagTracker",
     "FunctionClutter",

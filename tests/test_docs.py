@@ -8,9 +8,9 @@ import shutil
 import pytest
 
 import stonesoup_acphd as ac
-from stonesoup_acphd._apps.cli import parser, main
+from stonesoup_acphd._apps.cli import main, parser
 
-from .helpers import ROOT, anywhere, scene, tracker
+from .helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -49,10 +49,3 @@ def test_the_reference_is_up_to_date_and_lists_every_public_name():
     maker = runpy.run_path(str(ROOT / "docs/make_components.py"))
     assert maker["PAGE"].read_text("utf-8") == maker["page"]()
     assert sorted(" ".join(maker["SECTIONS"].values()).split()) == sorted(ac.__all__)
-
-
-def test_the_stages_of_a_scan_add_up_to_the_whole():
-    shares = runpy.run_path(str(ROOT / "docs/time_stages.py"))["shares"]
-    subject = tracker(ac.UnscentedAuxiliaryPMBUpdater, birth=anywhere())
-    found = shares(subject, scene([[0, 1, 0, 1]], 4))
-    assert sum(abs(int(share[:-1])) for share in found.values()) == pytest.approx(100, abs=3)

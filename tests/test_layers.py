@@ -1,20 +1,64 @@
+"""The package's structure: imports point one way, and modules keep out of each other's insides."""
+
 import ast
+from collections import Counter
 
 import pytest
 
 from .helpers import ROOT
 
+PACKAGE = ROOT / "stonesoup_acphd"
+TREES = {path: ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")}
+ROOMS = ["models", "sensing", "filtering", "hindsight", "tracking"]
+NOT_OURS = {"_replace", "_asdict", "_exit", "_function"}
+"""Of named tuples and the os module, and the one private method of Stone Soup's that we call."""
+
+
+def nodes(folder, kind):
+    trees = (tree for path, tree in TREES.items() if PACKAGE / folder in path.parents)
+    return [node for tree in trees for node in ast.walk(tree) if isinstance(node, kind)]
+
 
 @pytest.mark.parametrize(
-    ("layer", "forbidden"),
-    [("_maths", {"stonesoup", "_components", "_apps"}), ("_components", {"_apps", "matplotlib"})],
+    ("folder", "forbidden"),
+    [
+        ("_maths", {"stonesoup", "_components", "_apps"}),
+        ("_components", {"_apps", "matplotlib"}),
+        *((f"_components/{room}", {*ROOMS[k + 1 :], "serialise"}) for k, room in enumerate(ROOMS)),
+    ],
 )
-def test_imports_point_one_way(layer, forbidden):
+def test_imports_point_one_way(folder, forbidden):
     imported = set()
-    for path in (ROOT / "stonesoup_acphd" / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = [getattr(node, "module", None) or "", *(a.name for a in node.names)]
-                imported.update(name.split(".")[0] for name in names)
+    for node in nodes(folder, ast.Import | ast.ImportFrom):
+        module = getattr(node, "module", None)
+        names = [module] if module else [alias.name for alias in node.names]
+        for name in names:
+            imported.update(name.split(".")[: None if getattr(node, "level", 0) else 1])
     assert "numpy" in imported
     assert not imported & forbidden
+
+
+def test_no_folder_has_more_than_about_fifteen_modules():
+    sizes = Counter(path.parent for path in TREES if path.stem[0] != "_")
+    assert max(sizes.values()) <= 16
+
+
+def foreign_privates(tree):
+    """Return the private names that a module takes from others, but for its own base classes."""
+    own, used = set(NOT_OURS), set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            own.add(node.name)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            own.add(node.id)
+        elif isinstance(node, ast.ImportFrom):
+            used.update(alias.name for alias in node.names)
+        elif isinstance(node, ast.Attribute):
+            is_self = ast.unparse(node.value) in ("self", "cls", "super()")
+            (own if is_self else used).add(node.attr)
+    return {name for name in used - own if name[0] == "_" and name[:2] != "__"}
+
+
+def test_no_module_uses_the_private_members_of_another():
+    assert foreign_privates(ast.parse("from a import _b\nc._d()\nself._e")) == {"_b", "_d"}
+    assert {path.name: found for path, t in TREES.items() if (found := foreign_privates(t))} == {}

@@ -7,12 +7,12 @@ import numpy as np
 from stonesoup.models.transition.nonlinear import ConstantTurn
 from stonesoup.types.state import WeightedGaussianState
 
-from .._components.auxiliary import UnscentedAuxiliaryCPHDUpdater
-from .._components.birth import GaussianBirth
-from .._components.clutter import UniformClutter
-from .._components.predictors import UnscentedAuxiliaryPredictor
-from .._components.tracker import CPHDTracker
-from .experiments.scenarios import ScriptedScenario
+from .._components.filtering.auxiliary import UnscentedAuxiliaryCPHDUpdater
+from .._components.filtering.birth import GaussianBirth
+from .._components.filtering.predictors import UnscentedAuxiliaryPredictor
+from .._components.sensing.clutter import UniformClutter
+from .._components.tracking.tracker import CPHDTracker
+from .experiments.scenarios import ScriptedScenario, recorded_positions
 from .frames import Frame, frames_of
 from .metrics import Metrics
 from .plots import Scene, check_plot_path, write_plot
@@ -57,6 +57,6 @@ def demo(folder: Path, seed: int) -> None:
     for name, frames in ("online", online), ("smoothed", smoothed):
         ospa = np.mean(Metrics().score(frames, recording.truth).series["ospa"])
         print(f"Mean OSPA {ospa:.1f} m, {name} (order two, cut-off 150 m)")
-    scene = Scene(scenario._positions(recording), online, recording.truth)
+    scene = Scene(recorded_positions(scenario, recording), online, recording.truth)
     write_plot(scene, picture, "U-ACPHD on the paper's scenario, online")
     print(f"Picture: {picture}")

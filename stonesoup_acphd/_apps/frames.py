@@ -10,7 +10,8 @@ import numpy as np
 from stonesoup.types.state import State
 
 from .._components import models
-from .._components.scans import Look, Scan, split_unnamed
+from .._components.sensing.measurements import MeasurementSet
+from .._components.sensing.scans import Scan, split_unnamed
 from .._maths.arrays import Array
 
 _SAME_TIME = timedelta(milliseconds=1)
@@ -90,9 +91,9 @@ def detection_positions(detections: Iterable[Any], model: Any, mapping: Sequence
     parts = [np.zeros((0, 2))]
     usable = [d for d in detections if (d.measurement_model or model) is not None]
     for group in split_unnamed(usable, model) if usable else ():
-        look = Look.of(Scan(group), datetime.min, model)
-        for source, columns in look.views:
-            states = models.implied_states(source, look.points[:, columns])
+        scan = MeasurementSet.of(Scan(group), datetime.min, model)
+        for source, columns in scan.groups:
+            states = models.implied_states(source, scan.points[:, columns])
             if states is not None:
                 parts.append(states[list(mapping[:2])].T)
     return np.concatenate(parts)

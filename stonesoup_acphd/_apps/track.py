@@ -18,10 +18,12 @@ from typing import IO, Any
 import numpy as np
 from stonesoup.models.base import GaussianModel
 
-from .._components.fixed_lag import FixedLagTracker
-from .._components.scans import Scan
-from .files import checkpoint
-from .files.checkpoint import filter_of
+from .._components.mixins import Seeded
+from .._components.sensing.scans import Scan
+from .._components.sensing.sensors import measurement_models
+from .._components.tracking.fixed_lag import FixedLagTracker
+from .checkpoints import archive
+from .checkpoints.archive import filter_of
 from .files.config import Limits
 from .files.detections import ScanFile
 from .files.text import InputError, check_writable, whole_file
@@ -107,7 +109,8 @@ def _set_up(request: Request) -> Setup:
     setup.reader.path = request.detections
     if request.truth:
         setup.truth.path = request.truth
-    for offset, part in enumerate(reversed(inner._seeded_parts())):
+    seeded = [part for part in (inner.updater, inner.predictor) if isinstance(part, Seeded)]
+    for offset, part in enumerate(seeded):
         if request.seed is not None or part.seed is None:
             part.seed = (request.seed or 0) + offset
     inner.keep_history = request.smooth
@@ -115,7 +118,7 @@ def _set_up(request: Request) -> Setup:
     if request.smooth or request.lag:
         if tracker is not inner:
             raise InputError.at(request.config, None, "a FixedLagTracker smooths already")
-        needed = inner.predictor.transition_model, *inner.updater._own_models()
+        needed = inner.predictor.transition_model, *measurement_models(inner.updater)
         if not all(isinstance(model, GaussianModel) for model in needed):
             raise InputError.at(request.config, None, "smoothing needs models with Gaussian noise")
     if request.lag:
@@ -131,7 +134,7 @@ class _Run:
         self.tracker = setup.tracker
         self.notes: dict[str, Any] = {"scans": 0, "input": ""}
         if request.checkpoint and request.resume and request.checkpoint.exists():
-            self.notes = checkpoint.load(self.tracker, request.checkpoint, rows)
+            self.notes = archive.load(self.tracker, request.checkpoint, rows)
             if self.notes.get("config") != setup.identity:
                 raise InputError.at(
                     request.checkpoint, None, "it was saved with another config or seed"
@@ -196,7 +199,7 @@ class _Run:
     def _save(self) -> None:
         if self.request.checkpoint:
             start, every = clock.monotonic(), self.request.checkpoint_every
-            checkpoint.save(self.tracker, self.request.checkpoint, self.notes, self.rows)
+            archive.save(self.tracker, self.request.checkpoint, self.notes, self.rows)
             now = clock.monotonic()
             self._due = now + (every and max(every, 10 * (now - start)))
 

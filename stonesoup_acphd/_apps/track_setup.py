@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._components import checks
-from .._components.tracker import CPHDTracker
-from .files.checkpoint import AnyTracker, filter_of
+from .._components.sensing.sensors import measurement_models
+from .._components.tracking.tracker import CPHDTracker
+from .checkpoints.archive import AnyTracker, filter_of
 from .files.config import Config, Limits, digest, is_tagged
 from .files.detections import CSVScanReader
 from .files.truth import CSVTruthReader
@@ -55,7 +56,7 @@ def read_setup(path: Path, limits: Limits) -> Setup:
 
 def _position_mapping(tracker: CPHDTracker, reader: CSVScanReader, given: Any) -> list[int]:
     """Return the state's position dimensions: as given, or those that the first sensor reads."""
-    model = reader.measurement_model or next(iter(tracker.updater._own_models()), None)
+    model = reader.measurement_model or next(iter(measurement_models(tracker.updater)), None)
     if model is None:
         raise ValueError("the updater needs a measurement_model, to say what the columns mean")
     ndim = tracker.predictor.transition_model.ndim_state

@@ -52,3 +52,8 @@ class Seeded(Base):
                 f"{what} is {count}, above the limit of {self.max_particles} particles; "
                 "set max_particles to raise it"
             )
+
+
+def generators_of(*parts: object) -> list[np.random.BitGenerator]:
+    """Return the generators of those parts that draw, so that their states can be read and set."""
+    return [part._rng.bit_generator for part in parts if isinstance(part, Seeded)]

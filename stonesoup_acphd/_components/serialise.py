@@ -13,8 +13,8 @@ from ruamel.yaml.representer import RepresenterError
 from stonesoup.base import Base
 
 from . import checks
-from .scan_tracker import ScanTracker
-from .scans import Scan
+from .sensing.scans import Scan
+from .tracking.scan_tracker import ScanTracker
 
 PREFIX = "!stonesoup_acphd."
 FORMAT_VERSION = 1

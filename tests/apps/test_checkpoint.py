@@ -57,7 +57,7 @@ def rewrite(path, **changes):
             "damaged",
         ),
         (lambda path: path.write_text("time,x,y"), "no checkpoint"),
-        (lambda path: rewrite(path, format_version=2), "newer version"),
+        (lambda path: rewrite(path, format_version=99), "newer version"),
         (lambda path: ac.save_checkpoint(learner(h.PMB), path), "saved with updater"),
         (lambda path: path.unlink(), "No such file"),
     ],

@@ -185,3 +185,17 @@ def test_a_mistake_is_refused_before_any_run(here, config, command, old, new, me
     assert status == 2
     assert re.search(f"experiment.yaml.*{message}", errors)
     assert not (here / "out").exists()
+
+
+@pytest.mark.parametrize("tag", ["stonesoup_acphd.CPHDTracker", "__main__.Own"])
+def test_a_script_with_threads_and_no_main_guard_runs_workers_with_no_warning(here, config, tag):
+    edit(config, "!stonesoup_acphd.CPHDTracker", f"!{tag}")
+    (here / "script.py").write_text(
+        "import threading, stonesoup_acphd as ac\n"
+        "class Own(ac.CPHDTracker): pass\n"
+        "threading.Thread(target=threading.Event().wait, daemon=True).start()\n"
+        "print(ac.run_experiment('experiment.yaml', 'out', runs=1, workers=2)[0]['runs'])\n"
+    )
+    line = [sys.executable, "-W", "always:This process", "script.py"]
+    done = subprocess.run(line, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("1\n", "")

@@ -143,7 +143,7 @@ def test_a_day_past_the_twelfth_settles_the_order_for_the_file(tmp_path):
 
 
 def test_a_sensor_column_gives_each_sensor_its_own_scan_and_columns(tmp_path):
-    from ..components.test_sensors import CAMERA
+    from ..components.sensing.test_sensors import CAMERA
 
     sensors = [ac.SensorModel("radar"), ac.SensorModel("camera", CAMERA)]
     text = "time,sensor,bearing,range\n1,camera,0.5,\n1,radar,0.5,9\n2,camera,,"

@@ -16,6 +16,7 @@ from stonesoup.types.detection import Detection
 from stonesoup.types.state import WeightedGaussianState
 
 import stonesoup_acphd as ac
+from stonesoup_acphd._components.filtering.states import kernels_of
 
 from .. import helpers as h
 
@@ -115,7 +116,7 @@ SINGULAR = LinearGaussianTimeInvariantTransitionModel(
 def test_degenerate_noise_gives_finite_results(kind, motion, model):
     tracker = two_targets(kind, motion=motion, measurement_model=model, keep_history=True)
     reported = h.run(tracker, h.scene(TWO, 12, model))
-    assert all(np.isfinite(field).all() for field in tracker.posterior._kernels)
+    assert all(np.isfinite(field).all() for field in kernels_of(tracker.posterior))
     assert all(np.isfinite(s.covar).all() for track in tracker.smoothed_tracks() for s in track)
     if kind in h.AUXILIARY:  # no blind particle can land inside so narrow a likelihood
         h.assert_follows(reported[-1], TWO, 12)
@@ -271,7 +272,9 @@ def test_a_step_leaves_its_inputs_unchanged(kind):
             updater.measurement_model,
             updater.clutter,
         )
-        return pickle.dumps((state._kernels, state.cardinality.probabilities, vectors, repr(parts)))
+        return pickle.dumps(
+            (kernels_of(state), state.cardinality.probabilities, vectors, repr(parts))
+        )
 
     before = snapshot()
     h.run(ac.CPHDTracker(predictor, updater, prior=state), scans)

@@ -39,13 +39,14 @@ from stonesoup.updater.particle import SMCPHDUpdater
 from stonesoup.updater.pointprocess import PHDUpdater
 
 from ..._components import checks
-from ..._components.birth import Birth, MeasurementBirth
-from ..._components.clutter import UniformClutter
+from ..._components.filtering.birth import Birth, MeasurementBirth
+from ..._components.filtering.predictors import UnscentedAuxiliaryPredictor, born_since
+from ..._components.filtering.records import Context, ScanRecord
 from ..._components.mixins import Seeded
-from ..._components.predictors import UnscentedAuxiliaryPredictor
-from ..._components.scan_tracker import ScanTracker
-from ..._components.scans import Look, Scan
-from ..._components.states import Context, CPHDState
+from ..._components.sensing.clutter import UniformClutter
+from ..._components.sensing.measurements import MeasurementSet
+from ..._components.sensing.scans import Scan
+from ..._components.tracking.scan_tracker import ScanTracker
 from ..._maths.clustering import city_block_clusters
 from ..._maths.gaussian import Kernels, merge
 from ..._maths.sampling import draw_points, systematic
@@ -78,7 +79,7 @@ class Peer(ScanTracker):
         self._density = max(
             float(self.clutter.intensity(probe, self.measurement_model)[0]), _NOTHING
         )
-        self._midwife = UnscentedAuxiliaryPredictor(
+        self._birth_predictor = UnscentedAuxiliaryPredictor(
             self.transition_model, birth=self.birth, prob_survival=self.prob_survival
         )
         self._time: datetime | None = None
@@ -88,17 +89,16 @@ class Peer(ScanTracker):
         self, time: datetime, detections: Iterable[Detection]
     ) -> tuple[datetime, set[Track]]:
         """Take one scan, and return its time and the targets reported then."""
-        look = Look.of(Scan(detections), time, self.measurement_model)
+        scan = MeasurementSet.of(Scan(detections), time, self.measurement_model)
         seconds = 1.0 if self._time is None else checks.elapsed(self._time, time) / _SECOND
-        self._tracks = self._update(time, OrderedSet(look.detections), seconds)
-        look.masses = np.zeros(len(look.detections))
-        self._time, self._context = time, Context(recent=((look, 0),))
+        self._tracks = self._update(time, OrderedSet(scan.detections), seconds)
+        none = np.zeros(len(scan.detections))
+        record = ScanRecord(scan, none, none, none, none)
+        self._time, self._context = time, Context(recent=((record, 0),))
         return time, self._tracks
 
     def _births(self, time: datetime, seconds: float) -> Kernels:
-        nothing = Kernels.empty(self.transition_model.ndim_state)
-        prior = CPHDState._of(nothing, context=self._context)
-        return Kernels.concatenate([nothing, *self._midwife._births(prior, time, seconds)])
+        return born_since(self._birth_predictor, self._context, time, seconds)
 
     def _kalman_parts(self) -> tuple[UnscentedKalmanPredictor, UnscentedKalmanUpdater]:
         scaling = Scaling()._asdict()  # the default's negative weights can break a covariance

@@ -12,7 +12,7 @@ from stonesoup.tracker import Tracker
 
 from ..._components import checks
 from ..._components.serialise import check_key
-from ..._components.tracker import CPHDTracker
+from ..._components.tracking.tracker import CPHDTracker
 from ..files.config import Config, children, digest, is_tagged, variable_name
 from ..metrics import Metrics
 from .scenarios import RecordedScenario, Scenario
@@ -93,9 +93,8 @@ class Plan:
                     self._scenarios[case.scenario], f"scenarios.{case.scenario}"
                 ):
                     scenario.generate(0)
-            decisive += [
-                hashlib.sha256(path.read_bytes()).hexdigest() for path in scenario._files()
-            ]
+                paths = scenario.detections.path, scenario.truth.path
+                decisive += [hashlib.sha256(path.read_bytes()).hexdigest() for path in paths]
         return hashlib.sha256(" ".join(decisive).encode()).hexdigest()[:16]
 
     def entrants_of(self, case: Case, run: int) -> list[Entrant]:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from ..._components import checks
@@ -72,7 +73,8 @@ def run_experiment(
     ]
     missing = [job for job in jobs if store.load(job) is None]
     with ExitStack() as stack:
-        workers = min(workers or _cores(), len(missing))
+        # A class of the running script exists in this process only.
+        workers = 1 if "__main__" in plan.config.text else min(workers or _cores(), len(missing))
         if executor is None and missing and (scheduler or workers > 1):
             executor = stack.enter_context(
                 _cluster(scheduler) if scheduler else _processes(workers)
@@ -113,10 +115,21 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+class _FreshPool(ProcessPoolExecutor):
+    """Starts its workers without running the user's script again, which may have no main guard."""
+
+    def submit(self, *args: Any, **kwargs: Any) -> Any:
+        script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+        try:
+            return super().submit(*args, **kwargs)
+        finally:
+            sys.modules["__main__"] = script
+
+
 @contextmanager
 def _processes(workers: int) -> Iterator[Executor]:
     others = set(multiprocessing.active_children())
-    with ProcessPoolExecutor(workers, initializer=_serve) as pool:
+    with _FreshPool(workers, multiprocessing.get_context("spawn"), _serve) as pool:
         try:
             yield pool
         except BaseException:  # do not wait for the runs that are under way or still to come

@@ -20,7 +20,7 @@ from stonesoup.simulator.simple import SimpleDetectionSimulator
 from stonesoup.types.groundtruth import GroundTruthPath, GroundTruthState
 
 from ..._components import checks
-from ..._components.scans import Scan, scans_of
+from ..._components.sensing.scans import Scan, scans_of
 from ..._components.serialise import check_key
 from ..._maths.arrays import Array
 from ..files.detections import CSVScanReader
@@ -56,22 +56,9 @@ class Scenario(Base):
         with seeded(fresh, seed) as rng:
             return fresh._generate(rng)
 
-    def _positions(self, recording: Recording) -> dict[datetime, Array]:
-        """Return the positions (m, 2) of a recording's detections, by time."""
-        model = getattr(self, "measurement_model", None)
-        found: dict[datetime, Array] = {}
-        for time, scan in recording.scans:
-            points = detection_positions(scan, model, self.mapping)
-            found[time] = np.vstack([found.get(time, points[:0]), points])
-        return found
-
     @abstractmethod
     def _generate(self, rng: np.random.Generator) -> Recording:
         """Make one run, on a copy whose models have been seeded."""
-
-    def _files(self) -> list[Path]:
-        """Return the files that the runs depend on."""
-        return []
 
     def _record(self, simulator: DetectionSimulator) -> Recording:
         """Run a simulator, noting the truth as it passes: its sets change afterwards."""
@@ -254,10 +241,17 @@ class RecordedScenario(Scenario):
                 setattr(self, name, reader(getattr(self, name)))
             checks.instance(name, getattr(self, name), reader)
 
-    def _files(self) -> list[Path]:
-        return [reader.path for reader in (self.detections, self.truth)]
-
     def _generate(self, rng: np.random.Generator) -> Recording:
         scans = list(self.detections)
         times = sorted({time for time, _ in scans})
         return Recording(scans, at_scan_times(truth_frames(self.truth), times))
+
+
+def recorded_positions(scenario: Scenario, recording: Recording) -> dict[datetime, Array]:
+    """Return the positions (m, 2) of a recording's detections, by time."""
+    model = getattr(scenario, "measurement_model", None)
+    found: dict[datetime, Array] = {}
+    for time, scan in recording.scans:
+        points = detection_positions(scan, model, scenario.mapping)
+        found[time] = np.vstack([found.get(time, points[:0]), points])
+    return found

@@ -12,12 +12,12 @@ from ordered_set import OrderedSet
 from stonesoup.tracker.pointprocess import PointProcessMultiTargetTracker
 from threadpoolctl import threadpool_limits
 
-from ..._components.scan_tracker import ScanTracker
-from ..._components.scans import Scan
-from ..._components.tracker import CPHDTracker
+from ..._components.sensing.scans import Scan
+from ..._components.tracking.scan_tracker import ScanTracker
+from ..._components.tracking.tracker import CPHDTracker
 from ..frames import Frame, frames_of, paths_of
 from .plan import Case, Entrant, Plan
-from .scenarios import Recording, Scenario
+from .scenarios import Recording, Scenario, recorded_positions
 from .seeding import seeded
 
 SMOOTHED = " (smoothed)"
@@ -128,7 +128,7 @@ def _peak_megabytes(tracker: Any, recording: Recording, seeds: Any) -> float:
 
 
 def _scene(scenario: Scenario, recording: Recording) -> dict[str, Any]:
-    points = np.concatenate([np.zeros((0, 2)), *scenario._positions(recording).values()])
+    points = np.concatenate([np.zeros((0, 2)), *recorded_positions(scenario, recording).values()])
     paths = paths_of(recording.truth).values()
     return {
         "detections": points[:: 1 + len(points) // _SHOWN_DETECTIONS].tolist(),

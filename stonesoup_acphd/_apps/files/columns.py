@@ -1,8 +1,9 @@
 """What the cells of a header mean: the standard name of each column, and its unit."""
 
 import re
+from itertools import chain
 
-from .settings import ANGLES, LENGTHS, TableFormat
+from .settings import ANGLES, LENGTHS, TableFormat, column_kinds
 from .times import MICROSECONDS
 
 _UNIT_WORDS = {
@@ -44,7 +45,7 @@ def _column(
     settings: TableFormat, cell: str, aliases: dict[str, str]
 ) -> tuple[str | None, str | None]:
     words = _words(cell)
-    standard = ("time", *settings._numeric, *settings._textual)
+    standard = ("time", *chain(*column_kinds(settings)))
     names = aliases | {name.replace("_", ""): name for name in standard}
     own = settings.columns or {}
     names = {word: name for word, name in names.items() if name in standard and name not in own}
@@ -55,7 +56,7 @@ def _column(
 
 def unit_of(settings: TableFormat, name: str, cell: str, stated: str | None) -> str | None:
     """Return a column's unit, which the header and the settings must agree on."""
-    if name in settings._textual:
+    if name in column_kinds(settings)[1]:
         return None
     setting, units = "length_unit", [*LENGTHS]
     if name == "time":

@@ -18,9 +18,9 @@ from stonesoup.types.array import StateVector
 from stonesoup.types.detection import Detection
 
 from ..._components import checks, models
-from ..._components.clutter import ClutterDensity
-from ..._components.scans import Scan
-from ..._components.sensors import SensorModel
+from ..._components.sensing.clutter import ClutterDensity
+from ..._components.sensing.scans import Scan
+from ..._components.sensing.sensors import SensorModel
 from .settings import ANGLES, TableFormat
 from .table import Row, Table
 from .text import InputError

@@ -69,3 +69,8 @@ class TableFormat(Base):
             except LookupError:
                 raise ValueError(f"encoding {self.encoding!r} is not known") from None
         checks.integer("max_line_length", self.max_line_length, 1)
+
+
+def column_kinds(settings: TableFormat) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Return the standard names of a reader's numeric columns, and of its textual ones."""
+    return settings._numeric, settings._textual

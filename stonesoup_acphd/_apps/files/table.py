@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 
 from .columns import columns_of, unit_of
 from .numbers import NumberStyle
-from .settings import ANGLES, LENGTHS, TableFormat
+from .settings import ANGLES, LENGTHS, TableFormat, column_kinds
 from .text import InputError, detect_encoding
 from .times import TimeStyle
 
 _DELIMITERS = ",;\t|"
+_NUMERIC, _TEXTUAL = 0, 1
 _TITLE_LINES = 200
 _BLANK = " \t\u00a0\ufeff\u200b\x1a"
 
@@ -83,8 +84,8 @@ class Table:
     def rows(self) -> Iterator[Row]:
         """Read the rows in the file's order."""
         factors = LENGTHS | ANGLES
-        numeric = [(n, at, factors.get(self.units[n] or "", 1.0)) for n, at in self._of("_numeric")]
-        textual, known = self._of("_textual"), set(self.positions.values())
+        numeric = [(n, at, factors.get(self.units[n] or "", 1.0)) for n, at in self._of(_NUMERIC)]
+        textual, known = self._of(_TEXTUAL), set(self.positions.values())
         extra = [(name, at) for at, name in enumerate(self._header) if name and at not in known]
         read, last_text, time = self._numbers.read, None, datetime.min
         for line, cells in self._cells():
@@ -104,8 +105,10 @@ class Table:
             values.update((name, cells[at]) for name, at in textual if cells[at])
             yield Row(line, time, values, {name: cells[at] for name, at in extra})
 
-    def _of(self, kind: str) -> list[tuple[str, int]]:
-        return [item for item in self.positions.items() if item[0] in getattr(self.settings, kind)]
+    def _of(self, kind: int) -> list[tuple[str, int]]:
+        return [
+            item for item in self.positions.items() if item[0] in column_kinds(self.settings)[kind]
+        ]
 
     def _lines(self) -> Iterator[str]:
         limit = self.settings.max_line_length
@@ -176,7 +179,7 @@ class Table:
             raise InputError.at(self.path, line, error) from None
 
     def _survey(self) -> None:
-        numeric, last = [at for _, at in self._of("_numeric")], None
+        numeric, last = [at for _, at in self._of(_NUMERIC)], None
         for line, cells in self._cells():
             if cells[self.positions["time"]] != last:
                 last = cells[self.positions["time"]]

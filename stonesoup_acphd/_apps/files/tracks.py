@@ -9,7 +9,7 @@ from typing import IO
 import numpy as np
 from stonesoup.types.track import Track
 
-from ..._components.states import TargetEstimate
+from ..._components.filtering.estimates import TargetEstimate
 from ..frames import Frame
 
 

@@ -1,0 +1,151 @@
+"""Checkpoints: a tracker's whole state in one zip file of JSON and arrays."""
+
+import copy
+import json
+import shutil
+import zipfile
+import zlib
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ..._components import checks
+from ..._components.mixins import generators_of
+from ..._components.sensing.sensors import measurement_models
+from ..._components.serialise import check_version
+from ..._components.tracking.fixed_lag import FixedLagTracker, lag_memory_of
+from ..._components.tracking.scan_tracker import progress_of, resume
+from ..._components.tracking.tracker import CPHDTracker, memory_of
+from ..files.text import InputError, whole_file
+from .codec import Decoder, Encoder
+from .version1 import Version1Decoder
+
+FORMAT = "stonesoup-acphd checkpoint"
+FORMAT_VERSION = 2
+_BUFFERS = {"f": "floats.npy", "i": "integers.npy"}
+
+AnyTracker = CPHDTracker | FixedLagTracker
+
+
+def save_checkpoint(tracker: AnyTracker, path: Path | str) -> None:
+    """Save all that a tracker has learned. An older file is replaced only by a whole new one."""
+    save(tracker, Path(path), {}, None)
+
+
+def load_checkpoint(tracker: AnyTracker, path: Path | str) -> None:
+    """Restore a saved state into a tracker that is built as the saved one was.
+
+    If the tracker is then iterated, it skips the scans that it had taken. If the file is refused,
+    the tracker is left as it was.
+    """
+    load(tracker, Path(path), None)
+
+
+def filter_of(tracker: AnyTracker) -> CPHDTracker:
+    """Return the tracker that does the filtering."""
+    if isinstance(tracker, FixedLagTracker):
+        return tracker.tracker
+    return checks.instance("the tracker", tracker, CPHDTracker)
+
+
+def save(tracker: AnyTracker, path: Path, notes: dict[str, Any], rows: IO[bytes] | None) -> None:
+    """Save a tracker, with the command line's ``notes`` and the ``rows`` written so far."""
+    encoder = Encoder(measurement_models(filter_of(tracker).updater))
+    header = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "tracker": _describe(tracker),
+        "generators": [generator.state for generator in _generators(tracker)],
+        "notes": notes,
+    }
+    state = [encoder.encode(part) for part in _parts(tracker)]
+    with (
+        whole_file(path) as stream,
+        zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, True, 1) as archive,
+    ):
+        archive.writestr("header.json", json.dumps(header))
+        archive.writestr("state.json", json.dumps(state, separators=(",", ":")))
+        for kind, buffer in encoder.buffers().items():
+            with archive.open(_BUFFERS[kind], "w", force_zip64=True) as member:
+                np.save(member, buffer, allow_pickle=False)
+        if rows is not None:
+            rows.seek(0)
+            with archive.open("tracks.csv", "w", force_zip64=True) as member:
+                shutil.copyfileobj(rows, member)
+
+
+def load(tracker: AnyTracker, path: Path, rows: IO[bytes] | None) -> dict[str, Any]:
+    """Restore a tracker, copy the saved rows into ``rows``, and return the notes."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            header = json.loads(archive.read("header.json"))
+            _check(header, tracker)
+            if archive.testzip():
+                raise zipfile.BadZipFile
+            buffers = {
+                kind: np.lib.format.read_array(archive.open(name), allow_pickle=False)
+                for kind, name in _BUFFERS.items()
+            }
+            given, data = (
+                measurement_models(filter_of(tracker).updater),
+                json.loads(archive.read("state.json")),
+            )
+            if header["format_version"] == 1:
+                parts = Version1Decoder(given, buffers).parts(data)
+            else:
+                parts = [*map(Decoder(given, buffers).decode, data)]
+            if [*map(type, parts)] != [*map(type, _parts(tracker))]:
+                raise TypeError
+            for generator, saved in zip(_generators(tracker), header["generators"], strict=True):
+                copy.deepcopy(generator).state = saved
+            if rows is not None and "tracks.csv" in archive.namelist():
+                shutil.copyfileobj(archive.open("tracks.csv"), rows)
+    except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, NotImplementedError):
+        raise InputError.at(
+            path, None, "this is no checkpoint, or it is truncated or damaged"
+        ) from None
+    except (OSError, ValueError) as error:
+        raise InputError.at(path, None, getattr(error, "strerror", None) or error) from None
+
+    for owner, own, saved, progress in zip(
+        (filter_of(tracker), tracker), _parts(tracker)[::2], parts[::2], parts[1::2], strict=False
+    ):
+        vars(own).update(vars(saved))
+        resume(owner, progress)
+    for generator, saved in zip(_generators(tracker), header["generators"], strict=True):
+        generator.state = saved
+    return header["notes"]
+
+
+def _check(header: dict[str, Any], tracker: AnyTracker) -> None:
+    if header["format"] != FORMAT:
+        raise KeyError("format")
+    check_version("the checkpoint", header["format_version"], FORMAT_VERSION)
+    for name, own in _describe(tracker).items():
+        if header["tracker"][name] != own:
+            raise ValueError(f"it was saved with {name} {header['tracker'][name]}, not {own}")
+
+
+def _describe(tracker: AnyTracker) -> dict[str, Any]:
+    """Return what a tracker must share with the saved one for the state to make sense."""
+    inner = filter_of(tracker)
+    return {
+        "predictor": type(inner.predictor).__name__,
+        "updater": type(inner.updater).__name__,
+        "state dimension": int(inner.predictor.transition_model.ndim_state),
+        "sensors": [sensor.name for sensor in inner.updater.sensors],
+        "keep_history": bool(inner.keep_history),
+        "lag": getattr(tracker, "lag", None),
+    }
+
+
+def _parts(tracker: AnyTracker) -> list[Any]:
+    """Return the memory and the progress of the filter, and then those of a tracker around it."""
+    inner = filter_of(tracker)
+    parts = [memory_of(inner), progress_of(inner)]
+    return parts if tracker is inner else [*parts, lag_memory_of(tracker), progress_of(tracker)]
+
+
+def _generators(tracker: AnyTracker) -> list[np.random.BitGenerator]:
+    return generators_of(filter_of(tracker).predictor, filter_of(tracker).updater)

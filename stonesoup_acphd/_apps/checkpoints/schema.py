@@ -1,0 +1,146 @@
+"""What a checkpoint stores of each of the package's objects, and under which names.
+
+The quoted names and the readers' parameters are the format. The classes are not: they can be
+renamed freely. To change the format is to make a new version of it, with a migration.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from stonesoup.types.track import Track
+
+from ..._components.filtering.cardinality import (
+    CardinalityDistribution,
+    CountTerms,
+    distribution_of,
+    terms_of,
+)
+from ..._components.filtering.estimates import TargetEstimate
+from ..._components.filtering.records import Context, Diagnostics, ScanRecord
+from ..._components.filtering.states import CPHDState, CPHDUpdate
+from ..._components.hindsight.history import HistoryEntry
+from ..._components.sensing.measurements import MeasurementSet, ModelGroup
+from ..._components.tracking.fixed_lag import LagMemory
+from ..._components.tracking.scan_tracker import Progress
+from ..._components.tracking.track_table import TableEntry, TrackTable
+from ..._components.tracking.tracker import TrackerMemory
+from ..._maths.arrays import Array
+
+
+class Kind(NamedTuple):
+    """One kind of stored object. ``read`` takes the fields that ``write`` gives, by name."""
+
+    cls: type
+    write: Callable[[Any], dict[str, Any]]
+    read: Callable[..., Any]
+
+
+def _plain(cls: Any, **attributes: str) -> Kind:
+    """Describe a class that is built from its attributes, given as stored name = attribute."""
+    return Kind(
+        cls,
+        lambda value: {name: getattr(value, own) for name, own in attributes.items()},
+        lambda **fields: cls(**{attributes[name]: value for name, value in fields.items()}),
+    )
+
+
+_STATE = {
+    "means": "state_vector",
+    "covariances": "kernel_covars",
+    "log_weights": "log_weight",
+    "labels": "labels",
+    "time": "timestamp",
+    "cardinality": "cardinality",
+    "context": "context",
+}
+_UPDATE = {
+    "hypothesis": "hypothesis",
+    "diagnostics": "diagnostics",
+    "count": "num_targets",
+    "origins": "origins",
+    "records": "looks",
+}
+_ESTIMATE = {
+    "mean": "state_vector",
+    "covariance": "covar",
+    "time": "timestamp",
+    "mass": "mass",
+    "label": "label",
+    "detection": "detection",
+}
+
+
+def _write_cardinality(distribution: CardinalityDistribution) -> dict[str, Any]:
+    log_table, existences, poisson = terms_of(distribution)
+    return {"log_table": log_table, "existences": existences, "poisson": poisson}
+
+
+def _read_cardinality(
+    log_table: Array, existences: Array, poisson: float
+) -> CardinalityDistribution:
+    return distribution_of(CountTerms(log_table, existences, poisson))
+
+
+def _write_track(track: Track) -> dict[str, Any]:
+    return {
+        "id": track.id,
+        "states": track.states,
+        "first": track.init_metadata,
+        "metadata": track.metadatas,
+    }
+
+
+def _read_track(id: str, states: list[Any], first: dict[str, Any], metadata: list[Any]) -> Track:
+    track = Track(id=id, init_metadata=first)
+    track.states, track.metadatas = states, metadata
+    return track
+
+
+KINDS: dict[str, Kind] = {
+    "update": _plain(CPHDUpdate, **_STATE, **_UPDATE),
+    "state": _plain(CPHDState, **_STATE),
+    "estimate": _plain(TargetEstimate, **_ESTIMATE),
+    "cardinality": Kind(CardinalityDistribution, _write_cardinality, _read_cardinality),
+    "track": Kind(Track, _write_track, _read_track),
+    "context": _plain(Context, next_label="next_label", recent="recent", clutter="clutter"),
+    "diagnostics": _plain(
+        Diagnostics,
+        detections="detections",
+        masses="mass_per_detection",
+        birth_picks="birth_picks",
+        missed_mass="missed_mass",
+        sample_size="effective_sample_size",
+    ),
+    "group": _plain(ModelGroup, model="model", columns="columns"),
+    "scan": _plain(
+        MeasurementSet,
+        sensor="sensor",
+        time="timestamp",
+        position="position",
+        heading="heading",
+        detections="detections",
+        points="points",
+        groups="groups",
+    ),
+    "record": _plain(
+        ScanRecord,
+        scan="scan",
+        clutter="clutter",
+        masses="masses",
+        fed_labels="fed_labels",
+        fed_masses="fed_masses",
+    ),
+    "history": _plain(HistoryEntry, record="record", sources="sources", estimates="estimates"),
+    "entry": _plain(TableEntry, estimate="estimate", track="track", hits="hits", gap="gap"),
+    "table": _plain(TrackTable, entries="entries", issued="issued"),
+    "progress": _plain(Progress, tracks="tracks", place="place"),
+    "filter": _plain(TrackerMemory, posterior="posterior", table="table", history="history"),
+    "lag": _plain(
+        LagMemory,
+        window="window",
+        waiting="waiting",
+        smoothed="smoothed",
+        outputs="outputs",
+        issued="issued",
+    ),
+}

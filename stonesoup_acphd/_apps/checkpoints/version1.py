@@ -1,0 +1,79 @@
+"""Reading version 1, which stored the class and attribute names of its day."""
+
+from typing import Any
+
+from .codec import Decoder
+from .schema import KINDS
+
+_STATE = "state_vector=means kernel_covars=covariances log_weight=log_weights labels"
+_STATE += " timestamp=time cardinality context"
+_RENAMED = {
+    "CPHDState": ("state", _STATE),
+    "CPHDUpdate": (
+        "update",
+        f"{_STATE} hypothesis diagnostics num_targets=count origins looks=records",
+    ),
+    "TargetEstimate": (
+        "estimate",
+        "state_vector=mean covar=covariance timestamp=time mass label detection",
+    ),
+    "Context": ("context", "next_label recent clutter"),
+    "stonesoup.types.track.Track": ("track", "id states init_metadata=first metadatas=metadata"),
+    "diagnostics": (
+        "diagnostics",
+        "detections mass_per_detection=masses birth_picks missed_mass "
+        "effective_sample_size=sample_size",
+    ),
+    "view": ("group", "model columns"),
+    "step": ("history", "look=record sources estimates"),
+    "entry": ("entry", "estimate track hits gap"),
+    "book": ("table", "entries issued"),
+    "terms": ("cardinality", "log_table existences poisson"),
+}
+"""The kind in the schema of each old name, and its fields as old=new."""
+_SCAN = "sensor timestamp=time position heading detections points views=groups"
+_LEARNED = ("_scans", "_places", "_prob_false", "_ages")
+
+
+def _read(kind: str, names: str, old: dict[str, Any], **more: Any) -> Any:
+    pairs = (name.split("=") for name in names.split())
+    return KINDS[kind].read(**{pair[-1]: old[pair[0]] for pair in pairs}, **more)
+
+
+class Version1Decoder(Decoder):
+    """Decodes the values of version 1 into today's objects."""
+
+    def decode(self, data: Any) -> Any:
+        match data:
+            case ["record", name, fields]:
+                return _read(*_RENAMED[name], self.fields(fields))
+        return super().decode(data)
+
+    def component(self, name: str, properties: dict[str, Any], learned: dict[str, Any]) -> Any:
+        if name in _RENAMED:
+            return _read(*_RENAMED[name], properties | learned)
+        if name == "CardinalityDistribution":
+            return learned["_terms"]
+        if name == "Look":
+            scan = _read("scan", _SCAN, properties)
+            return _read("record", "clutter masses fed_labels fed_masses", properties, scan=scan)
+        renamed = {
+            key[1:] if key in _LEARNED else f".{key}": value for key, value in learned.items()
+        }
+        return super().component(name, properties, renamed)
+
+    def parts(self, data: list[Any]) -> list[Any]:
+        """Turn the old list of attributes into the parts that version 2 stores."""
+        posterior, table, history, tracks, place, *lagged = map(self.decode, data)
+        parts = [
+            KINDS["filter"].read(posterior=posterior, table=table, history=history),
+            KINDS["progress"].read(tracks=tracks, place=place),
+        ]
+        if lagged:
+            names = "window waiting smoothed outputs issued tracks place"
+            old = dict(zip(names.split(), lagged, strict=True))
+            parts += [
+                _read("lag", "window waiting smoothed outputs issued", old),
+                _read("progress", "tracks place", old),
+            ]
+        return parts

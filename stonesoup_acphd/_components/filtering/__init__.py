@@ -1,0 +1,1 @@
+"""The filters: states, cardinality, birth, predictors, proposals and weightings."""

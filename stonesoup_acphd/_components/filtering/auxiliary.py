@@ -1,0 +1,221 @@
+"""The unscented auxiliary updaters: steps 2 to 8 of the filter, the paper's Fig. 3."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from stonesoup.base import Property
+from stonesoup.models.measurement.base import MeasurementModel
+
+from ..._maths.arrays import Array, Index, blocks, join, ratio, runs, sums
+from ..._maths.gaussian import UNLABELLED, Kernels, cholesky
+from ..._maths.potentials import (
+    Pairs,
+    gated_likelihoods,
+    predict_measurements,
+    sigma_point_likelihoods,
+)
+from ..._maths.proposal import Proposal, bound_corrections, propose, shrink_kernels
+from ..._maths.sampling import Draw, balanced_draw
+from ..._maths.unscented import ArrayModel, Linearisation
+from ..._maths.weighting import Evidence, Shares
+from .. import checks, models
+from ..mixins import Unscented
+from ..sensing.probabilities import at_points
+from .proposal import AssociationGraph, Posterior, UpdateInputs
+from .updater import IntensityUpdater
+from .weightings import BernoulliWeighting, CardinalisedWeighting, PoissonWeighting
+
+
+class _Potentials(NamedTuple):
+    """The gated pairs of the detections that share a model, with what it takes to draw for them."""
+
+    model: ArrayModel
+    pairs: Pairs
+    predicted: Linearisation  # for each pair
+    amendments: Array  # the closed-form likelihood over the one in `pairs`
+
+
+class UnscentedAuxiliaryUpdater(Unscented, IntensityUpdater):
+    """Base class of the updaters that pick a detection and an ancestor, and only then draw."""
+
+    num_detected_particles: int = Property(
+        default=2500, doc="The particles drawn for detected targets: the paper's N(1)."
+    )
+    num_undetected_particles: int = Property(
+        default=500, doc="The draws for missed targets, N(2); repeated ones are merged."
+    )
+    spread: float = Property(
+        default=0.1,
+        doc="The share of a new particle's covariance that goes into its centre, the rest staying "
+        "in its kernel. 1 gives the paper's point particles.",
+    )
+    balance: float = Property(
+        default=0.5,
+        doc="How far weak targets are favoured in the draw, from 0 (by mass, as in the paper) to 1 "
+        "(all alike). The weights undo it.",
+    )
+    potentials: str = Property(
+        default="closed-form", doc="'closed-form', or 'sigma-points' for the paper's sum (36)."
+    )
+    bound_correction: bool = Property(
+        default=True, doc="Whether to bound the importance correction, which the paper does not."
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._check_particles("num_detected_particles", "num_undetected_particles")
+        checks.probability("spread", self.spread)
+        checks.probability("balance", self.balance)
+        checks.choice("potentials", self.potentials, ("closed-form", "sigma-points"))
+
+    def _check_model(self, model: MeasurementModel) -> None:
+        models.require_gaussian("measurement_model", model)
+        super()._check_model(model)
+
+    def _update_kernels(self, inputs: UpdateInputs) -> Posterior:
+        roots = _roots(inputs)
+        potentials = self._potentials(inputs, roots)
+        pairs = Pairs.concatenate([part.pairs for part in potentials])
+        graph = AssociationGraph.of(inputs, pairs)
+        evidence = graph.evidence
+        shares = inputs.weighting.shares(evidence)
+
+        detected, undetected = self._budget(
+            shares, self.num_detected_particles, self.num_undetected_particles
+        )
+        draw = balanced_draw(
+            graph.pair_weights, graph.pair_edge, shares.edges, detected, self.balance, self._rng
+        )
+        means, covars, corrections = self._draw(inputs, roots, potentials, draw)
+        if (corrections != 1).any():
+            evidence = _corrected(evidence, draw, corrections)
+            shares = inputs.weighting.shares(evidence)
+
+        labels = inputs.weighting.labels(evidence, shares, inputs.first_label)
+        found = Kernels(means, covars, draw.weights(shares.edges, corrections), labels[draw.groups])
+        missed, missed_ancestors = self._missed(inputs.kernels, graph, shares, undetected)
+        return Posterior(
+            Kernels.concatenate([found, missed]),
+            np.concatenate([pairs.kernel[draw.picks], missed_ancestors]),
+            np.concatenate([pairs.detection[draw.picks], np.full(len(missed_ancestors), -1)]),
+            evidence,
+            shares,
+            labels,
+        )
+
+    def _potentials(self, inputs: UpdateInputs, roots: Array) -> list[_Potentials]:
+        """Find the likelihood of each detection under each kernel that is near it: (24)."""
+        scan, means, parts = inputs.scan, inputs.kernels.means, []
+        for source, columns in scan.filled_groups:
+            models.require_gaussian("a detection's measurement_model", source)
+            model, points = models.measurement(source), scan.points[:, columns]
+            predicted = predict_measurements(model, means, roots, self._scaling)
+            kernel, detection, likelihood = gated_likelihoods(
+                predicted.means, predicted.covars, points, model.angles, self._floor(inputs)
+            )
+            estimate = likelihood
+            if self.potentials == "sigma-points":
+                estimate = sigma_point_likelihoods(
+                    model, means[:, kernel], roots[..., kernel], points[:, detection], self._scaling
+                )
+                estimate[estimate < self._floor(inputs)] = 0
+            amendments = np.divide(likelihood, estimate, out=0 * estimate, where=estimate > 0)
+            pairs = Pairs(kernel, columns[detection], estimate)
+            parts.append(_Potentials(model, pairs, _take(predicted, kernel), amendments))
+        return parts
+
+    def _draw(
+        self, inputs: UpdateInputs, roots: Array, potentials: list[_Potentials], draw: Draw
+    ) -> tuple[Array, Array, Array]:
+        """Draw a new kernel for each picked pair (47), with its importance correction u."""
+        ndim = len(inputs.kernels.means)
+        means, covars = [np.zeros((ndim, 0))], [np.zeros((ndim, ndim, 0))]
+        corrections, efficiencies, first = [np.zeros(0)], [np.zeros(0)], 0
+        for part in potentials:  # the picks are sorted by detection, and so by model
+            size = len(part.amendments)
+            picks = draw.picks[(first <= draw.picks) & (draw.picks < first + size)] - first
+            first += size
+            for block in blocks(len(picks)):
+                proposal, correction = self._propose(inputs, roots, part, picks[block])
+                centres, kernels = shrink_kernels(proposal, self.spread)
+                means.append(centres)
+                covars.append(kernels)
+                corrections.append(correction)
+                efficiencies.append(proposal.efficiencies)
+        raw = join(corrections)
+        if self.bound_correction:
+            raw = bound_corrections(raw, join(efficiencies), draw.groups, len(draw.expected))
+        return join(means), join(covars), raw
+
+    def _propose(
+        self, inputs: UpdateInputs, roots: Array, part: _Potentials, picks: Index
+    ) -> tuple[Proposal, Array]:
+        kernel = part.pairs.kernel[picks]
+        proposal = propose(
+            part.model,
+            inputs.kernels.means.take(kernel, axis=1),
+            roots.take(kernel, axis=2),
+            _take(part.predicted, picks),
+            inputs.scan.points.take(part.pairs.detection[picks], axis=1),
+            self._rng,
+        )
+        correction = np.exp(proposal.log_corrections.clip(-100, 100)) * part.amendments[picks]
+        if callable(inputs.chance):
+            drawn = proposal.means + proposal.offsets
+            chances = at_points("prob_detect", inputs.chance, inputs.scan, drawn)
+            correction *= chances / inputs.prob_detect[kernel]
+        return proposal, correction
+
+    def _missed(
+        self, kernels: Kernels, graph: AssociationGraph, shares: Shares, count: int
+    ) -> tuple[Kernels, Index]:
+        """Draw the kernels of the missed targets, (43) and (53); if they are few, keep all."""
+        weights = graph.missed_masses(shares)
+        if np.count_nonzero(weights) <= count:
+            kept = weights.nonzero()[0]
+            return kernels._replace(weights=weights).take(kept), kept
+        groups = graph.kernel_label.copy()
+        unlabelled = kernels.labels == UNLABELLED  # each of these may be a target of its own
+        groups[unlabelled] = len(shares.missed) + np.arange(unlabelled.sum())
+        masses = sums(groups, weights, 0)
+        draw = balanced_draw(weights, groups, masses, count, self.balance, self._rng)
+        starts = runs(draw.picks)[0]
+        kept = draw.picks[starts]
+        merged = np.add.reduceat(draw.weights(masses), starts)
+        return kernels.take(kept)._replace(weights=merged), kept
+
+
+def _roots(inputs: UpdateInputs) -> Array:
+    """Return the kernels' Cholesky roots, which only a scan with detections needs."""
+    covars = inputs.kernels.covars if inputs.scan.detections else inputs.kernels.covars[..., :0]
+    return join([cholesky(covars[..., block]) for block in blocks(covars.shape[2])])
+
+
+def _take(predicted: Linearisation, index: Index) -> Linearisation:
+    return Linearisation(*(field.take(index, axis=-1) for field in predicted))
+
+
+def _corrected(evidence: Evidence, draw: Draw, corrections: Array) -> Evidence:
+    """Scale each edge's potential by the mean u of its samples (49), if it has any."""
+    size = len(evidence.potentials)
+    counts = np.bincount(draw.groups, minlength=size)
+    means = np.where(counts > 0, ratio(sums(draw.groups, corrections, size), counts), 1)
+    return evidence._replace(potentials=evidence.potentials * means)
+
+
+class UnscentedAuxiliaryCPHDUpdater(UnscentedAuxiliaryUpdater):
+    """The U-ACPHD filter, which carries the whole distribution of the number of targets."""
+
+    _weighting = CardinalisedWeighting
+
+
+class UnscentedAuxiliaryPHDUpdater(UnscentedAuxiliaryUpdater):
+    """The U-APHD filter, which takes the number of targets to be Poisson."""
+
+    _weighting = PoissonWeighting
+
+
+class UnscentedAuxiliaryPMBUpdater(UnscentedAuxiliaryUpdater):
+    """The Poisson multi-Bernoulli filter, which gives each label a probability of existence."""
+
+    _weighting = BernoulliWeighting

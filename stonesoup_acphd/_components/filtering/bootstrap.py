@@ -1,0 +1,108 @@
+"""The bootstrap updaters, the paper's baselines: weigh the particles as they lie, and resample."""
+
+from typing import Any
+
+import numpy as np
+from stonesoup.base import Property
+
+from ..._maths.arrays import Array, Index, ratio, sums
+from ..._maths.gaussian import Kernels, merge
+from ..._maths.potentials import Pairs, gated_likelihoods
+from ..._maths.sampling import Draw, balanced_draw, draw_points, regularisation_covars
+from .. import models
+from .proposal import AssociationGraph, Posterior, UpdateInputs
+from .updater import IntensityUpdater
+from .weightings import CardinalisedWeighting, PoissonWeighting
+
+
+class BootstrapUpdater(IntensityUpdater):
+    """Base class of the updaters for the point particles of a `BootstrapPredictor`."""
+
+    num_particles: int = Property(default=2500, doc="The particles that are kept by resampling.")
+    regularise: bool = Property(
+        default=True,
+        doc="Whether to jitter the particles after resampling, and to favour weak targets in it. "
+        "Without this they collapse wherever the process noise is small.",
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._check_particles("num_particles")
+
+    def _update_kernels(self, inputs: UpdateInputs) -> Posterior:
+        kernels = inputs.kernels
+        if kernels.covars.any():
+            raise ValueError(
+                "a bootstrap updater needs the point particles of a BootstrapPredictor"
+            )
+        pairs = self._likelihoods(inputs)
+        graph = AssociationGraph.of(inputs, pairs)
+        evidence = graph.evidence
+        shares = inputs.weighting.shares(evidence)
+        labels = inputs.weighting.labels(evidence, shares, inputs.first_label)
+
+        # One draw over every pair and every miss, grouped by edge and by label
+        ancestors = np.concatenate([pairs.kernel, np.arange(len(kernels.weights))])
+        weights = np.concatenate([graph.pair_weights, graph.missed_weights])
+        groups = np.concatenate([graph.pair_edge, len(labels) + graph.kernel_label])
+        masses = np.concatenate(shares)
+        (count,) = self._budget(shares, self.num_particles)
+        draw = balanced_draw(weights, groups, masses, count, 0.5 * self.regularise, self._rng)
+        means = kernels.means.take(ancestors[draw.picks], axis=1)
+        if self.regularise and len(pairs.kernel):
+            means = self._jitter(means, kernels, pairs, graph, draw)
+
+        new_labels = np.concatenate([labels, evidence.labels])[draw.groups]
+        origins = np.concatenate([pairs.detection, np.full(len(kernels.weights), -1)])
+        resampled = Kernels.points(means, draw.weights(masses), new_labels)
+        return Posterior(
+            resampled, ancestors[draw.picks], origins[draw.picks], evidence, shares, labels
+        )
+
+    def _likelihoods(self, inputs: UpdateInputs) -> Pairs:
+        """Find the likelihood of each detection at each particle that is near it."""
+        scan, states, parts = inputs.scan, inputs.kernels.means, []
+        for source, columns in scan.filled_groups if states.size else ():
+            if models.is_gaussian(source):
+                model = models.measurement(source)
+                noise = model.noise[..., None].repeat(states.shape[1], axis=2)
+                pairs = gated_likelihoods(
+                    model(states), noise, scan.points[:, columns], model.angles, self._floor(inputs)
+                )
+                parts.append(pairs._replace(detection=columns[pairs.detection]))
+                continue
+            for column in columns:
+                values = models.likelihoods(source, scan.detections[column], states)
+                near: Index = (values >= self._floor(inputs)).nonzero()[0]
+                parts.append(Pairs(near, np.full(len(near), column), values[near]))
+        return Pairs.concatenate(parts)
+
+    def _jitter(
+        self, means: Array, kernels: Kernels, pairs: Pairs, graph: AssociationGraph, draw: Draw
+    ) -> Array:
+        """Spread the copies that each detection's resampling made."""
+        evidence, size = graph.evidence, len(graph.evidence.potentials)
+        shares = ratio(graph.pair_weights, evidence.potentials[graph.pair_edge])
+        samples = 1 / np.maximum(sums(graph.pair_edge, shares**2, size), 1 / len(shares))
+        before = merge(kernels, graph.kernel_label, len(evidence.labels)).covars
+        members = kernels.take(pairs.kernel)._replace(weights=shares)
+        covars = regularisation_covars(
+            members, graph.pair_edge, before[..., evidence.edge_label], samples
+        )
+        detected = draw.groups < size
+        means[:, detected] = draw_points(
+            means[:, detected], covars.take(draw.groups[detected], axis=2), self._rng
+        )
+        return means
+
+
+class BootstrapCPHDUpdater(BootstrapUpdater):
+    """The SMC-CPHD filter."""
+
+    _weighting = CardinalisedWeighting
+
+
+class BootstrapPHDUpdater(BootstrapUpdater):
+    """The SMC-PHD filter."""
+
+    _weighting = PoissonWeighting

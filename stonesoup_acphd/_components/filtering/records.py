@@ -1,0 +1,94 @@
+"""What an update hands back besides its particles."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+from stonesoup.types.detection import Detection
+
+from ..._maths.arrays import Array, Index, largest
+from ..sensing.clutter import ClutterDensity
+from ..sensing.measurements import MeasurementSet
+
+_MOST_SILENT_SCANS = 64
+"""A sensor that has been silent for this many scans of the others starts no more targets."""
+_FED = 0.3
+"""The share of an estimate's mass that a detection must give to be named as its source."""
+
+
+class ScanRecord(NamedTuple):
+    """One sensor's scan, and what the filter made of each of its detections."""
+
+    scan: MeasurementSet
+    clutter: Array  # (m,), the clutter intensity
+    masses: Array  # (m,), the mass that each got
+    fed_labels: Index  # (m,), the label that each fed most
+    fed_masses: Array  # (m,), the mass that each gave to that label
+
+    @property
+    def sensor(self) -> str:
+        """The sensor's name."""
+        return self.scan.sensor
+
+    @property
+    def timestamp(self) -> datetime:
+        """The time of the scan."""
+        return self.scan.timestamp
+
+    @property
+    def detections(self) -> list[Detection]:
+        """The detections, in the order of the arrays."""
+        return self.scan.detections
+
+    def sources(self, masses: dict[int, float]) -> dict[int, int]:
+        """Map each label of ``masses`` that was fed to the detection that fed it."""
+        best = largest(self.fed_labels, self.fed_masses)
+        fed = zip(
+            self.fed_labels[best].tolist(),
+            best.tolist(),
+            self.fed_masses[best].tolist(),
+            strict=True,
+        )
+        return {label: at for label, at, mass in fed if mass > _FED * masses.get(label, np.inf)}
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a state carries from scan to scan besides its particles."""
+
+    next_label: int = 0
+    """No label from this one up has been used."""
+    recent: tuple[tuple[ScanRecord, int], ...] = ()
+    """Each sensor's latest record, with its age in scans."""
+    clutter: dict[str, ClutterDensity] = field(default_factory=dict)
+    """The learned clutter models, by sensor."""
+
+    def after(self, record: ScanRecord, clutter: ClutterDensity) -> "Context":
+        """Return the context after a scan: labels used, recent detections, and clutter learned."""
+        scan, learned = record.scan, clutter
+        recent = [
+            (old, age + 1)
+            for old, age in self.recent
+            if age < _MOST_SILENT_SCANS
+            and (old.sensor != scan.sensor or old.timestamp == scan.timestamp)
+        ]
+        if (model := scan.groups[0].model) is not None:
+            learned = clutter.learn(scan.points, model, np.clip(1 - record.masses, 0, 1))
+        return Context(
+            self.next_label + len(scan.detections),
+            (*recent, (record, 0)),
+            self.clutter if learned is clutter else {**self.clutter, scan.sensor: learned},
+        )
+
+
+class Diagnostics(NamedTuple):
+    """How an update went. With several sensors, the last two describe the last of them."""
+
+    detections: list[Detection]
+    """The detections, in the order in which the filter took them."""
+    mass_per_detection: Array
+    birth_picks: int
+    """The detected particles whose ancestor was a birth kernel, the paper's source point."""
+    missed_mass: float
+    effective_sample_size: float

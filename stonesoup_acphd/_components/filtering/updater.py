@@ -1,0 +1,250 @@
+"""What all updaters share: the loop over the sensors, their clutter, and the repacking."""
+
+import warnings
+from abc import abstractmethod
+from collections.abc import Collection, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from stonesoup.base import Property
+from stonesoup.models.measurement.base import MeasurementModel
+from stonesoup.types.detection import Detection
+from stonesoup.types.hypothesis import SingleHypothesis
+from stonesoup.updater import Updater
+
+from ..._maths.arrays import Index, join, ratio, wrap
+from ..._maths.gaussian import Kernels
+from ..._maths.unscented import Scaling, propagate
+from ..._maths.weighting import Shares, fed_labels
+from .. import checks, models
+from ..mixins import Seeded
+from ..sensing.clutter import ClutterDensity, UniformClutter, intensities
+from ..sensing.learned_clutter import for_scan
+from ..sensing.measurements import MeasurementSet
+from ..sensing.probabilities import Chance, over_kernels
+from ..sensing.scans import Scan
+from ..sensing.sensors import SensorModel, by_sensor, sensor_of
+from .cardinality import CardinalityDistribution
+from .proposal import NO_CLUTTER, Posterior, UpdateInputs
+from .records import Context, Diagnostics, ScanRecord
+from .states import CPHDMeasurementPrediction, CPHDState, CPHDUpdate, kernels_of, state_of
+from .weightings import Weighting
+
+
+class _SensorUpdate(NamedTuple):
+    """The filter after one sensor's scan."""
+
+    kernels: Kernels
+    cardinality: CardinalityDistribution
+    context: Context
+    record: ScanRecord
+    posterior: Posterior
+
+
+class IntensityUpdater(Seeded, Updater):
+    """Base class of the updaters. A subclass is one proposal and one weighting."""
+
+    measurement_model: MeasurementModel = Property(
+        default=None, doc="The model of detections that carry none of their own."
+    )
+    clutter: ClutterDensity = Property(default=None, doc="The false alarms.")
+    prob_detect: Chance = Property(
+        default=0.9,
+        doc="The probability of detection: a number, a function of states (d, n), or a "
+        "`StateProbability` such as a `FieldOfView`.",
+    )
+    sensors: Sequence[SensorModel] = Property(
+        default=(), doc="The sensors, if there are several, in the order in which they update."
+    )
+    particles_per_target: int = Property(
+        default=None,
+        doc="If set, a scan draws this many particles for each expected target.",
+    )
+    gate_tolerance: float = Property(
+        default=1e-12,
+        doc="The gate drops likelihoods below this times the clutter intensity.",
+    )
+    max_detections: int = Property(default=100_000, doc="The limit on detections a scan.")
+
+    _weighting: ClassVar[type[Weighting]]
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        checks.number("gate_tolerance", self.gate_tolerance, 1e-200, 1)
+        checks.integer("max_detections", self.max_detections, 1)
+        if self.particles_per_target is not None:
+            self._check_particles("particles_per_target")
+        names = [checks.instance("each of sensors", s, SensorModel).name for s in self.sensors]
+        if len(set(names)) < len(names):
+            raise ValueError(f"sensors must have different names, not {names}")
+        SensorModel("own", self.measurement_model, self.clutter, self.prob_detect)
+        for name in names or [""]:
+            model, clutter, _ = sensor_of(self, name)
+            if model is not None:
+                self._check_model(model)
+                if isinstance(clutter, UniformClutter):
+                    clutter.intensity(np.zeros((model.ndim_meas, 0)), model)
+
+    def predict_measurement(
+        self,
+        predicted_state: CPHDState,
+        measurement_model: MeasurementModel | None = None,
+        measurement_noise: bool = True,
+        **kwargs: Any,
+    ) -> CPHDMeasurementPrediction:
+        """Return the mean y and the covariance S of each particle's measurement, (44) and (46)."""
+        model = models.measurement(self._check_measurement_model(measurement_model))
+        if not measurement_noise:
+            model = model._replace(noise=0 * model.noise)
+        kernels = kernels_of(predicted_state)
+        means, covars = propagate(model, *kernels[:2], getattr(self, "_scaling", Scaling()))
+        if len(kernels.weights):  # keep the angles on one side of the cut, for their mean's sake
+            centre = means[:, [kernels.weights.argmax()]]
+            means = centre + wrap(means - centre, model.angles)
+        return state_of(
+            CPHDMeasurementPrediction,
+            kernels._replace(means=means, covars=covars),
+            timestamp=predicted_state.timestamp,
+            cardinality=predicted_state.cardinality,
+        )
+
+    def update(
+        self, hypothesis: Collection[SingleHypothesis], scan: Scan | None = None, **kwargs: Any
+    ) -> CPHDUpdate:
+        """Update a prediction with a scan, one sensor after another.
+
+        Parameters
+        ----------
+        hypothesis
+            What `SimpleHypothesiser` returns: a missed detection, then every detection. All are
+            taken to be at the time of the first one's prediction.
+        scan
+            The detections as a `Scan`, to say whose they are; it then replaces the hypotheses' own.
+        """
+        hypotheses = [hypothesis] if isinstance(hypothesis, SingleHypothesis) else list(hypothesis)
+        state = checks.instance("the prediction", hypotheses[0].prediction, CPHDState)
+        detections = Scan(h.measurement for h in hypotheses if h) if scan is None else scan
+        updates: list[_SensorUpdate] = []
+        kernels, cardinality, context = kernels_of(state), state.cardinality, state.context
+        for measurements in self._measurement_sets(state, detections):
+            updates.append(self._update_sensor(kernels, cardinality, context, measurements))
+            kernels, cardinality, context = updates[-1][:3]
+        origins, diagnostics = _trace(state, updates)
+        return state_of(
+            CPHDUpdate,
+            kernels,
+            hypothesis=None,
+            timestamp=state.timestamp,
+            cardinality=cardinality,
+            context=context,
+            diagnostics=diagnostics,
+            num_targets=self._weighting.count(kernels, cardinality),
+            origins=origins,
+            looks=tuple(update.record for update in updates),
+        )
+
+    def _update_sensor(
+        self,
+        kernels: Kernels,
+        cardinality: CardinalityDistribution,
+        context: Context,
+        scan: MeasurementSet,
+    ) -> _SensorUpdate:
+        """Apply one sensor's scan: the stages of the paper's Fig. 3 that follow the prediction."""
+        sensor = sensor_of(self, scan.sensor)
+        prob_detect = over_kernels("prob_detect", sensor.prob_detect, scan, *kernels[:2])
+        known = context.clutter.get(scan.sensor, sensor.clutter)
+        clutter = for_scan(known, len(scan.detections) - kernels.weights @ prob_detect)
+        weighting = self._weighting(cardinality, clutter)
+        inputs = UpdateInputs(
+            kernels,
+            scan,
+            intensities(clutter, scan),
+            sensor.prob_detect,
+            prob_detect,
+            weighting,
+            context.next_label,
+        )
+        posterior = self._update_kernels(inputs)
+        record = _record(inputs, posterior)
+        cardinality = weighting.cardinality(posterior.kernels)
+        return _SensorUpdate(
+            posterior.kernels, cardinality, context.after(record, known), record, posterior
+        )
+
+    @abstractmethod
+    def _update_kernels(self, inputs: UpdateInputs) -> Posterior:
+        """Find the potentials, have them weighed, and make the new kernels."""
+
+    def _check_model(self, model: MeasurementModel) -> None:
+        """Refuse a measurement model that this updater cannot use."""
+        models.measurement(model)
+
+    def _measurement_sets(self, state: CPHDState, detections: Scan) -> list[MeasurementSet]:
+        """Check a whole scan, and sort it by sensor, before anything is drawn."""
+        if len(detections) > self.max_detections:
+            raise ValueError(
+                f"the scan at {state.timestamp} has {len(detections)} detections, above the limit "
+                f"of {self.max_detections}; set max_detections to raise it"
+            )
+        scans = [
+            MeasurementSet.of(scan, state.timestamp, sensor_of(self, str(scan.sensor)).model)
+            for scan in by_sensor(detections, self.sensors, self.measurement_model)
+        ]
+        for scan in scans:
+            for model, _ in scan.filled_groups:
+                if model.ndim_state != state.ndim:
+                    raise ValueError(
+                        f"{type(model).__name__} has ndim_state {model.ndim_state}, "
+                        f"but the state has {state.ndim} dimensions"
+                    )
+        return scans
+
+    def _floor(self, inputs: UpdateInputs) -> float:
+        """Return the likelihood below which the gate drops a pair."""
+        return self.gate_tolerance * max(inputs.clutter.min(initial=np.inf), NO_CLUTTER)
+
+    def _budget(self, shares: Shares, *counts: int) -> list[int]:
+        """Scale particle counts to the number of targets, if they are to follow it."""
+        if self.particles_per_target is None:
+            return list(counts)
+        total = round(self.particles_per_target * max(shares.edges.sum() + shares.missed.sum(), 1))
+        self._limit("particles_per_target times the number of targets", total)
+        return [max(total * count // sum(counts), 1) for count in counts]
+
+
+def _record(inputs: UpdateInputs, posterior: Posterior) -> ScanRecord:
+    """Return what became of a scan's detections."""
+    evidence, edges = posterior.evidence, posterior.shares.edges
+    masses = evidence.per_detection(edges)
+    if (1 - masses[inputs.clutter == 0]).sum() > 0.5:
+        warnings.warn(
+            "the model allows no clutter, but no target can explain a detection; it is taken as "
+            "clutter all the same",
+            stacklevel=4,
+        )
+    fed = fed_labels(evidence, edges, posterior.edge_labels)
+    return ScanRecord(inputs.scan, inputs.clutter, masses, *fed)
+
+
+def _trace(prediction: CPHDState, updates: list[_SensorUpdate]) -> tuple[Index, Diagnostics]:
+    """Follow the particles through all sensors. Returns the detection that each came from."""
+    origins = np.full(len(prediction), -1)
+    is_birth = np.arange(len(prediction))[::-1] < getattr(prediction, "num_birth_particles", 0)
+    detections: list[Detection] = []
+    birth_picks = 0
+    for *_, record, posterior in updates:
+        is_detected, is_birth = posterior.origins >= 0, is_birth[posterior.ancestors]
+        origins = np.where(
+            is_detected, posterior.origins + len(detections), origins[posterior.ancestors]
+        )
+        birth_picks += int((is_birth & is_detected).sum())
+        detections += record.detections
+    shares = ratio(posterior.kernels.weights, posterior.kernels.weights.sum())
+    return origins, Diagnostics(
+        detections,
+        join([update.record.masses for update in updates]),
+        birth_picks,
+        float(posterior.shares.missed.sum()),
+        float(1 / (shares @ shares)) if shares.any() else 0.0,
+    )

@@ -1,0 +1,121 @@
+"""The three weightings: what sets a PHD, a CPHD and a PMB filter apart."""
+
+import warnings
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ..._maths import weighting
+from ..._maths.arrays import Array, Index, group, log, sums
+from ..._maths.counts import ImpossibleScanError, bernoulli_sum
+from ..._maths.gaussian import UNLABELLED, Kernels
+from ..._maths.weighting import Evidence, Shares
+from ..sensing.clutter import ClutterDensity, count_factors
+from .cardinality import CardinalityDistribution, multi_bernoulli, update_in_logs
+
+_FAINT = 0.15
+"""Many labels below this existence may add up to a target, but none of them says where it is."""
+
+
+def label_masses(kernels: Kernels) -> tuple[Array, float]:
+    """Return the mass of each label, and that of the unlabelled kernels."""
+    labels, index = group(kernels.labels)
+    masses = sums(index, kernels.weights, len(labels))
+    return masses[labels != UNLABELLED], float(masses[labels == UNLABELLED].sum())
+
+
+class Weighting(ABC):
+    """One update's weighting. `shares` may be called again with better potentials."""
+
+    def __init__(self, predicted: CardinalityDistribution, clutter: ClutterDensity) -> None:
+        self.predicted = predicted
+        self.clutter = clutter
+
+    @abstractmethod
+    def shares(self, evidence: Evidence) -> Shares:
+        """Share the posterior mass between the edges and the misses."""
+
+    @abstractmethod
+    def cardinality(self, kernels: Kernels) -> CardinalityDistribution:
+        """Return the posterior cardinality, given the new kernels."""
+
+    def labels(self, evidence: Evidence, shares: Shares, first_new: int) -> Index:
+        """Return the label that each edge's particles get."""
+        return weighting.assigned_labels(evidence, shares.edges, first_new)
+
+    @staticmethod
+    def count(kernels: Kernels, cardinality: CardinalityDistribution) -> int:
+        """Return the number of labels to report."""
+        return int((label_masses(kernels)[0] > 0.5).sum())
+
+
+class PoissonWeighting(Weighting):
+    """The PHD filter: the number of targets is Poisson."""
+
+    def shares(self, evidence: Evidence) -> Shares:
+        return weighting.poisson_shares(evidence)
+
+    def cardinality(self, kernels: Kernels) -> CardinalityDistribution:
+        return CardinalityDistribution.poisson(kernels.weights.sum())
+
+
+class CardinalisedWeighting(PoissonWeighting):
+    """The CPHD filter: the number of targets has any distribution, (10) to (16)."""
+
+    posterior: CardinalityDistribution | None = None
+
+    def shares(self, evidence: Evidence) -> Shares:
+        mass = evidence.predicted.sum()
+        if not mass:
+            return super().shares(evidence)
+        ratios = log(evidence.per_detection(evidence.potentials)) - np.log(evidence.clutter)
+        try:
+            self.posterior, detected, missed = update_in_logs(
+                self.predicted,
+                ratios - np.log(mass),
+                min(evidence.missed.sum() / mass, 1),
+                count_factors(self.clutter, len(ratios)),
+            )
+        except ImpossibleScanError as error:
+            warnings.warn(f"{error}; it gets a PHD update instead", stacklevel=2)
+            self.posterior = None
+            return super().shares(evidence)
+        return weighting.proportional_shares(evidence, detected, missed)
+
+    def cardinality(self, kernels: Kernels) -> CardinalityDistribution:
+        return self.posterior or super().cardinality(kernels)
+
+    @staticmethod
+    def count(kernels: Kernels, cardinality: CardinalityDistribution) -> int:
+        unseen = kernels.weights[kernels.labels == UNLABELLED].sum()
+        return max(cardinality.mode - round(unseen), 0)
+
+
+class BernoulliWeighting(Weighting):
+    """The PMB filter: each label is a target that exists with the probability of its mass."""
+
+    def shares(self, evidence: Evidence) -> Shares:
+        shares, is_impossible = weighting.bernoulli_shares(evidence)
+        if is_impossible:
+            warnings.warn(
+                "a target that was sure to exist and to be detected got no detection, which the "
+                "model makes impossible; it is dropped",
+                stacklevel=2,
+            )
+        return shares
+
+    def cardinality(self, kernels: Kernels) -> CardinalityDistribution:
+        masses, unlabelled = label_masses(kernels)
+        existences = np.minimum(masses, 1)
+        excess = (masses - existences).sum()
+        return multi_bernoulli(existences, unlabelled + excess)
+
+    def labels(self, evidence: Evidence, shares: Shares, first_new: int) -> Index:
+        return weighting.kept_labels(evidence, shares, first_new)
+
+    @staticmethod
+    def count(kernels: Kernels, cardinality: CardinalityDistribution) -> int:
+        """Return the likeliest number of targets among the labels that are not faint."""
+        masses = label_masses(kernels)[0]
+        is_sure = masses > 1 - _FAINT**2
+        return int(is_sure.sum() + bernoulli_sum(masses[~is_sure & (masses > _FAINT)]).argmax())

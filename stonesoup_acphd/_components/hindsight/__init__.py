@@ -1,0 +1,1 @@
+"""Hindsight: the history of a run, and the smoother."""

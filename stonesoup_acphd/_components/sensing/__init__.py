@@ -1,0 +1,1 @@
+"""What is observed: scans, sensors, fields of view and clutter."""

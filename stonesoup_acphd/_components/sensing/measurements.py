@@ -1,0 +1,91 @@
+"""A scan as the filters take it: checked, sorted and in arrays."""
+
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+from stonesoup.models.measurement.base import MeasurementModel
+from stonesoup.types.detection import Detection
+
+from ..._maths.arrays import Array, Index
+from .. import checks, models
+from .scans import Scan
+
+
+class ModelGroup(NamedTuple):
+    """The detections of a scan that share one measurement model."""
+
+    model: MeasurementModel
+    columns: Index
+
+
+class MeasurementSet(NamedTuple):
+    """One sensor's scan, the set Z, in an order that does not depend on how it was given."""
+
+    sensor: str  # empty if it has no name
+    timestamp: datetime
+    position: Array | None  # where the sensor was, if that is known
+    heading: float
+    detections: list[Detection]  # (m,)
+    points: Array  # (p, m)
+    groups: list[ModelGroup]  # there is at least one
+
+    @classmethod
+    def of(
+        cls, scan: Scan, timestamp: datetime, model: MeasurementModel | None
+    ) -> "MeasurementSet":
+        """Check and sort a scan; ``model`` serves where it and its detections name none."""
+        model = scan.measurement_model or model
+        detections = list(scan)
+        owners = [detection.measurement_model or model for detection in detections]
+        distinct = {id(owner): owner for owner in owners or [model]}
+        if any(owner is None for owner in distinct.values()) and detections:
+            raise ValueError("neither the updater nor the detections have a measurement_model")
+        points = _points(detections, owners, list(distinct.values()))
+
+        keys = {key: models.fingerprint(distinct[key]) for key in distinct if len(distinct) > 1}
+        shared = {keys.get(key): owner for key, owner in distinct.items()}
+        ranks = {key: rank for rank, key in enumerate(sorted(shared))}  # type: ignore[type-var]
+        rank_of = np.array([ranks[keys.get(id(owner))] for owner in owners], dtype=int)
+        order = np.lexsort((*points[::-1], rank_of))
+        groups = [
+            ModelGroup(shared[key], (rank_of[order] == rank).nonzero()[0])
+            for key, rank in ranks.items()
+        ]
+
+        position, heading = models.pose(groups[0].model)
+        if scan.position is not None:
+            position = checks.floats("the position of a scan", scan.position).ravel()
+        ordered = [detections[index] for index in order.tolist()]
+        name = "" if scan.sensor is None else str(scan.sensor)
+        return cls(name, timestamp, position, heading, ordered, points[:, order], groups)
+
+    @property
+    def filled_groups(self) -> list[ModelGroup]:
+        """The groups, or none if the scan is empty."""
+        return self.groups if self.detections else []
+
+
+def _points(detections: list[Detection], owners: list[Any], distinct: list[Any]) -> Array:
+    """Return the measurements as a (p, m) array, or name the detection that is unfit."""
+    sizes = {owner.ndim_meas if owner is not None else 0 for owner in distinct}
+    if len(sizes) > 1:
+        raise ValueError("the detections of one sensor must all have one dimension")
+    shape = (sizes.pop(), 1)
+    vectors = [detection.state_vector for detection in detections]
+    for detection, vector, owner in zip(detections, vectors, owners, strict=True):
+        if vector.shape != shape:
+            raise ValueError(
+                f"{_describe(detection)} has dimension {len(vector)}, "
+                f"but its {type(owner).__name__} measures {shape[0]}"
+            )
+    points = np.array(vectors, dtype=float).reshape(len(vectors), shape[0]).T
+    finite = np.isfinite(points).all(axis=0)
+    if not finite.all():
+        raise ValueError(f"{_describe(detections[finite.argmin()])} is not finite")
+    return points
+
+
+def _describe(detection: Detection) -> str:
+    values = np.asarray(detection.state_vector, dtype=float).ravel().tolist()
+    return f"the detection {values} at {detection.timestamp}"

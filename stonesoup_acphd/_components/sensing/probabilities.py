@@ -1,0 +1,118 @@
+"""Probabilities of detection and survival that depend on the state."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from stonesoup.base import Base, Property
+
+from ..._maths.arrays import Array
+from ..._maths.unscented import average
+from .. import checks
+from .measurements import MeasurementSet
+
+
+class StateProbability(Base):
+    """Base class of a probability that depends on a target's state and on the sensor's pose."""
+
+    @abstractmethod
+    def __call__(self, states: Array, position: Array | None = None, heading: float = 0) -> Array:
+        """Return the probability (n,) at each of the states (d, n).
+
+        ``position`` and ``heading`` are the sensor's, where the scan or its model tells them.
+        """
+
+
+class FieldOfView(StateProbability):
+    """A probability inside limits of range and bearing that move with the sensor, zero outside."""
+
+    probability: float = Property(default=1.0, doc="The probability inside the view.")
+    min_range: float = Property(default=0.0, doc="The nearest range that is seen.")
+    max_range: float = Property(default=None, doc="The farthest; no limit by default.")
+    fade_range: float = Property(
+        default=None, doc="From this range on, the probability falls evenly to zero at max_range."
+    )
+    bearing_limits: Sequence[float] = Property(
+        default=None,
+        doc="[from, to] in radians, anticlockwise from the sensor's heading; all round by "
+        "default. They may go past pi: [0.2, 6.1] is blind straight ahead.",
+    )
+    mapping: Sequence[int] = Property(default=(0, 2), doc="The state's position dimensions.")
+    position: Sequence[float] = Property(
+        default=None, doc="The centre, where no scan or model gives one; the origin by default."
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        checks.probability("probability", self.probability)
+        checks.number("min_range", self.min_range, 0)
+        if self.max_range is not None and self.max_range != np.inf:
+            checks.number("max_range", self.max_range, self.min_range)
+        if self.fade_range is not None:
+            if self.max_range in (None, np.inf) or self.fade_range == self.max_range:
+                raise ValueError("fade_range needs a finite max_range beyond it")
+            checks.number("fade_range", self.fade_range, 0, self.max_range)
+        if self.bearing_limits is not None:
+            checks.bounds("bearing_limits", [self.bearing_limits])
+        if len(checks.dimensions("mapping", self.mapping)) not in (2, 3):
+            raise ValueError(f"mapping must name two or three dimensions, not {self.mapping}")
+        if self.position is not None:
+            checks.floats("position", self.position)
+
+    def __call__(self, states: Array, position: Array | None = None, heading: float = 0) -> Array:
+        offsets = np.asarray(states, dtype=float)[
+            checks.dimensions("mapping", self.mapping, len(states))
+        ]
+        centre = self.position if position is None else position
+        if centre is not None:
+            known = np.ravel(centre)[: len(offsets), None]
+            offsets[: len(known)] -= known
+        squared = np.einsum("in,in->n", offsets, offsets)
+        seen = squared >= self.min_range**2
+        if self.max_range is not None:
+            seen &= squared <= self.max_range**2
+        if self.bearing_limits is not None:
+            start, stop = (float(limit) for limit in self.bearing_limits)
+            bearings = np.arctan2(offsets[1], offsets[0]) - (heading + start)
+            seen &= bearings % (2 * np.pi) <= stop - start
+        if self.fade_range is not None:
+            left = (self.max_range - np.sqrt(squared)) / (self.max_range - self.fade_range)
+            return seen * left.clip(0, 1) * float(self.probability)
+        return seen * float(self.probability)
+
+
+Chance = float | Callable[..., Array] | StateProbability
+"""A probability: a number, a function from states (d, n) to (n,), or a component."""
+
+
+def check_chance(name: str, chance: Chance) -> None:
+    """Refuse what is neither a function nor a probability."""
+    if not callable(chance):
+        checks.probability(name, chance)
+
+
+def at_points(name: str, chance: Chance, scan: MeasurementSet | None, states: Array) -> Array:
+    """Evaluate a probability at states (d, n), for the sensor of a scan."""
+    count = states.shape[1]
+    if not callable(chance):
+        return np.full(count, float(chance))
+    if not count:
+        return np.zeros(0)
+    pose = (scan.position, scan.heading) if scan and isinstance(chance, StateProbability) else ()
+    values = np.asarray(chance(states.copy(), *pose), dtype=float).ravel()
+    if len(values) not in (1, count):
+        raise ValueError(f"{name} gave {len(values)} values for states of shape {states.shape}")
+    if not ((values >= 0) & (values <= 1)).all():
+        raise ValueError(f"{name} gave values from {values.min()} to {values.max()}, not in [0, 1]")
+    return np.broadcast_to(values, count)
+
+
+def over_kernels(
+    name: str, chance: Chance, scan: MeasurementSet | None, means: Array, covars: Array
+) -> Array:
+    """Average a probability over each kernel, so that one on the edge of a view is partly seen."""
+    if not callable(chance) or not covars.any():
+        return at_points(name, chance, scan, means)
+    return average(partial(at_points, name, chance, scan), means, covars).clip(0, 1)

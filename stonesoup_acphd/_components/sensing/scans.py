@@ -1,0 +1,74 @@
+"""Scans: which sensor looked, from where, and what it saw."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
+from itertools import cycle
+from typing import Any
+
+from stonesoup.models.measurement.base import MeasurementModel
+from stonesoup.simulator.platform import PlatformDetectionSimulator
+from stonesoup.types.detection import Detection
+
+from .. import models
+
+
+class Scan(set[Detection]):
+    """One sensor's detections at one time: a set that also says whose they are, even if empty.
+
+    Parameters
+    ----------
+    detections
+        The detections.
+    sensor
+        The sensor's name, or its position in the updater's ``sensors``.
+    measurement_model
+        The sensor's model at this time, which says where it was.
+    position
+        Where the sensor was, for a model that has no ``translation_offset``.
+    """
+
+    def __init__(
+        self,
+        detections: Iterable[Detection] = (),
+        sensor: str | int | None = None,
+        measurement_model: MeasurementModel | None = None,
+        position: Sequence[float] | None = None,
+    ) -> None:
+        super().__init__(detections)
+        self.sensor = sensor
+        self.measurement_model = measurement_model
+        self.position = position
+
+
+def split_unnamed(detections: list[Detection], default: Any) -> list[list[Detection]]:
+    """Split detections that name no sensor by their models, in an order that is stable.
+
+    Models of different kinds are different sensors, and so are two poses at one timestamp. Models
+    that differ only in their noise, or in their pose at different times, are one sensor.
+    """
+    owners = [detection.measurement_model or default for detection in detections]
+    distinct = {id(owner): owner for owner in owners if owner is not None}
+    if len(distinct) < 2:
+        return [detections]
+    prints = {key: models.fingerprint(owner) for key, owner in distinct.items()}
+    described = [prints.get(id(owner), ("", "", "")) for owner in owners]
+    poses = defaultdict(set)
+    for detection, (kind, pose, _) in zip(detections, described, strict=True):
+        poses[kind, detection.timestamp].add(pose)
+    several = {kind for (kind, _), seen in poses.items() if len(seen) > 1}
+    groups = defaultdict(list)
+    for detection, (kind, pose, _) in zip(detections, described, strict=True):
+        groups[kind, pose if kind in several else ""].append(detection)
+    return [groups[key] for key in sorted(groups)]
+
+
+def scans_of(detector: Iterable[tuple[datetime, Any]]) -> Iterator[tuple[datetime, Any]]:
+    """Iterate over a detector, telling which sensor each scan of a platform simulation is from."""
+    if not isinstance(detector, PlatformDetectionSimulator):
+        return iter(detector)
+    sensors = [sensor for platform in detector.platforms for sensor in platform.sensors]
+    return (
+        (time, Scan(detections, index, sensor.measurement_model))
+        for (time, detections), (index, sensor) in zip(detector, cycle(enumerate(sensors)))
+    )

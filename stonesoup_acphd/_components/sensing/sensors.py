@@ -1,0 +1,117 @@
+"""What a filter knows of each of its sensors, and which scan is whose."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple, Protocol
+
+from stonesoup.base import Base, Property
+from stonesoup.models.measurement.base import MeasurementModel
+from stonesoup.types.detection import Detection
+
+from .. import checks
+from .clutter import ClutterDensity
+from .probabilities import Chance, check_chance
+from .scans import Scan, split_unnamed
+
+
+class SensorModel(Base):
+    """One of several sensors. What it leaves out is taken from the updater."""
+
+    name: str = Property(doc="Its name, in a `Scan` or in a detection's metadata under 'sensor'.")
+    measurement_model: MeasurementModel = Property(default=None, doc="Its measurement model.")
+    clutter: ClutterDensity = Property(default=None, doc="Its false alarms.")
+    prob_detect: Chance = Property(
+        default=None, doc="A number, a function of states (d, n), or a `StateProbability`."
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.name = str(self.name)
+        if not self.name:
+            raise ValueError("name must not be empty")
+        if self.measurement_model is not None:
+            checks.instance("measurement_model", self.measurement_model, MeasurementModel)
+        if self.clutter is not None:
+            checks.instance("clutter", self.clutter, ClutterDensity)
+        if self.prob_detect is not None:
+            check_chance("prob_detect", self.prob_detect)
+
+
+class Sensor(NamedTuple):
+    """All that holds for one sensor."""
+
+    model: Any
+    clutter: ClutterDensity
+    prob_detect: Chance
+
+
+class HasSensors(Protocol):
+    """An updater, as far as it describes sensors."""
+
+    measurement_model: Any
+    clutter: Any
+    prob_detect: Any
+    sensors: Sequence[SensorModel]
+
+
+def sensor_of(updater: HasSensors, name: str) -> Sensor:
+    """Return a sensor's own settings, and the updater's where it has none."""
+    own: Any = next((sensor for sensor in updater.sensors if sensor.name == name), updater)
+    clutter = own.clutter or updater.clutter
+    if clutter is None and updater.sensors and not name:
+        raise ValueError(
+            "a scan names none of the updater's sensors: pass Scan(detections, sensor=name)"
+        )
+    if clutter is None:
+        raise ValueError("clutter is missing; for none, give a UniformClutter with rate 0")
+    chance = updater.prob_detect if own.prob_detect is None else own.prob_detect
+    return Sensor(own.measurement_model or updater.measurement_model, clutter, chance)
+
+
+def measurement_models(updater: HasSensors) -> list[MeasurementModel]:
+    """Return the measurement models of an updater and of its sensors."""
+    found = [updater.measurement_model, *(sensor.measurement_model for sensor in updater.sensors)]
+    return [model for model in found if model is not None]
+
+
+def by_sensor(
+    detections: Collection[Detection], sensors: Sequence[SensorModel], default: Any
+) -> list[Scan]:
+    """Split detections into one scan for each sensor, in the order in which they are applied.
+
+    That is the order of ``sensors``, then of the names. A scan of no known sensor is named "".
+    ``default`` is the updater's own measurement model.
+    """
+    names = [sensor.name for sensor in sensors]
+    by_model = {id(sensor.measurement_model): sensor.name for sensor in sensors}
+    by_model.pop(id(None), None)
+    whole = detections if isinstance(detections, Scan) else Scan()
+    unnamed = by_model.get(id(whole.measurement_model), "")
+    if default is None and len(names) == 1:
+        unnamed = names[0]
+    if whole.sensor is not None:
+        return [Scan(whole, _name(whole.sensor, names), whole.measurement_model, whole.position)]
+
+    groups: dict[str, list[Detection]] = defaultdict(list)
+    for detection in detections:
+        name = detection.metadata.get("sensor")
+        if name is None:
+            groups[by_model.get(id(detection.measurement_model), unnamed)].append(detection)
+        else:
+            groups[_name(str(name), names)].append(detection)
+    scans = []
+    for name in sorted(groups or [unnamed], key=lambda n: ([*names, n].index(n), n)):
+        is_one = name or whole.measurement_model is not None
+        parts = [groups[name]] if is_one else split_unnamed(groups[name], default)
+        scans += [Scan(part, name, whole.measurement_model, whole.position) for part in parts]
+    return scans
+
+
+def _name(sensor: str | int, names: list[str]) -> str:
+    if not names or sensor in names:
+        return str(sensor)
+    if isinstance(sensor, int) and 0 <= sensor < len(names):
+        return names[sensor]
+    raise ValueError(
+        f"the sensor {sensor!r} is not in the updater's sensors{checks.suggestion(sensor, names)}"
+    )

@@ -1,0 +1,1 @@
+"""From filters to tracks: extraction, the life of tracks, the trackers and the initiator."""

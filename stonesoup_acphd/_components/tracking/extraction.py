@@ -1,0 +1,120 @@
+"""From an intensity to the estimates of single targets."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from stonesoup.base import Base, Property
+from stonesoup.types.detection import Detection
+
+from ..._maths.arrays import Index, group, largest, sums
+from ..._maths.clustering import city_block_clusters
+from ..._maths.gaussian import UNLABELLED, Kernels, merge
+from .. import checks
+from ..filtering.estimates import TargetEstimate, estimate_of
+from ..filtering.states import CPHDUpdate, kernels_of
+
+_LEAST_MASS = 1e-3
+"""A cluster with less is no target, whatever the cardinality says."""
+
+
+class Extraction(Base):
+    """Base class of the ways to cut an update's particles into targets.
+
+    A subclass implements `clusters`.
+    """
+
+    def extract(self, posterior: CPHDUpdate) -> list[TargetEstimate]:
+        """Return the estimates of the ``posterior.num_targets`` heaviest clusters."""
+        kernels = kernels_of(posterior)
+        if not posterior.num_targets:
+            return []
+        keys, index = group(
+            np.where(kernels.labels == UNLABELLED, -1, self._checked_clusters(posterior))
+        )
+        masses = sums(index, kernels.weights, len(keys)) * (keys >= 0)
+        heaviest = (-masses).argsort(kind="stable")[: posterior.num_targets]
+        heaviest = heaviest[masses[heaviest] > _LEAST_MASS]
+        ranks = np.full(len(keys), -1)
+        ranks[heaviest] = np.arange(len(heaviest))
+        merged = merge(kernels, ranks[index], len(heaviest))
+        labels = _main_labels(kernels, ranks[index]).tolist()
+        weights = dict(zip(labels, merged.weights.tolist(), strict=True))
+        sources = [record.sources(weights) for record in posterior.looks]
+        return [
+            estimate_of(
+                merged.means[:, rank],
+                merged.covars[..., rank],
+                timestamp=posterior.timestamp,
+                mass=float(merged.weights[rank]),
+                label=label,
+                detection=_last(posterior, sources, label),
+            )
+            for rank, label in enumerate(labels)
+        ]
+
+    @abstractmethod
+    def clusters(self, posterior: CPHDUpdate) -> Index:
+        """Return each particle's cluster, a whole number from 0, or -1 for none."""
+
+    def _checked_clusters(self, posterior: CPHDUpdate) -> Index:
+        clusters = np.asarray(self.clusters(posterior))
+        if clusters.shape != (len(posterior),) or clusters.dtype.kind not in "iub":
+            raise ValueError(
+                f"{type(self).__name__}.clusters must give one whole number for each of the "
+                f"{len(posterior)} particles, not {clusters.dtype} of shape {clusters.shape}"
+            )
+        return clusters.astype(int, copy=False)
+
+
+def _last(posterior: CPHDUpdate, sources: list[dict[int, int]], label: int) -> Detection | None:
+    for record, fed in zip(posterior.looks[::-1], sources[::-1], strict=True):
+        if label in fed:
+            return record.detections[fed[label]]
+    return None
+
+
+def _main_labels(kernels: Kernels, clusters: Index) -> Index:
+    """Return the label with the most mass in each cluster."""
+    span = kernels.labels.max() + 2
+    pairs, index = group(clusters * span + kernels.labels + 1)
+    cluster, label = np.divmod(pairs, span)
+    best = largest(cluster, sums(index, kernels.weights, len(pairs)))
+    return label[best[cluster[best] >= 0]] - 1
+
+
+class LabelExtraction(Extraction):
+    """One target for each label. It goes on reporting a target through a missed detection."""
+
+    def clusters(self, posterior: CPHDUpdate) -> Index:
+        return posterior.labels
+
+
+class DetectionExtraction(Extraction):
+    """The paper's clustering: one target for each detection, so none for a missed target."""
+
+    def clusters(self, posterior: CPHDUpdate) -> Index:
+        return posterior.origins
+
+
+class KMeansExtraction(Extraction):
+    """The paper's clustering for bootstrap filters: k-means with the city-block distance."""
+
+    replicates: int = Property(default=5, doc="The runs from new starts, of which the best counts.")
+    mapping: Sequence[int] = Property(
+        default=None, doc="The state dimensions to cluster on; all by default."
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        checks.integer("replicates", self.replicates, 1)
+        if self.mapping is not None:
+            checks.dimensions("mapping", self.mapping)
+
+    def clusters(self, posterior: CPHDUpdate) -> Index:
+        points, _, weights, _ = kernels_of(posterior)
+        if self.mapping is not None:
+            points = points[checks.dimensions("mapping", self.mapping, len(points))]
+        rng = np.random.default_rng(posterior.context.next_label)  # so extraction holds no state
+        return city_block_clusters(points, weights, posterior.num_targets, self.replicates, rng)

@@ -1,0 +1,86 @@
+"""The filter as an initiator for Stone Soup's own trackers."""
+
+from dataclasses import replace
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from stonesoup.base import Property
+from stonesoup.initiator import Initiator
+from stonesoup.types.detection import Detection
+from stonesoup.types.hypothesis import SingleHypothesis
+from stonesoup.types.track import Track
+from stonesoup.types.update import GaussianStateUpdate
+
+from .. import checks
+from ..filtering.states import CPHDState, kernels_of, state_of
+from .track_life import TrackLife
+from .tracker import CPHDTracker, FilterParts, TrackerMemory, memory_of
+
+_MEMORY = 3
+"""The scans for which a target that was handed over, but not taken up, is recognised."""
+
+
+class CPHDInitiator(FilterParts, Initiator):
+    """Runs a filter on the detections that another tracker leaves over.
+
+    Each confirmed target is handed over once, as a track with one Gaussian update.
+    """
+
+    confirm_after: int = Property(
+        default=2,
+        doc="A target is handed over when this many of its estimates were fed by a detection.",
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        confirm_after = checks.integer("confirm_after", self.confirm_after, 1)
+        self._tracker = CPHDTracker(
+            predictor=self.predictor,
+            updater=self.updater,
+            extraction=self.extraction,
+            track_life=TrackLife(confirm_after=confirm_after, delete_after=_MEMORY, max_states=1),
+        )
+        self._handed: dict[str, Track] = {}
+
+    def initiate(
+        self, detections: set[Detection], timestamp: datetime, **kwargs: Any
+    ) -> set[Track]:
+        """Return a new track for each target that these detections confirm."""
+        # Once the other tracker has added to a track, it takes that target's detections. What is
+        # still left over there is another target's.
+        _forget(
+            memory_of(self._tracker),
+            {name for name, track in self._handed.items() if len(track) > 1},
+        )
+        _, tracks = self._tracker.update_tracker(timestamp, detections)
+        new = {track.id: _handover(track) for track in tracks if track.id not in self._handed}
+        known = {
+            entry.track.id
+            for entry in memory_of(self._tracker).table.entries
+            if entry.track is not None
+        }
+        self._handed = {name: t for name, t in (self._handed | new).items() if name in known}
+        return set(new.values())
+
+
+def _handover(track: Track) -> Track:
+    state = track.state
+    hypothesis = SingleHypothesis(None, state.detection)
+    update = GaussianStateUpdate(
+        state.mean.copy(), state.covar.copy(), hypothesis=hypothesis, timestamp=state.timestamp
+    )
+    return Track([update], id=track.id)
+
+
+def _forget(memory: TrackerMemory, ids: set[str]) -> None:
+    """Remove some tracks and their particles. The number of the rest is taken to be Poisson."""
+    state, entries = memory.posterior, memory.table.entries
+    gone = [entry for entry in entries if entry.track is not None and entry.track.id in ids]
+    if gone and state is not None:
+        labels = [entry.estimate.label for entry in gone]
+        rest = kernels_of(state).take(np.isin(state.labels, labels, invert=True).nonzero()[0])
+        memory.posterior = state_of(
+            CPHDState, rest, timestamp=state.timestamp, context=state.context
+        )
+        memory.table = replace(memory.table, entries=[e for e in entries if e not in gone])

@@ -1,0 +1,183 @@
+"""The tracker: predict, update, extract, and keep the tracks."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from stonesoup.base import Base, Property
+from stonesoup.models.base import GaussianModel
+from stonesoup.reader import DetectionReader
+from stonesoup.types.detection import Detection, MissedDetection
+from stonesoup.types.hypothesis import SingleHypothesis
+from stonesoup.types.multihypothesis import MultipleHypothesis
+from stonesoup.types.track import Track
+
+from ..._maths.arrays import runs
+from ..._maths.gaussian import Kernels
+from ..._maths.unscented import Scaling, propagate
+from .. import checks, models
+from ..filtering.bootstrap import BootstrapUpdater
+from ..filtering.estimates import TargetEstimate, stack
+from ..filtering.predictors import (
+    BootstrapPredictor,
+    IntensityPredictor,
+    check_ndim,
+    forget_prediction,
+)
+from ..filtering.states import CPHDState, state_of
+from ..filtering.updater import IntensityUpdater
+from ..hindsight.history import HistoryEntry, history_of
+from ..hindsight.smoother import TrackSmoother, smooth
+from ..mixins import generators_of
+from ..sensing.scans import Scan
+from ..sensing.sensors import measurement_models
+from .extraction import Extraction, LabelExtraction
+from .scan_tracker import ScanTracker
+from .track_life import TrackLife, commit
+from .track_table import TrackTable
+
+
+class FilterParts(Base):
+    """The properties that make up a filter."""
+
+    predictor: IntensityPredictor = Property(doc="The predictor.")
+    updater: IntensityUpdater = Property(doc="The updater, which decides the kind of filter.")
+    extraction: Extraction = Property(
+        default_factory=LabelExtraction, doc="How targets are found among the particles."
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        checks.instance("predictor", self.predictor, IntensityPredictor)
+        checks.instance("updater", self.updater, IntensityUpdater)
+        checks.instance("extraction", self.extraction, Extraction)
+        gives_points = isinstance(self.predictor, BootstrapPredictor)
+        if isinstance(self.updater, BootstrapUpdater) and not gives_points:
+            raise TypeError("predictor must be a BootstrapPredictor to go with a bootstrap updater")
+        for model in measurement_models(self.updater):
+            check_ndim(self.predictor, "measurement_model", model.ndim_state)
+
+
+@dataclass
+class TrackerMemory:
+    """All that a tracker has learned from its scans."""
+
+    posterior: CPHDState | None = None
+    table: TrackTable = field(default_factory=TrackTable)
+    history: list[HistoryEntry] = field(default_factory=list)
+
+
+class CPHDTracker(FilterParts, ScanTracker):
+    """Tracks an unknown number of targets with any of this package's filters.
+
+    A track stays the same object from scan to scan, and its states are `TargetEstimate`. A scan
+    that raises an error leaves the tracker as it was.
+    """
+
+    detector: DetectionReader = Property(default=None, doc="The scans to iterate over.")
+    prior: CPHDState = Property(
+        default=None, doc="The first state; by default no targets, one time unit before the scans."
+    )
+    track_life: TrackLife = Property(default_factory=TrackLife, doc="Confirmation and deletion.")
+    keep_history: bool = Property(
+        default=False, doc="Whether to keep the scans that `smoothed_tracks` needs."
+    )
+    smoother: TrackSmoother = Property(
+        default_factory=TrackSmoother, doc="How tracks are smoothed."
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        checks.instance("track_life", self.track_life, TrackLife)
+        checks.instance("smoother", self.smoother, TrackSmoother)
+        if self.prior is not None:
+            check_ndim(
+                self.predictor, "prior", checks.instance("prior", self.prior, CPHDState).ndim
+            )
+        self._memory = TrackerMemory()
+        self._reported: dict[str, TargetEstimate] = {}
+
+    @property
+    def posterior(self) -> CPHDState:
+        """The filter's state after the last scan."""
+        if self._memory.posterior is not None:
+            return self._memory.posterior
+        if self.prior is not None:
+            return self.prior
+        return state_of(CPHDState, Kernels.empty(self.predictor.transition_model.ndim_state))
+
+    def update_tracker(
+        self, time: datetime, detections: Iterable[Detection]
+    ) -> tuple[datetime, set[Track]]:
+        """Take one scan, and return its time and the targets reported then.
+
+        Every detection is taken to be from ``time``, whatever its own timestamp.
+        """
+        checks.instance("time", time, datetime)
+        scan = detections if isinstance(detections, Scan) else Scan(filter(None, detections))
+        memory = self._memory
+        is_new_time = memory.posterior is None or bool(
+            checks.elapsed(memory.posterior.timestamp, time)
+        )
+        with self._undo_draws_on_error():
+            prediction = self.predictor.predict(self.posterior, timestamp=time)
+            missed = SingleHypothesis(prediction, MissedDetection(timestamp=time))
+            posterior = self.updater.update(MultipleHypothesis([missed]), scan=scan)
+            estimates = self.extraction.extract(posterior)
+            table, reports = memory.table.advance(
+                estimates, posterior, is_new_time, self.track_life, self._forecast
+            )
+        memory.posterior, memory.table = posterior, table
+        self._note(time)
+        self._tracks = commit(reports, self.track_life)
+        self._reported = {track.id: state for track, state in reports}
+        if self.keep_history:
+            memory.history += latest_history(self)
+        return time, self._tracks
+
+    def smoothed_tracks(self) -> set[Track]:
+        """Return the tracks as they are known after the last scan: mended, and then smoothed."""
+        if not self.keep_history:
+            raise ValueError("smoothed_tracks needs a tracker with keep_history=True")
+        return set(smooth(self.smoother, self._memory.history, self.predictor, self.updater))
+
+    @contextmanager
+    def _undo_draws_on_error(self) -> Iterator[None]:
+        generators = generators_of(self.predictor, self.updater)
+        states = [generator.state for generator in generators]
+        try:
+            yield
+        except BaseException:
+            for generator, state in zip(generators, states, strict=True):
+                generator.state = state
+            raise
+        finally:
+            forget_prediction(self.predictor)
+
+    def _forecast(self, estimates: list[TargetEstimate], time: datetime) -> Kernels:
+        """Predict estimates to a time; under a model with no covariance they stay put."""
+        kernels, motion = stack(estimates), self.predictor.transition_model
+        intervals = np.array([checks.elapsed(estimate.timestamp, time) for estimate in estimates])
+        for start, length in zip(*runs(intervals), strict=True):
+            if intervals[start] and isinstance(motion, GaussianModel):
+                at = slice(start, start + length)
+                kernels.means[:, at], kernels.covars[..., at] = propagate(
+                    models.transition(motion, intervals[start]),
+                    kernels.means[:, at],
+                    kernels.covars[..., at],
+                    Scaling(),
+                )
+        return kernels
+
+
+def memory_of(tracker: CPHDTracker) -> TrackerMemory:
+    """Return a tracker's own memory, to be read or changed."""
+    return tracker._memory
+
+
+def latest_history(tracker: CPHDTracker) -> list[HistoryEntry]:
+    """Return the history of the scan that a tracker has just taken."""
+    return history_of(tracker.posterior, tracker._reported)
