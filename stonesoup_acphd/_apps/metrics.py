@@ -1,7 +1,6 @@
 """Scores of tracks against the truth, through Stone Soup's metric manager."""
 
 from collections import defaultdict
-from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -9,10 +8,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from stonesoup.base import Base, Property
-from stonesoup.dataassociator.clearmot import ClearMotAssociator
 from stonesoup.metricgenerator.manager import MultiManager
 from stonesoup.metricgenerator.ospametric import GOSPAMetric, OSPAMetric
-from stonesoup.types.groundtruth import GroundTruthPath
 from stonesoup.types.metric import SingleTimeMetric
 from stonesoup.types.state import State
 from stonesoup.types.track import Track
@@ -51,30 +48,35 @@ def _distances(first: list[Any], second: list[Any]) -> Array:
     return cdist(np.reshape(first, (len(first), -1)), np.reshape(second, (len(second), -1)))
 
 
-class _BatchedGOSPA(GOSPAMetric):
-    """Stone Soup's GOSPA on positions, with all the distances of a scan found at once."""
+def _matched_cost(metric: GOSPAMetric, tracks: Any, truths: Any) -> float:
+    """Return the least sum of min(d, c)^p over a matching. Stone Soup's OSPA assigns on d."""
+    apart = _distances([s.state_vector for s in tracks], [s.state_vector for s in truths])
+    costs = np.minimum(apart, metric.c) ** metric.p
+    return float(costs[linear_sum_assignment(costs)].sum())
 
-    def compute_cost_matrix(self, tracks: Any, truths: Any, complete: bool = False) -> Array:
-        near = _distances([s.state_vector for s in tracks], [s.state_vector for s in truths])
-        costs = np.full((max(near.shape),) * 2 if complete else near.shape, float(self.c))
-        costs[: len(tracks), : len(truths)] = np.minimum(near, self.c)
-        return costs
+
+class _ExactGOSPA(GOSPAMetric):
+    """GOSPA on positions, by the best assignment."""
+
+    def compute_gospa_metric(self, tracks: Any, truths: Any) -> tuple[SingleTimeMetric, list[int]]:
+        unmatched = self.c**self.p / self.alpha * abs(len(tracks) - len(truths))
+        value = {"distance": (_matched_cost(self, tracks, truths) + unmatched) ** (1 / self.p)}
+        return SingleTimeMetric("GOSPA", value, self, [*tracks, *truths][0].timestamp), []
+
+    def compute_over_time(self, tracks: Any, _: Any, truths: Any, __: Any) -> SingleTimeMetric:
+        return self.compute_gospa_metric(tracks, truths)[0]
 
 
 class _OSPAWithParts(OSPAMetric):
-    """Stone Soup's OSPA, split into its localisation and cardinality parts."""
-
-    compute_cost_matrix = _BatchedGOSPA.compute_cost_matrix
+    """OSPA on positions, by the best assignment, with its localisation and cardinality parts."""
 
     def compute_OSPA_distance(self, tracks: Any, truths: Any) -> SingleTimeMetric:
-        metric = super().compute_OSPA_distance(tracks, truths)
-        unmatched = self.c**self.p * abs(len(tracks) - len(truths)) / max(len(tracks), len(truths))
-        metric.value = {
-            "ospa": metric.value,
-            "localisation": max(metric.value**self.p - unmatched, 0) ** (1 / self.p),
-            "cardinality": unmatched ** (1 / self.p),
-        }
-        return metric
+        count = max(len(tracks), len(truths))
+        matched = _matched_cost(self, tracks, truths) / count
+        unmatched = self.c**self.p * abs(len(tracks) - len(truths)) / count
+        powers = {"ospa": matched + unmatched, "localisation": matched, "cardinality": unmatched}
+        value = {name: power ** (1 / self.p) for name, power in powers.items()}
+        return SingleTimeMetric("OSPA", value, self, [*tracks, *truths][0].timestamp)
 
 
 class Metrics(Base):
@@ -113,15 +115,15 @@ class Metrics(Base):
 
     def _set_distances(self, estimates: list[Frame], truth: list[Frame]) -> dict[str, list[float]]:
         settings = {"c": self.cutoff, "p": self.order}
-        manager = MultiManager([_OSPAWithParts(**settings), _BatchedGOSPA(**settings)])
+        manager = MultiManager([_OSPAWithParts(**settings), _ExactGOSPA(**settings)])
         series: dict[str, list[float]] = defaultdict(list)
         for tracks, targets in zip(estimates, truth, strict=True):
             values = dict.fromkeys(SERIES[:4], 0.0)
             if tracks.positions or targets.positions:  # scan by scan, or the cost is quadratic
                 manager.add_data(
                     {
-                        "tracks": _paths([tracks], Track),
-                        "groundtruth_paths": _paths([targets], Track),
+                        "tracks": _paths(tracks),
+                        "groundtruth_paths": _paths(targets),
                     }
                 )
                 ospa, gospa = (
@@ -158,32 +160,38 @@ class Metrics(Base):
 
     def _identity(self, estimates: list[Frame], truth: list[Frame]) -> dict[str, float | None]:
         """Count the breaks in the CLEAR MOT matches between targets and tracks."""
-        # The associator cannot express a match of one instant, so each scan lasts for two ticks.
-        tracks, targets = _paths(_ticks(estimates), Track), _paths(_ticks(truth), GroundTruthPath)
-        associator = ClearMotAssociator(self.match_distance)
-        spells: dict[str, list[tuple[datetime, datetime, str]]] = defaultdict(list)
-        for match in associator.associate_tracks(tracks, targets).associations:
-            track, target = match.objects
-            spans = getattr(match.time_range, "time_ranges", [match.time_range])
-            spells[target.id] += [(span.start, span.end, track.id) for span in spans]
-        changes = [pair for found in spells.values() for pair in pairwise(sorted(found))]
+        matches: dict[str, str] = {}
+        seen: dict[str, list[tuple[int, str]]] = {name: [] for name in paths_of(truth)}
+        for scan, (tracks, targets) in enumerate(zip(estimates, truth, strict=True)):
+            matches = self._matches(tracks.positions, targets.positions, matches)
+            for target, track in matches.items():
+                seen[target].append((scan, track))
+        changes = [pair for found in seen.values() for pair in pairwise(found)]
         return {
-            "id_switches": sum(before[2] != after[2] for before, after in changes),
-            "fragmentations": sum(after[0] - before[1] > _TICK for before, after in changes),
+            "id_switches": sum(before[1] != after[1] for before, after in changes),
+            "fragmentations": sum(after[0] - before[0] > 1 for before, after in changes),
             "tracks_per_target": _mean(
-                [len({s[2] for s in spells[target.id]}) for target in targets]
+                [len({track for _, track in found}) for found in seen.values()]
             ),
         }
 
-
-_TICK = timedelta(seconds=1)
-
-
-def _ticks(frames: list[Frame]) -> list[Frame]:
-    start = datetime(2000, 1, 1)
-    return [
-        frames[tick // 2]._replace(time=start + tick * _TICK) for tick in range(2 * len(frames))
-    ]
+    def _matches(
+        self, tracks: dict[str, Array], targets: dict[str, Array], before: dict[str, str]
+    ) -> dict[str, str]:
+        """Keep the last scan's matches that still hold, and add as many near ones as can be."""
+        kept = {
+            target: track
+            for target, track in before.items()
+            if target in targets
+            and track in tracks
+            and np.linalg.norm(targets[target] - tracks[track]) <= self.match_distance
+        }
+        rows, columns = sorted(targets.keys() - kept), sorted(tracks.keys() - kept.values())
+        apart = _distances([targets[name] for name in rows], [tracks[name] for name in columns])
+        is_near = apart <= self.match_distance
+        costs = np.where(is_near, apart / self.match_distance, len(rows) + 1)
+        pairs = zip(*linear_sum_assignment(costs), strict=True)
+        return kept | {rows[row]: columns[column] for row, column in pairs if is_near[row, column]}
 
 
 def _cut(frames: list[Frame], ndim: int) -> list[Frame]:
@@ -192,10 +200,9 @@ def _cut(frames: list[Frame], ndim: int) -> list[Frame]:
     ]
 
 
-def _paths(frames: list[Frame], cls: Any) -> list[Any]:
+def _paths(frame: Frame) -> list[Track]:
     return [
-        cls([State(position, timestamp=time) for time, position in path], id=name)
-        for name, path in paths_of(frames).items()
+        Track([State(at, timestamp=frame.time)], id=name) for name, at in frame.positions.items()
     ]
 
 

@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-from stonesoup.models.base import GaussianModel
 
+from .._components import models
 from .._components.mixins import Seeded
 from .._components.sensing.scans import Scan
 from .._components.sensing.sensors import measurement_models
@@ -119,7 +119,7 @@ def _set_up(request: Request) -> Setup:
         if tracker is not inner:
             raise InputError.at(request.config, None, "a FixedLagTracker smooths already")
         needed = inner.predictor.transition_model, *measurement_models(inner.updater)
-        if not all(isinstance(model, GaussianModel) for model in needed):
+        if not all(map(models.has_covariance, needed)):
             raise InputError.at(request.config, None, "smoothing needs models with Gaussian noise")
     if request.lag:
         tracker = FixedLagTracker(inner, lag=request.lag)

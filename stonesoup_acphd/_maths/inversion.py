@@ -1,4 +1,4 @@
-"""The states that measurements imply, for a model that has no inverse of its own."""
+"""The least-squares states of measurements, under any model."""
 
 from typing import Any
 
@@ -7,28 +7,77 @@ import numpy as np
 from .arrays import Array, Mask, wrap
 from .unscented import ArrayModel
 
-_ITERATIONS = 40
+_ITERATIONS = 60
+_HALVINGS = 10
+_EXACT = 1e-3
+"""The residual, in standard deviations, at which a state counts as giving its measurement."""
 
 
-def solve_states(model: ArrayModel, points: Array, start: Array) -> tuple[Array, Mask]:
-    """Find states (d, m) that measure as ``points``, by least-norm Gauss-Newton steps.
+def least_squares_states(
+    model: ArrayModel, points: Array, deviations: Array, starts: list[Array], position: list[int]
+) -> tuple[Array, Mask]:
+    """Find the states (d, m) that best give ``points``, with zero in what these do not tell.
 
-    Also tells which of them came within a tenth of the noise of their measurement.
+    Each search begins at the best of the ``starts``. A height, the third of the dimensions
+    ``position``, stays zero unless the measurement needs it. Also tells which were found.
     """
-    ndim, count = len(start), points.shape[1]
-    states = np.repeat(start[:, None], count, axis=1)
-    deviations = np.sqrt(model.noise.diagonal())[:, None]
+    misfits = [_misfit(model, start, points, deviations) for start in starts]
+    best = np.array(starts)[np.argmin(misfits, axis=0), :, np.arange(points.shape[1])].T
+    others = [row for row in range(len(best)) if row not in position]
+
+    def solve(states: Array, free: list[int]) -> tuple[Array, Mask]:
+        states, _ = _gauss_newton(model, states, points, deviations, free)
+        # Steps of least norm along a curve add up to more than is needed, so these start anew.
+        states[others] = 0
+        if others:
+            states, _ = _gauss_newton(model, states, points, deviations, others)
+        return _gauss_newton(model, states, points, deviations, free)
+
+    if len(position) != 3:
+        return solve(best, [*position, *others])
+    level = best.copy()
+    level[position[2]] = 0
+    level, _ = solve(level, [*position[:2], *others])
+    is_level = _misfit(model, level, points, deviations) < _EXACT
+    if is_level.all():
+        return level, is_level
+    states, found = solve(best, [*position, *others])
+    return np.where(is_level, level, states), is_level | found
+
+
+def _residuals(model: ArrayModel, images: Array, points: Array, deviations: Array) -> Array:
+    return wrap(points - images, model.angles) / deviations
+
+
+def _misfit(model: ArrayModel, states: Array, points: Array, deviations: Array) -> Array:
+    return np.linalg.norm(_residuals(model, model(states), points, deviations), axis=0)
+
+
+def _gauss_newton(
+    model: ArrayModel, states: Array, points: Array, deviations: Array, free: list[int]
+) -> tuple[Array, Mask]:
+    """Step the dimensions ``free``, by least norm, until the misfit can fall no further."""
+    (ndim, count), states = states.shape, states.copy()
     for _ in range(_ITERATIONS):
         images = model(states)
-        residuals = wrap(points - images, model.angles) / deviations
-        solved: Any = (np.abs(residuals) < 0.1).all(axis=0)
-        if solved.all():
+        residuals = _residuals(model, images, points, deviations)
+        settled: Any = np.linalg.norm(residuals, axis=0) < _EXACT
+        if settled.all():
             break
-        steps = 1e-7 * np.abs(states).max(axis=0)
-        nudged = states[:, None] + np.eye(ndim)[..., None] * steps
-        changes = model(nudged.reshape(ndim, -1)).reshape(-1, ndim, count) - images[:, None]
-        slopes = wrap(changes, model.angles) / (steps * deviations[..., None])
-        states = states + np.einsum(
-            "nij,jn->in", np.linalg.pinv(slopes.transpose(2, 0, 1)), residuals
-        )
-    return states, solved
+        nudges = 1e-7 * np.abs(states).max(axis=0).clip(1e-30)
+        nudged = states[:, None] + np.eye(ndim)[:, free, None] * nudges
+        changes = model(nudged.reshape(ndim, -1)).reshape(-1, len(free), count) - images[:, None]
+        slopes = (wrap(changes, model.angles) / (nudges * deviations[..., None])).transpose(2, 0, 1)
+        steps = np.linalg.pinv(slopes, 1e-7) @ residuals.T[..., None]
+        settled |= np.linalg.norm(slopes @ steps, axis=(1, 2)) < _EXACT
+        if settled.all():
+            break
+        step, misfit = np.zeros(states.shape), np.linalg.norm(residuals, axis=0)
+        step[free] = steps[..., 0].T * ~settled
+        for _ in range(_HALVINGS):
+            is_worse = _misfit(model, states + step, points, deviations) > misfit
+            if not is_worse.any():
+                break
+            step[:, is_worse] /= 2
+        states += step
+    return states, settled

@@ -51,7 +51,7 @@ def filter_of(tracker: AnyTracker) -> CPHDTracker:
 
 def save(tracker: AnyTracker, path: Path, notes: dict[str, Any], rows: IO[bytes] | None) -> None:
     """Save a tracker, with the command line's ``notes`` and the ``rows`` written so far."""
-    encoder = Encoder(measurement_models(filter_of(tracker).updater))
+    encoder = Encoder(_own_models(tracker))
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -87,12 +87,9 @@ def load(tracker: AnyTracker, path: Path, rows: IO[bytes] | None) -> dict[str, A
                 kind: np.lib.format.read_array(archive.open(name), allow_pickle=False)
                 for kind, name in _BUFFERS.items()
             }
-            given, data = (
-                measurement_models(filter_of(tracker).updater),
-                json.loads(archive.read("state.json")),
-            )
+            given, data = _own_models(tracker), json.loads(archive.read("state.json"))
             if header["format_version"] == 1:
-                parts = Version1Decoder(given, buffers).parts(data)
+                parts = Version1Decoder(given[:-1], buffers).parts(data, given[-1])
             else:
                 parts = [*map(Decoder(given, buffers).decode, data)]
             if [*map(type, parts)] != [*map(type, _parts(tracker))]:
@@ -149,3 +146,9 @@ def _parts(tracker: AnyTracker) -> list[Any]:
 
 def _generators(tracker: AnyTracker) -> list[np.random.BitGenerator]:
     return generators_of(filter_of(tracker).predictor, filter_of(tracker).updater)
+
+
+def _own_models(tracker: AnyTracker) -> list[Any]:
+    """Return the models that are not stored but referred to; the last is the motion."""
+    inner = filter_of(tracker)
+    return [*measurement_models(inner.updater), inner.predictor.transition_model]

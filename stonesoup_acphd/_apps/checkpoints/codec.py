@@ -4,8 +4,14 @@ The package's own objects go by the `schema`. Stone Soup's and the user's go by 
 and their declared properties, which are their public interface.
 """
 
-from datetime import datetime, timedelta
+import importlib
+from collections.abc import Callable, Mapping
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path, PurePath
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 from stonesoup.base import Base
@@ -14,16 +20,39 @@ from stonesoup.types.angle import Angle, Azimuth, Bearing, Elevation
 from stonesoup.types.array import CovarianceMatrix, StateVector, StateVectors
 from stonesoup.types.base import Type
 from stonesoup.types.detection import Detection
+from stonesoup.types.numeric import Probability
 
+from ..._components.filtering.estimates import TargetPrediction, TargetUpdate
 from ..._components.sensing.clutter import ClutterDensity
 from ..._components.sensing.learned_clutter import learned_values, restore_learned
 from ..._maths.arrays import Array
 from .schema import KINDS
 
 _KIND_NAMES = {kind.cls: name for name, kind in KINDS.items()}
+_KIND_NAMES |= {TargetUpdate: "estimate", TargetPrediction: "estimate"}
 _ARRAYS = {cls.__name__: cls for cls in (np.ndarray, StateVector, StateVectors, CovarianceMatrix)}
 _ANGLES = {cls.__name__: cls for cls in (Angle, Azimuth, Bearing, Elevation)}
-_COLLECTIONS = {"list": list, "tuple": tuple, "set": set}
+_COLLECTIONS = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
+_TEXTS: dict[str, tuple[Any, Callable[[Any], str], Callable[[str], Any]]] = {
+    "time": (datetime, datetime.isoformat, datetime.fromisoformat),
+    "date": (date, date.isoformat, date.fromisoformat),
+    "clock": (time, time.isoformat, time.fromisoformat),
+    "datetime64": (np.datetime64, str, np.datetime64),
+    "decimal": (Decimal, str, Decimal),
+    "fraction": (Fraction, str, Fraction),
+    "complex": (complex, str, complex),
+    "uuid": (UUID, str, UUID),
+    "path": (PurePath, str, Path),
+    "bytes": (bytes, bytes.hex, bytes.fromhex),
+    "probability": (
+        Probability,
+        lambda p: repr(float(p.log_value)),
+        lambda log: Probability(float(log), log_value=True),
+    ),
+}
+"""The values that are stored as text: their class, and how to write and to read them."""
+_PANDAS = {"NaTType": "NaT", "NAType": "NA", "Timestamp": "Timestamp", "Timedelta": "Timedelta"}
+"""Values of pandas, which is imported only to read them back. They keep nanoseconds."""
 
 
 def _class_name(cls: type) -> str:
@@ -46,7 +75,11 @@ class Encoder:
 
     def encode(self, value: Any) -> Any:
         """Return a value as JSON can hold it."""
-        if isinstance(value, np.generic):
+        if type(value).__module__.startswith("pandas") and type(value).__name__ in _PANDAS:
+            return ["pandas", _PANDAS[type(value).__name__], str(value)]
+        if isinstance(value, np.timedelta64):
+            return ["timedelta64", int(value.astype(np.int64)), str(value.dtype)]
+        if isinstance(value, np.generic) and not isinstance(value, np.datetime64):
             value = value.item()
         if value is None or isinstance(value, str | bool | int | float):
             return value
@@ -56,11 +89,12 @@ class Encoder:
             return self._array(value)
         if isinstance(value, Angle) and type(value).__name__ in _ANGLES:
             return ["angle", type(value).__name__, float(value)]
-        if isinstance(value, datetime):
-            return ["time", value.isoformat()]
+        for name, (kind, write, _) in _TEXTS.items():
+            if isinstance(value, kind):
+                return [name, write(value)]
         if isinstance(value, timedelta):
             return ["span", value // timedelta(microseconds=1)]
-        if isinstance(value, dict):
+        if isinstance(value, Mapping):
             return ["dict", [[self.encode(key), self.encode(item)] for key, item in value.items()]]
         for name, cls in _COLLECTIONS.items():
             if isinstance(value, cls):
@@ -97,7 +131,7 @@ class Encoder:
 
 
 class Decoder:
-    """Undoes an `Encoder`. It imports nothing, and builds only states, models and clutter."""
+    """Undoes an `Encoder`. It builds only states, models and clutter."""
 
     def __init__(self, given: list[Any], buffers: dict[str, Array]) -> None:
         self._objects, self._buffers = list(given), buffers
@@ -123,8 +157,13 @@ class Decoder:
                 return flat.reshape(shape).view(_ARRAYS[name])
             case ["angle", name, angle]:
                 return _ANGLES[name](angle)
-            case ["time", text]:
-                return datetime.fromisoformat(text)
+            case [name, str(text)]:
+                return _TEXTS[name][2](text)
+            case ["pandas", name, text] if name in _PANDAS.values():
+                found = getattr(importlib.import_module("pandas"), name)
+                return found(text) if callable(found) else found
+            case ["timedelta64", count, unit]:
+                return np.int64(count).astype(unit)
             case ["span", microseconds]:
                 return timedelta(microseconds=microseconds)
             case ["dict", items]:

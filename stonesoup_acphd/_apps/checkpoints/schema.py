@@ -5,6 +5,7 @@ renamed freely. To change the format is to make a new version of it, with a migr
 """
 
 from collections.abc import Callable
+from datetime import datetime
 from typing import Any, NamedTuple
 
 from stonesoup.types.track import Track
@@ -15,7 +16,7 @@ from ..._components.filtering.cardinality import (
     distribution_of,
     terms_of,
 )
-from ..._components.filtering.estimates import TargetEstimate
+from ..._components.filtering.estimates import Past, TargetEstimate, estimate_of, past_of, with_past
 from ..._components.filtering.records import Context, Diagnostics, ScanRecord
 from ..._components.filtering.states import CPHDState, CPHDUpdate
 from ..._components.hindsight.history import HistoryEntry
@@ -60,14 +61,32 @@ _UPDATE = {
     "origins": "origins",
     "records": "looks",
 }
-_ESTIMATE = {
-    "mean": "state_vector",
-    "covariance": "covar",
-    "time": "timestamp",
-    "mass": "mass",
-    "label": "label",
-    "detection": "detection",
-}
+
+
+def _write_estimate(estimate: TargetEstimate) -> dict[str, Any]:
+    before, motion, metadata = past_of(estimate)
+    return {
+        "mean": estimate.state_vector,
+        "covariance": estimate.covar,
+        "time": estimate.timestamp,
+        "mass": estimate.mass,
+        "label": estimate.label,
+        "detection": estimate.detection,
+        "past": (before, motion, metadata),
+    }
+
+
+def _read_estimate(
+    mean: Array,
+    covariance: Array,
+    time: datetime,
+    mass: float,
+    label: int,
+    detection: Any,
+    past: tuple[Any, ...] = (),
+) -> TargetEstimate:
+    fed = [] if detection is None else [detection]
+    return with_past(estimate_of(mean, covariance, time, mass, label, fed), Past(*past))
 
 
 def _write_cardinality(distribution: CardinalityDistribution) -> dict[str, Any]:
@@ -99,7 +118,7 @@ def _read_track(id: str, states: list[Any], first: dict[str, Any], metadata: lis
 KINDS: dict[str, Kind] = {
     "update": _plain(CPHDUpdate, **_STATE, **_UPDATE),
     "state": _plain(CPHDState, **_STATE),
-    "estimate": _plain(TargetEstimate, **_ESTIMATE),
+    "estimate": Kind(TargetEstimate, _write_estimate, _read_estimate),
     "cardinality": Kind(CardinalityDistribution, _write_cardinality, _read_cardinality),
     "track": Kind(Track, _write_track, _read_track),
     "context": _plain(Context, next_label="next_label", recent="recent", clutter="clutter"),
@@ -121,6 +140,7 @@ KINDS: dict[str, Kind] = {
         detections="detections",
         points="points",
         groups="groups",
+        angles="angles",
     ),
     "record": _plain(
         ScanRecord,
@@ -131,7 +151,15 @@ KINDS: dict[str, Kind] = {
         fed_masses="fed_masses",
     ),
     "history": _plain(HistoryEntry, record="record", sources="sources", estimates="estimates"),
-    "entry": _plain(TableEntry, estimate="estimate", track="track", hits="hits", gap="gap"),
+    "entry": _plain(
+        TableEntry,
+        estimate="estimate",
+        track="track",
+        hits="hits",
+        gap="gap",
+        unreported="unreported",
+        metadata="metadata",
+    ),
     "table": _plain(TrackTable, entries="entries", issued="issued"),
     "progress": _plain(Progress, tracks="tracks", place="place"),
     "filter": _plain(TrackerMemory, posterior="posterior", table="table", history="history"),

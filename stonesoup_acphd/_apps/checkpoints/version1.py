@@ -2,6 +2,9 @@
 
 from typing import Any
 
+from stonesoup.types.track import Track
+
+from ..._components.filtering.estimates import extend
 from .codec import Decoder
 from .schema import KINDS
 
@@ -62,9 +65,14 @@ class Version1Decoder(Decoder):
         }
         return super().component(name, properties, renamed)
 
-    def parts(self, data: list[Any]) -> list[Any]:
+    def parts(self, data: list[Any], motion: Any) -> list[Any]:
         """Turn the old list of attributes into the parts that version 2 stores."""
         posterior, table, history, tracks, place, *lagged = map(self.decode, data)
+        for track in (found for found in self._objects if isinstance(found, Track)):
+            states, metadatas, track.states, track.metadatas = track.states, track.metadatas, [], []
+            for state in states:  # so that each update learns what came before it
+                extend(track, state, motion)
+            track.metadatas = metadatas
         parts = [
             KINDS["filter"].read(posterior=posterior, table=table, history=history),
             KINDS["progress"].read(tracks=tracks, place=place),

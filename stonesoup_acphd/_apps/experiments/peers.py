@@ -4,6 +4,7 @@ All the filtering is Stone Soup's. These classes add only what it lacks for a co
 of our kinds, probabilities per time unit, and for the SMC-PHD an estimate and one repair.
 """
 
+import copy
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
@@ -30,7 +31,7 @@ from stonesoup.reader import DetectionReader
 from stonesoup.resampler.particle import SystematicResampler
 from stonesoup.sampler.particle import ParticleSampler
 from stonesoup.tracker.simple import MultiTargetMixtureTracker
-from stonesoup.types.array import StateVectors
+from stonesoup.types.array import StateVector, StateVectors
 from stonesoup.types.detection import Detection
 from stonesoup.types.state import GaussianState, ParticleState, TaggedWeightedGaussianState
 from stonesoup.types.track import Track
@@ -112,6 +113,15 @@ class Peer(ScanTracker):
         """Filter one scan, which comes some seconds after the last."""
 
 
+def _unwrap(hypothesis: Any) -> None:
+    """Put a detection on its prediction's side of pi, as Stone Soup's PHD weights do not wrap."""
+    found, expected = hypothesis.measurement.state_vector, hypothesis.measurement_prediction.mean
+    beside = np.asarray(expected, dtype=float) + np.asarray(found - expected, dtype=float)
+    if np.abs(beside - np.asarray(found, dtype=float)).max() > np.pi:
+        hypothesis.measurement = copy.copy(hypothesis.measurement)
+        hypothesis.measurement.state_vector = StateVector(beside)
+
+
 class GMPHDPeer(Peer):
     """Stone Soup's Gaussian mixture PHD filter, with unscented Kalman parts."""
 
@@ -144,6 +154,8 @@ class GMPHDPeer(Peer):
         ]
         self._updater.prob_survival = self.prob_survival**seconds
         hypotheses = self._hypothesiser.hypothesise(self._components + births, detections, time)
+        for single in (single for several in hypotheses for single in several if single):
+            _unwrap(single)
         self._components = list(self._reducer.reduce(self._updater.update(hypotheses).components))
 
         self._by_tag = {c.tag: self._by_tag.get(c.tag, Track(id=c.tag)) for c in self._components}

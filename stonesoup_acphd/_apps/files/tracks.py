@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import IO
@@ -13,8 +14,9 @@ from ..._components.filtering.estimates import TargetEstimate
 from ..frames import Frame
 
 
-def _order(name: str) -> list[int]:
-    return [int(part) for part in name.split(".")]
+def _order(name: str) -> list[str]:
+    """Sort ids so that 2 comes before 10."""
+    return [part.zfill(20) for part in re.findall(r"\d+|\D+", name)]
 
 
 class TrackWriter:

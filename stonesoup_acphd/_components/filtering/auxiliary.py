@@ -108,7 +108,7 @@ class UnscentedAuxiliaryUpdater(Unscented, IntensityUpdater):
         scan, means, parts = inputs.scan, inputs.kernels.means, []
         for source, columns in scan.filled_groups:
             models.require_gaussian("a detection's measurement_model", source)
-            model, points = models.measurement(source), scan.points[:, columns]
+            model, points = scan.arrays(source), scan.points[:, columns]
             predicted = predict_measurements(model, means, roots, self._scaling)
             kernel, detection, likelihood = gated_likelihoods(
                 predicted.means, predicted.covars, points, model.angles, self._floor(inputs)

@@ -64,7 +64,7 @@ class BootstrapUpdater(IntensityUpdater):
         scan, states, parts = inputs.scan, inputs.kernels.means, []
         for source, columns in scan.filled_groups if states.size else ():
             if models.is_gaussian(source):
-                model = models.measurement(source)
+                model = scan.arrays(source)
                 noise = model.noise[..., None].repeat(states.shape[1], axis=2)
                 pairs = gated_likelihoods(
                     model(states), noise, scan.points[:, columns], model.angles, self._floor(inputs)

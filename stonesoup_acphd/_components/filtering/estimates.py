@@ -1,19 +1,40 @@
-"""The estimate of one target."""
+"""The estimate of one target, as a state of a Stone Soup track."""
 
-from typing import Any
+import copy
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
 
 import numpy as np
 from stonesoup.base import Property
+from stonesoup.models.transition.base import TransitionModel
 from stonesoup.types.array import CovarianceMatrix, StateVector
 from stonesoup.types.detection import Detection
+from stonesoup.types.hypothesis import SingleHypothesis
+from stonesoup.types.prediction import GaussianStatePrediction
 from stonesoup.types.state import GaussianState
+from stonesoup.types.track import Track
+from stonesoup.types.update import GaussianStateUpdate
 
 from ..._maths.arrays import Array
 from ..._maths.gaussian import UNLABELLED, Kernels
+from ..._maths.unscented import Scaling, propagate
+from .. import checks, models
+
+
+class Past(NamedTuple):
+    """What an update needs to make its hypothesis."""
+
+    before: tuple[Array, Array, datetime] | None = None  # the mean, covariance and time
+    motion: Any = None
+    metadata: dict[str, Any] | None = None  # where several detections fed it
 
 
 class TargetEstimate(GaussianState):
-    """The estimate of one target at one time: the state of a `CPHDTracker`'s tracks."""
+    """The estimate of one target at one time: the state of a `CPHDTracker`'s tracks.
+
+    In a track it is also Stone Soup's `Update` if a detection fed it, and a `Prediction` if not.
+    """
 
     mass: float = Property(default=1.0, doc="The expected number of targets in this estimate.")
     label: int = Property(default=UNLABELLED, doc="The label of its particles.")
@@ -25,13 +46,133 @@ class TargetEstimate(GaussianState):
         return min(self.mass, 1.0)
 
 
-def estimate_of(mean: Array, covar: Array, **properties: Any) -> TargetEstimate:
-    """Make an estimate of copies of a mean and a covariance."""
-    ndim = len(mean)
-    vector = mean.reshape(ndim, 1).copy().view(StateVector)
-    return TargetEstimate(
-        vector, covar.reshape(ndim, ndim).copy().view(CovarianceMatrix), **properties
+class TargetPrediction(GaussianStatePrediction, TargetEstimate):
+    """An estimate that no detection fed."""
+
+
+class TargetUpdate(GaussianStateUpdate, TargetEstimate):
+    """An estimate that a detection fed.
+
+    Its hypothesis is made when it is asked for. The prediction in it is that of the track's state
+    before, and links to nothing. The detection in it has the metadata of every sensor's.
+    """
+
+    _past = Past()
+
+    def _hypothesis(self) -> SingleHypothesis:
+        if self._property_hypothesis is not None:
+            return self._property_hypothesis
+        measurement, prediction = self.detection, None
+        if self._past.metadata is not None:
+            measurement = copy.copy(measurement)
+            measurement.metadata = self._past.metadata
+        if self._past.before is not None:
+            mean, covar, time = self._past.before
+            kernels = Kernels.unlabelled(mean, covar[..., None], np.ones(1))
+            moved = forecast(self._past.motion, kernels, checks.elapsed(time, self.timestamp))
+            prediction = GaussianStatePrediction(
+                moved.means, moved.covars[..., 0], timestamp=self.timestamp
+            )
+        return SingleHypothesis(prediction, measurement)
+
+    hypothesis = GaussianStateUpdate.hypothesis.getter(_hypothesis)
+
+
+_BLANKS = {
+    TargetUpdate: vars(TargetUpdate([0], [[0]], None)),
+    TargetPrediction: vars(TargetPrediction([0], [[0]])),
+}
+
+
+def estimate_of(
+    mean: Array,
+    covar: Array,
+    timestamp: datetime,
+    mass: float,
+    label: int = UNLABELLED,
+    detections: Sequence[Detection] = (),
+) -> TargetEstimate:
+    """Make an update, or a prediction if no detection fed it, of a mean (d, 1) and a covariance.
+
+    The arrays are not copied. The constructors are passed by: with hundreds of targets, they would
+    take as long as the filter.
+    """
+    cls = TargetUpdate if detections else TargetPrediction
+    estimate = cls.__new__(cls)
+    estimate.__dict__.update(
+        _BLANKS[cls],
+        _property_state_vector=mean.view(StateVector),
+        _property_covar=covar.view(CovarianceMatrix),
+        _property_timestamp=timestamp,
+        _property_mass=mass,
+        _property_label=label,
+        _property_detection=detections[-1] if detections else None,
     )
+    if len(detections) > 1:
+        estimate._past = Past(
+            metadata={k: v for d in detections for k, v in (d.metadata or {}).items()}
+        )
+    return estimate
+
+
+def remade(estimate: TargetEstimate, detections: Sequence[Detection]) -> TargetEstimate:
+    """Return an estimate with the same moments, fed by some detections."""
+    moments = np.asarray(estimate.state_vector), np.asarray(estimate.covar)
+    return estimate_of(*moments, estimate.timestamp, estimate.mass, estimate.label, detections)
+
+
+def past_of(estimate: TargetEstimate) -> Past:
+    """Return what an update needs to make its hypothesis."""
+    return getattr(estimate, "_past", TargetUpdate._past)
+
+
+def with_past(estimate: TargetEstimate, past: Past) -> TargetEstimate:
+    """Tell an update what came before it."""
+    if isinstance(estimate, TargetUpdate):
+        estimate._past = past
+    return estimate
+
+
+def metadata_of(estimate: TargetEstimate) -> Mapping[str, Any]:
+    """Return the metadata of all the detections that fed an estimate."""
+    if estimate.detection is None:
+        return {}
+    return past_of(estimate).metadata or estimate.detection.metadata or {}
+
+
+def extend(track: Track, estimate: TargetEstimate, motion: TransitionModel) -> None:
+    """Add a state to a track. It replaces one of the same time, and keeps what fed that."""
+    states, metadatas = track.states, track.metadatas
+    if not isinstance(estimate, TargetUpdate | TargetPrediction):
+        estimate = remade(estimate, [estimate.detection] if estimate.detection else [])
+    before = None
+    if (
+        states
+        and states[-1].timestamp == estimate.timestamp
+        and not checks.elapsed(states[-1].timestamp, estimate.timestamp)
+    ):
+        earlier = states.pop()
+        del metadatas[-1]
+        before = past_of(earlier).before
+        if getattr(earlier, "detection", None) is not None:
+            metadata = {**metadata_of(earlier), **metadata_of(estimate)}
+            estimate = remade(estimate, [estimate.detection or earlier.detection])
+            with_past(estimate, Past(metadata=metadata))
+    if states and hasattr(last := states[-1], "covar"):
+        before = np.asarray(last.state_vector), np.asarray(last.covar), last.timestamp
+    with_past(estimate, Past(before, motion, past_of(estimate).metadata))
+    metadatas.append(
+        {**(metadatas[-1] if metadatas else track.init_metadata), **metadata_of(estimate)}
+    )
+    states.append(estimate)
+
+
+def forecast(motion: Any, kernels: Kernels, interval: timedelta) -> Kernels:
+    """Predict the kernels of some estimates; under a model with no covariance they stay put."""
+    if not interval or not models.has_covariance(motion):
+        return kernels
+    means, covars = propagate(models.transition(motion, interval), *kernels[:2], Scaling())
+    return kernels._replace(means=means, covars=covars)
 
 
 def stack(estimates: list[TargetEstimate]) -> Kernels:

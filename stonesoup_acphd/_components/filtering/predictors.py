@@ -41,6 +41,7 @@ class IntensityPredictor(Predictor):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         checks.instance("transition_model", self.transition_model, TransitionModel)
+        models.require_continuous("transition_model", self.transition_model)
         if self.control_model is not None:
             raise ValueError("control_model is not supported: the targets are not ours to steer")
         check_chance("prob_survival", self.prob_survival)
@@ -102,7 +103,8 @@ class IntensityPredictor(Predictor):
         interval = checks.elapsed(prior.timestamp, timestamp)
         if interval < timedelta(0):
             raise ValueError(
-                f"the scan at {timestamp} is older than the last one, at {prior.timestamp}"
+                f"the scan at {timestamp} is older than the last one, at {prior.timestamp}; "
+                "put Stone Soup's TimeBufferedFeeder before the tracker to sort late scans"
             )
         return interval
 

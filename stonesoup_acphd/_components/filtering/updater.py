@@ -23,7 +23,7 @@ from ..sensing.learned_clutter import for_scan
 from ..sensing.measurements import MeasurementSet
 from ..sensing.probabilities import Chance, over_kernels
 from ..sensing.scans import Scan
-from ..sensing.sensors import SensorModel, by_sensor, sensor_of
+from ..sensing.sensors import SensorModel, by_sensor, looked, sensor_of
 from .cardinality import CardinalityDistribution
 from .proposal import NO_CLUTTER, Posterior, UpdateInputs
 from .records import Context, Diagnostics, ScanRecord
@@ -129,7 +129,7 @@ class IntensityUpdater(Seeded, Updater):
         for measurements in self._measurement_sets(state, detections):
             updates.append(self._update_sensor(kernels, cardinality, context, measurements))
             kernels, cardinality, context = updates[-1][:3]
-        origins, diagnostics = _trace(state, updates)
+        origins, diagnostics = _trace(state, kernels, updates)
         return state_of(
             CPHDUpdate,
             kernels,
@@ -187,9 +187,11 @@ class IntensityUpdater(Seeded, Updater):
                 f"the scan at {state.timestamp} has {len(detections)} detections, above the limit "
                 f"of {self.max_detections}; set max_detections to raise it"
             )
+        latest: dict[Any, MeasurementSet] = {r.sensor: r.scan for r, _ in state.context.recent}
         scans = [
             MeasurementSet.of(scan, state.timestamp, sensor_of(self, str(scan.sensor)).model)
             for scan in by_sensor(detections, self.sensors, self.measurement_model)
+            if looked(self, scan, latest.get(scan.sensor))
         ]
         for scan in scans:
             for model, _ in scan.filled_groups:
@@ -227,7 +229,9 @@ def _record(inputs: UpdateInputs, posterior: Posterior) -> ScanRecord:
     return ScanRecord(inputs.scan, inputs.clutter, masses, *fed)
 
 
-def _trace(prediction: CPHDState, updates: list[_SensorUpdate]) -> tuple[Index, Diagnostics]:
+def _trace(
+    prediction: CPHDState, kernels: Kernels, updates: list[_SensorUpdate]
+) -> tuple[Index, Diagnostics]:
     """Follow the particles through all sensors. Returns the detection that each came from."""
     origins = np.full(len(prediction), -1)
     is_birth = np.arange(len(prediction))[::-1] < getattr(prediction, "num_birth_particles", 0)
@@ -240,11 +244,11 @@ def _trace(prediction: CPHDState, updates: list[_SensorUpdate]) -> tuple[Index, 
         )
         birth_picks += int((is_birth & is_detected).sum())
         detections += record.detections
-    shares = ratio(posterior.kernels.weights, posterior.kernels.weights.sum())
+    shares = ratio(kernels.weights, kernels.weights.sum())
     return origins, Diagnostics(
         detections,
-        join([update.record.masses for update in updates]),
+        join([update.record.masses for update in updates] or [np.zeros(0)]),
         birth_picks,
-        float(posterior.shares.missed.sum()),
+        float((updates[-1].posterior.shares.missed if updates else kernels.weights).sum()),
         float(1 / (shares @ shares)) if shares.any() else 0.0,
     )

@@ -13,7 +13,7 @@ from stonesoup.types.track import Track
 from ..._maths.arrays import Mask
 from ..._maths.smoothing import Gaussian
 from .. import checks
-from ..filtering.estimates import TargetEstimate, estimate_of, stack
+from ..filtering.estimates import estimate_of, extend, stack
 from ..filtering.predictors import IntensityPredictor
 from ..filtering.updater import IntensityUpdater
 from .follower import Columns, Follower, Point, smoothed
@@ -89,7 +89,12 @@ class TrackSmoother(Base):
         for name, _, path in self._join(found, follower, ledger):
             uses[name] += 1
             tracks.append(
-                _track(name + (f".{uses[name]}" if uses[name] > 1 else ""), path, history)
+                _track(
+                    name + (f".{uses[name]}" if uses[name] > 1 else ""),
+                    path,
+                    history,
+                    predictor.transition_model,
+                )
             )
         return tracks
 
@@ -172,22 +177,18 @@ class _Ledger:
         return Point(step, Gaussian(*stack([self.history[step].estimates[name]])[:2]))
 
 
-def _track(name: str, path: list[Point], history: list[HistoryEntry]) -> Track:
+def _track(name: str, path: list[Point], history: list[HistoryEntry], motion: Any) -> Track:
     """Make a track of a path, with one state for each time."""
-    states: list[TargetEstimate] = []
-    existence = float(expit(path[-1].score))
+    track, existence = Track(id=name), float(expit(path[-1].score))
     for point in path:
-        record = history[point.step].record
-        detection = None if point.column is None else record.detections[point.column]
-        if states and not checks.elapsed(states[-1].timestamp, record.timestamp):
-            earlier = states.pop()
-            detection = detection or earlier.detection
-        states.append(
-            estimate_of(
-                *point.state, timestamp=record.timestamp, mass=existence, detection=detection
-            )
+        record, (mean, covar) = history[point.step].record, point.state
+        fed = [] if point.column is None else [record.detections[point.column]]
+        extend(
+            track,
+            estimate_of(mean, covar[..., 0], record.timestamp, existence, detections=fed),
+            motion,
         )
-    return Track(states, id=name)
+    return track
 
 
 def smooth(

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from stonesoup.models.measurement.base import MeasurementModel
+from stonesoup.types.angle import Angle
 from stonesoup.types.detection import Detection
 
 from ..._maths.arrays import Array, Index
+from ..._maths.unscented import ArrayModel
 from .. import checks, models
 from .scans import Scan
 
@@ -29,6 +31,7 @@ class MeasurementSet(NamedTuple):
     detections: list[Detection]  # (m,)
     points: Array  # (p, m)
     groups: list[ModelGroup]  # there is at least one
+    angles: tuple[int, ...] = ()  # the rows that the detections give as angles
 
     @classmethod
     def of(
@@ -58,7 +61,23 @@ class MeasurementSet(NamedTuple):
             position = checks.floats("the position of a scan", scan.position).ravel()
         ordered = [detections[index] for index in order.tolist()]
         name = "" if scan.sensor is None else str(scan.sensor)
-        return cls(name, timestamp, position, heading, ordered, points[:, order], groups)
+        return cls(
+            name,
+            timestamp,
+            position,
+            heading,
+            ordered,
+            points[:, order],
+            groups,
+            _angles(detections),
+        )
+
+    def arrays(self, model: MeasurementModel) -> ArrayModel:
+        """Return a group's model on arrays. What it or the detections give as an angle wraps."""
+        arrays = models.measurement(model)
+        if set(self.angles) <= set(arrays.angles):
+            return arrays
+        return arrays._replace(angles=tuple({*arrays.angles, *self.angles}))
 
     @property
     def filled_groups(self) -> list[ModelGroup]:
@@ -89,3 +108,9 @@ def _points(detections: list[Detection], owners: list[Any], distinct: list[Any])
 def _describe(detection: Detection) -> str:
     values = np.asarray(detection.state_vector, dtype=float).ravel().tolist()
     return f"the detection {values} at {detection.timestamp}"
+
+
+def _angles(detections: list[Detection]) -> tuple[int, ...]:
+    vectors = (detection.state_vector for detection in detections)
+    typed = next((vector for vector in vectors if vector.dtype == object), np.zeros(0))
+    return tuple(row for row, value in enumerate(typed.flat) if isinstance(value, Angle))

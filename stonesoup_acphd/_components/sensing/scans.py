@@ -6,7 +6,9 @@ from datetime import datetime
 from itertools import cycle
 from typing import Any
 
+import numpy as np
 from stonesoup.models.measurement.base import MeasurementModel
+from stonesoup.sensor.sensor import SensorSuite
 from stonesoup.simulator.platform import PlatformDetectionSimulator
 from stonesoup.types.detection import Detection
 
@@ -65,10 +67,29 @@ def split_unnamed(detections: list[Detection], default: Any) -> list[list[Detect
 
 def scans_of(detector: Iterable[tuple[datetime, Any]]) -> Iterator[tuple[datetime, Any]]:
     """Iterate over a detector, telling which sensor each scan of a platform simulation is from."""
-    if not isinstance(detector, PlatformDetectionSimulator):
-        return iter(detector)
-    sensors = [sensor for platform in detector.platforms for sensor in platform.sensors]
     return (
-        (time, Scan(detections, index, sensor.measurement_model))
-        for (time, detections), (index, sensor) in zip(detector, cycle(enumerate(sensors)))
+        _platform_scans(detector)
+        if isinstance(detector, PlatformDetectionSimulator)
+        else iter(detector)
     )
+
+
+def _platform_scans(simulator: PlatformDetectionSimulator) -> Iterator[tuple[datetime, Scan]]:
+    mounted = [_members(sensor) for platform in simulator.platforms for sensor in platform.sensors]
+    firsts = np.cumsum([0, *map(len, mounted)]).tolist()
+    for (time, detections), (at, members) in zip(simulator, cycle(enumerate(mounted))):
+        left = set(detections)
+        for offset, sensor in enumerate(members):
+            model, own = sensor.measurement_model, left
+            if sensor is not members[-1]:
+                wanted = models.fingerprint(model)
+                own = {d for d in left if models.fingerprint(d.measurement_model) == wanted}
+            yield time, Scan(own, firsts[at] + offset, model)
+            left = left - own
+
+
+def _members(sensor: Any) -> list[Any]:
+    """Return the single sensors of a suite, or a sensor itself."""
+    if isinstance(sensor, SensorSuite):
+        return [member for inner in sensor.sensors for member in _members(inner)]
+    return [sensor]

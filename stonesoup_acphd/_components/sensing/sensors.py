@@ -6,11 +6,12 @@ from typing import Any, NamedTuple, Protocol
 
 from stonesoup.base import Base, Property
 from stonesoup.models.measurement.base import MeasurementModel
-from stonesoup.types.detection import Detection
+from stonesoup.types.detection import Detection, GaussianDetection
 
-from .. import checks
+from .. import checks, models
 from .clutter import ClutterDensity
-from .probabilities import Chance, check_chance
+from .measurements import MeasurementSet
+from .probabilities import Chance, StateProbability, check_chance
 from .scans import Scan, split_unnamed
 
 
@@ -31,6 +32,7 @@ class SensorModel(Base):
             raise ValueError("name must not be empty")
         if self.measurement_model is not None:
             checks.instance("measurement_model", self.measurement_model, MeasurementModel)
+            models.require_continuous("measurement_model", self.measurement_model)
         if self.clutter is not None:
             checks.instance("clutter", self.clutter, ClutterDensity)
         if self.prob_detect is not None:
@@ -94,8 +96,10 @@ def by_sensor(
 
     groups: dict[str, list[Detection]] = defaultdict(list)
     for detection in detections:
-        name = detection.metadata.get("sensor")
-        if name is None:
+        name = (detection.metadata or {}).get("sensor")
+        # Another tracker's track, fed on as a detection, still names the sensor that fed it.
+        is_inherited = isinstance(detection, GaussianDetection) and names and str(name) not in names
+        if name is None or (is_inherited and "track_id" in detection.metadata):
             groups[by_model.get(id(detection.measurement_model), unnamed)].append(detection)
         else:
             groups[_name(str(name), names)].append(detection)
@@ -115,3 +119,22 @@ def _name(sensor: str | int, names: list[str]) -> str:
     raise ValueError(
         f"the sensor {sensor!r} is not in the updater's sensors{checks.suggestion(sensor, names)}"
     )
+
+
+def looked(updater: HasSensors, scan: Scan, last: MeasurementSet | None) -> bool:
+    """Tell whether a scan says which sensor looked, and from where. ``last`` is that sensor's last.
+
+    Only an empty scan may not: it has no detection to carry a name or a model.
+    """
+    if scan:
+        return True
+    if updater.sensors and not scan.sensor and updater.clutter is None:
+        return False
+    model, _, chance = sensor_of(updater, str(scan.sensor))
+    has_pose = scan.position is not None or scan.measurement_model not in (None, model)
+    if has_pose or not isinstance(chance, StateProbability):
+        return True
+    if last is not None:
+        is_at_home = last.groups[0].model is model and models.pose(model)[0] is not None
+        return last.position is None or is_at_home
+    return model is not None or getattr(chance, "position", None) is not None

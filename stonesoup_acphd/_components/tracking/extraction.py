@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from stonesoup.base import Base, Property
-from stonesoup.types.detection import Detection
 
 from ..._maths.arrays import Index, group, largest, sums
 from ..._maths.clustering import city_block_clusters
@@ -42,16 +41,20 @@ class Extraction(Base):
         labels = _main_labels(kernels, ranks[index]).tolist()
         weights = dict(zip(labels, merged.weights.tolist(), strict=True))
         sources = [record.sources(weights) for record in posterior.looks]
+        time, fed = posterior.timestamp, [*zip(posterior.looks, sources, strict=True)]
+        means, covars = merged.means.T[..., None], merged.covars.transpose(2, 0, 1)
         return [
             estimate_of(
-                merged.means[:, rank],
-                merged.covars[..., rank],
-                timestamp=posterior.timestamp,
-                mass=float(merged.weights[rank]),
-                label=label,
-                detection=_last(posterior, sources, label),
+                mean.copy(),
+                covar.copy(),
+                time,
+                mass,
+                label,
+                [record.scan.detections[at[label]] for record, at in fed if label in at],
             )
-            for rank, label in enumerate(labels)
+            for mean, covar, mass, label in zip(
+                means, covars, merged.weights.tolist(), labels, strict=True
+            )
         ]
 
     @abstractmethod
@@ -66,13 +69,6 @@ class Extraction(Base):
                 f"{len(posterior)} particles, not {clusters.dtype} of shape {clusters.shape}"
             )
         return clusters.astype(int, copy=False)
-
-
-def _last(posterior: CPHDUpdate, sources: list[dict[int, int]], label: int) -> Detection | None:
-    for record, fed in zip(posterior.looks[::-1], sources[::-1], strict=True):
-        if label in fed:
-            return record.detections[fed[label]]
-    return None
 
 
 def _main_labels(kernels: Kernels, clusters: Index) -> Index:

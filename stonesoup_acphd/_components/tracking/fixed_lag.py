@@ -98,7 +98,7 @@ class FixedLagTracker(ScanTracker):
             track = next((t for t in known if t is not None and t not in reports), None)
             if track is None:
                 self._memory.issued += 1
-                track = Track(id=str(self._memory.issued))
+                track = Track(id=f"{self.tracker.id_prefix}{self._memory.issued}")
             reports[track] = state
         self._memory.outputs.update((state.detection, track) for track, state in reports.items())
         recent = {
@@ -107,7 +107,8 @@ class FixedLagTracker(ScanTracker):
         self._memory.outputs = {
             d: track for d, track in self._memory.outputs.items() if d in recent
         }
-        self._tracks = commit(list(reports.items()), self.tracker.track_life)
+        commit([*reports.items()], self.tracker.track_life, self.tracker.predictor.transition_model)
+        self._tracks = set(reports)
         return time, self._tracks
 
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 from stonesoup.base import Property
-from stonesoup.initiator import Initiator
+from stonesoup.initiator.base import GaussianInitiator
 from stonesoup.types.detection import Detection
 from stonesoup.types.hypothesis import SingleHypothesis
+from stonesoup.types.state import GaussianState
 from stonesoup.types.track import Track
 from stonesoup.types.update import GaussianStateUpdate
 
@@ -21,7 +22,7 @@ _MEMORY = 3
 """The scans for which a target that was handed over, but not taken up, is recognised."""
 
 
-class CPHDInitiator(FilterParts, Initiator):
+class CPHDInitiator(FilterParts, GaussianInitiator):
     """Runs a filter on the detections that another tracker leaves over.
 
     Each confirmed target is handed over once, as a track with one Gaussian update.
@@ -31,6 +32,7 @@ class CPHDInitiator(FilterParts, Initiator):
         default=2,
         doc="A target is handed over when this many of its estimates were fed by a detection.",
     )
+    id_prefix: str = Property(default="", doc="The start of each track's id.")
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -40,8 +42,15 @@ class CPHDInitiator(FilterParts, Initiator):
             updater=self.updater,
             extraction=self.extraction,
             track_life=TrackLife(confirm_after=confirm_after, delete_after=_MEMORY, max_states=1),
+            id_prefix=self.id_prefix,
         )
         self._handed: dict[str, Track] = {}
+
+    @property
+    def prior_state(self) -> GaussianState:
+        """A state of the right size, only because Stone Soup's particle initiators ask for one."""
+        ndim = self.predictor.transition_model.ndim_state
+        return GaussianState(np.zeros(ndim), np.eye(ndim))
 
     def initiate(
         self, detections: set[Detection], timestamp: datetime, **kwargs: Any
@@ -66,11 +75,11 @@ class CPHDInitiator(FilterParts, Initiator):
 
 def _handover(track: Track) -> Track:
     state = track.state
-    hypothesis = SingleHypothesis(None, state.detection)
+    hypothesis = SingleHypothesis(None, state.hypothesis.measurement if state.detection else None)
     update = GaussianStateUpdate(
         state.mean.copy(), state.covar.copy(), hypothesis=hypothesis, timestamp=state.timestamp
     )
-    return Track([update], id=track.id)
+    return Track([update], id=track.id, init_metadata=dict(track.metadata))
 
 
 def _forget(memory: TrackerMemory, ids: set[str]) -> None:

@@ -3,10 +3,11 @@
 from typing import Any
 
 from stonesoup.base import Base, Property
+from stonesoup.models.transition.base import TransitionModel
 from stonesoup.types.track import Track
 
 from .. import checks
-from ..filtering.estimates import TargetEstimate
+from ..filtering.estimates import TargetEstimate, extend
 
 Reports = list[tuple[Track, TargetEstimate]]
 """The tracks of a scan, each with its new state."""
@@ -42,15 +43,11 @@ class TrackLife(Base):
             checks.integer("max_states", self.max_states, 1)
 
 
-def commit(reports: Reports, life: TrackLife) -> set[Track]:
-    """Add each state to its track, in place of one of the same time."""
+def commit(reports: Reports, life: TrackLife, motion: TransitionModel) -> None:
+    """Add each state to its track, and drop the oldest if there are too many."""
+    most = life.max_states
     for track, estimate in reports:
-        states = track.states
-        if states and not checks.elapsed(states[-1].timestamp, estimate.timestamp):
-            del states[-1], track.metadatas[-1]
-        track.append(estimate)
-        if estimate.detection is not None:
-            track.metadata.update(estimate.detection.metadata)
-        if life.max_states is not None:
-            del states[: -life.max_states], track.metadatas[: -life.max_states]
-    return {track for track, _ in reports}
+        extend(track, estimate, motion)
+        if most is not None and len(track.states) > most:
+            track.init_metadata = track.metadatas[-most - 1]
+            del track.states[:-most], track.metadatas[:-most]

@@ -6,21 +6,17 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-import numpy as np
 from stonesoup.base import Base, Property
-from stonesoup.models.base import GaussianModel
 from stonesoup.reader import DetectionReader
 from stonesoup.types.detection import Detection, MissedDetection
 from stonesoup.types.hypothesis import SingleHypothesis
 from stonesoup.types.multihypothesis import MultipleHypothesis
 from stonesoup.types.track import Track
 
-from ..._maths.arrays import runs
 from ..._maths.gaussian import Kernels
-from ..._maths.unscented import Scaling, propagate
-from .. import checks, models
+from .. import checks
 from ..filtering.bootstrap import BootstrapUpdater
-from ..filtering.estimates import TargetEstimate, stack
+from ..filtering.estimates import TargetEstimate
 from ..filtering.predictors import (
     BootstrapPredictor,
     IntensityPredictor,
@@ -37,7 +33,7 @@ from ..sensing.sensors import measurement_models
 from .extraction import Extraction, LabelExtraction
 from .scan_tracker import ScanTracker
 from .track_life import TrackLife, commit
-from .track_table import TrackTable
+from .track_table import TableInputs, TrackTable
 
 
 class FilterParts(Base):
@@ -88,9 +84,14 @@ class CPHDTracker(FilterParts, ScanTracker):
     smoother: TrackSmoother = Property(
         default_factory=TrackSmoother, doc="How tracks are smoothed."
     )
+    id_prefix: str = Property(
+        default="",
+        doc="The start of each track's id. Set it where the tracks of several trackers are pooled.",
+    )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        checks.instance("id_prefix", self.id_prefix, str)
         checks.instance("track_life", self.track_life, TrackLife)
         checks.instance("smoother", self.smoother, TrackSmoother)
         if self.prior is not None:
@@ -117,7 +118,7 @@ class CPHDTracker(FilterParts, ScanTracker):
         Every detection is taken to be from ``time``, whatever its own timestamp.
         """
         checks.instance("time", time, datetime)
-        scan = detections if isinstance(detections, Scan) else Scan(filter(None, detections))
+        scan = detections if isinstance(detections, Scan) else Scan(filter(None, detections or ()))
         memory = self._memory
         is_new_time = memory.posterior is None or bool(
             checks.elapsed(memory.posterior.timestamp, time)
@@ -127,12 +128,13 @@ class CPHDTracker(FilterParts, ScanTracker):
             missed = SingleHypothesis(prediction, MissedDetection(timestamp=time))
             posterior = self.updater.update(MultipleHypothesis([missed]), scan=scan)
             estimates = self.extraction.extract(posterior)
-            table, reports = memory.table.advance(
-                estimates, posterior, is_new_time, self.track_life, self._forecast
-            )
+            motion = self.predictor.transition_model
+            inputs = TableInputs(posterior, is_new_time, self.track_life, motion, self.id_prefix)
+            table, reports, gaps = memory.table.advance(estimates, inputs)
         memory.posterior, memory.table = posterior, table
         self._note(time)
-        self._tracks = commit(reports, self.track_life)
+        commit(gaps + reports, self.track_life, motion)
+        self._tracks = {track for track, _ in reports}
         self._reported = {track.id: state for track, state in reports}
         if self.keep_history:
             memory.history += latest_history(self)
@@ -156,21 +158,6 @@ class CPHDTracker(FilterParts, ScanTracker):
             raise
         finally:
             forget_prediction(self.predictor)
-
-    def _forecast(self, estimates: list[TargetEstimate], time: datetime) -> Kernels:
-        """Predict estimates to a time; under a model with no covariance they stay put."""
-        kernels, motion = stack(estimates), self.predictor.transition_model
-        intervals = np.array([checks.elapsed(estimate.timestamp, time) for estimate in estimates])
-        for start, length in zip(*runs(intervals), strict=True):
-            if intervals[start] and isinstance(motion, GaussianModel):
-                at = slice(start, start + length)
-                kernels.means[:, at], kernels.covars[..., at] = propagate(
-                    models.transition(motion, intervals[start]),
-                    kernels.means[:, at],
-                    kernels.covars[..., at],
-                    Scaling(),
-                )
-        return kernels
 
 
 def memory_of(tracker: CPHDTracker) -> TrackerMemory:

@@ -1,0 +1,143 @@
+"""Transition models on float arrays.
+
+A fast path is taken only where the model's code is known to be Stone Soup's own. Anything else,
+above all a subclass that overrides it, goes through the public ``function``.
+"""
+
+import weakref
+from collections.abc import Hashable
+from datetime import timedelta
+from functools import partial
+from typing import Any
+
+import numpy as np
+from stonesoup.models.base import Model
+from stonesoup.models.transition.base import TransitionModel
+from stonesoup.models.transition.linear import (
+    CombinedLinearGaussianTransitionModel,
+    ConstantVelocity,
+)
+from stonesoup.models.transition.nonlinear import ConstantTurn
+from stonesoup.types.array import StateVectors
+from stonesoup.types.state import State
+
+from ..._maths.arrays import EPSILON, Array, wrap
+from ..._maths.unscented import ArrayModel
+from .. import checks
+from .evaluation import (
+    angle_rows,
+    by_value,
+    checked_output,
+    evaluate,
+    is_linear,
+    linear_model,
+    output_kinds,
+    parts_of,
+)
+
+_STEPS: weakref.WeakKeyDictionary[Model, tuple[Hashable, dict[timedelta, ArrayModel]]] = (
+    weakref.WeakKeyDictionary()
+)
+_MOST_STEPS = 8
+"""The intervals for which a model's step is kept."""
+
+
+def transition(model: TransitionModel, interval: timedelta) -> ArrayModel:
+    """Return a Gaussian transition model's step over an interval."""
+    key = _stock_values(model)
+    if key is None:
+        return _transition(model, interval)
+    known, steps = _STEPS.get(model, (None, {}))
+    if known != key or (interval not in steps and len(steps) >= _MOST_STEPS):
+        steps = {}
+        _STEPS[model] = key, steps
+    if interval not in steps:
+        steps[interval] = _transition(model, interval)
+    return steps[interval]
+
+
+def move_at_random(
+    model: TransitionModel, states: Array, interval: timedelta, rng: np.random.Generator
+) -> Array:
+    """Move states (d, n) by a model with any noise, offering it a generator seeded from ours."""
+    generator = np.random.RandomState(rng.integers(2**32))
+    options = {"noise": True, "time_interval": interval, "random_state": generator}
+    return checked_output(
+        model, model.function(State(StateVectors(states.copy())), **options), states
+    )
+
+
+def _stock_values(model: Any) -> Hashable | None:
+    """Return the values that decide the step of one of Stone Soup's own models, or else None."""
+    if type(model) is ConstantVelocity:
+        return (model.noise_diff_coeff,)
+    if not type(model).__module__.startswith("stonesoup."):
+        return None
+    parts = tuple(map(_stock_values, parts_of(model)))
+    if None in parts or not (is_linear(model) or type(model) is ConstantTurn):
+        return None
+    return parts if type(model) is CombinedLinearGaussianTransitionModel else by_value(model)
+
+
+def _matrices(model: Any, interval: timedelta) -> tuple[Array, Array]:
+    """Return the matrix and the noise of a linear model."""
+    if type(model) is ConstantVelocity and model.noise_diff_coeff >= 0:
+        seconds = interval.total_seconds()
+        span = abs(seconds)
+        noise = np.array([[span**3 / 3, span**2 / 2], [span**2 / 2, span]]) * model.noise_diff_coeff
+        return np.array([[1, seconds], [0, 1]]), noise
+    if type(model) is not CombinedLinearGaussianTransitionModel:
+        return model.matrix(time_interval=interval), _noise(model, interval)
+    blocks = [_matrices(part, interval) for part in model.model_list]
+    size, start = sum(len(noise) for _, noise in blocks), 0
+    both = np.zeros((2, size, size))
+    for matrix, noise in blocks:  # scipy's block_diag takes longer than a whole prediction
+        at = slice(start, start := start + len(noise))
+        both[0, at, at], both[1, at, at] = matrix, noise
+    return both[0], both[1]
+
+
+def _noise(model: Any, interval: timedelta) -> Array:
+    name = f"the covariance of {type(model).__name__}"
+    return checks.covariance(name, model.covar(time_interval=interval))
+
+
+def _transition(model: TransitionModel, interval: timedelta) -> ArrayModel:
+    if is_linear(model):
+        return linear_model(*_matrices(model, interval))
+    noise = _noise(model, interval)
+    reads = list(range(len(noise)))
+    if type(model).function is ConstantTurn.function:
+        return ArrayModel(partial(_turn, interval.total_seconds()), reads, noise)
+
+    def function(states: Array) -> Array:
+        moved = evaluate(model, model.function, states, time_interval=interval)
+        # An angle in the state goes on past pi, so that a target's kernels stay side by side.
+        angles = angle_rows(output_kinds(model, time_interval=interval))
+        return states + wrap(moved - states, angles) if angles else moved
+
+    return ArrayModel(function, reads, noise)
+
+
+def _turn(seconds: float, states: Array) -> Array:
+    """`ConstantTurn.function`, from one tangent of the half angle in place of sine and cosine."""
+    x, vx, y, vy, rate = states
+    moved = np.empty(states.shape)
+    new_x, new_vx, new_y, new_vy, scratch = moved
+    half = rate * (0.5 * seconds)
+    half[half == 0] = EPSILON**2
+    tangent = np.tan(half)
+    # The chord of the turn is along the velocity turned by the half angle.
+    np.subtract(vx, np.multiply(tangent, vy, out=new_x), out=new_x)
+    np.add(vy, np.multiply(tangent, vx, out=new_y), out=new_y)
+    np.add(np.multiply(tangent, tangent, out=scratch), 1, out=scratch)
+    tangent += tangent
+    sine = np.divide(tangent, scratch, out=tangent)
+    np.subtract(vx, np.multiply(sine, new_y, out=new_vx), out=new_vx)
+    np.add(vy, np.multiply(sine, new_x, out=new_vy), out=new_vy)
+    sine *= np.divide(0.5 * seconds, half, out=half)
+    moved[:3:2] *= sine
+    new_x += x
+    new_y += y
+    moved[4] = rate
+    return moved

@@ -1,0 +1,135 @@
+"""Measurement models on float arrays, with fast paths under the same rule as in `motion`."""
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+from stonesoup.models.measurement.base import MeasurementModel
+from stonesoup.models.measurement.nonlinear import (
+    CartesianToBearingRange,
+    CartesianToElevationRateBearingRateRangeRate,
+    RangeRangeRateBinning,
+)
+from stonesoup.types.angle import Azimuth, Bearing, Elevation
+from stonesoup.types.array import StateVector, StateVectors
+from stonesoup.types.detection import Detection
+from stonesoup.types.state import State
+
+from ..._maths.arrays import EPSILON, Array
+from ..._maths.unscented import ArrayModel
+from .. import checks
+from .evaluation import (
+    angle_rows,
+    checked_output,
+    evaluate,
+    has_covariance,
+    is_linear,
+    linear_model,
+    output_kinds,
+)
+
+
+def measurement(model: MeasurementModel) -> ArrayModel:
+    """Return a measurement model on arrays; its noise is zero if it states no covariance."""
+    noise = _measurement_noise(model)
+    if is_linear(model):
+        return linear_model(model.matrix(), noise)
+    if type(model) is CartesianToBearingRange:
+        offset = np.asarray(model.translation_offset, dtype=float)[:2]
+        reads = [int(index) % model.ndim_state for index in model.mapping[:2]]
+        return ArrayModel(
+            partial(
+                _bearing_range,
+                offset,
+                planar_rotation(model),
+            ),
+            reads,
+            noise,
+            (0,),
+        )
+    # Without noise, these public methods only wrap the private one's result in angle objects.
+    wraps_only = type(model).function in (
+        CartesianToBearingRange.function,
+        RangeRangeRateBinning.function,
+    )
+    function = partial(evaluate, model, model._function if wraps_only else model.function)
+    if type(model) is CartesianToElevationRateBearingRateRangeRate:
+        function = partial(_sphere_with_rates, model)
+    return ArrayModel(
+        function, list(range(model.ndim_state)), noise, angle_rows(output_kinds(model))
+    )
+
+
+def planar_rotation(model: CartesianToBearingRange) -> Array:
+    """Return the (2, 2) matrix from offsets in the world to offsets as the sensor sees them."""
+    return np.asarray(model.rotation_matrix, dtype=float)[:2, :2]
+
+
+def likelihoods(model: MeasurementModel, detection: Detection, states: Array) -> Array:
+    """Return the likelihood of a detection at states (d, n), under a model with any noise."""
+    try:
+        logs = np.asarray(model.logpdf(detection, State(StateVectors(states.copy()))), dtype=float)
+        logs = logs.reshape(states.shape[1])
+    except (ValueError, TypeError, IndexError):  # it takes one state at a time
+        with np.errstate(divide="ignore"):
+            each = [model.pdf(detection, State(StateVector(state.copy()))) for state in states.T]
+        warnings.warn(
+            f"{type(model).__name__}.pdf takes only one state at a time, which is slow; the "
+            "unscented filters do not call it",
+            stacklevel=1,
+        )
+        return np.array(each, dtype=float).reshape(states.shape[1])
+    return np.exp(logs)
+
+
+def coordinate_names(model: MeasurementModel) -> list[str]:
+    """Name a model's measurement dimensions, as the columns of a detections file do."""
+    kinds = output_kinds(model)
+    plain = iter(["range", "range_rate"] if angle_rows(kinds) else ["x", "y", "z"])
+    angles = {Bearing: "bearing", Azimuth: "bearing", Elevation: "elevation"}
+    return [angles.get(kind) or next(plain, f"m{row}") for row, kind in enumerate(kinds)]
+
+
+def _bearing_range(offset: Array, rotation: Array, positions: Array) -> Array:
+    """`CartesianToBearingRange.function`, with no angle objects."""
+    x, y = rotation @ (positions - offset)
+    measured = np.empty(positions.shape)
+    np.arctan2(y, x, out=measured[0])
+    np.sqrt(x * x + y * y, out=measured[1])
+    return measured
+
+
+def _sphere_with_rates(model: Any, states: Array) -> Array:
+    """`CartesianToElevationRateBearingRateRangeRate.function`, which takes only one state."""
+    rotation = np.asarray(model.rotation_matrix, dtype=float)
+    x, y, z = rotation @ (states[list(model.mapping)] - np.asarray(model.translation_offset, float))
+    vx, vy, vz = rotation @ (
+        states[list(model.velocity_mapping)] - np.asarray(model.velocity, float)
+    )
+    ground, outwards = np.hypot(x, y), x * vx + y * vy
+    distance = np.hypot(ground, z)
+    with np.errstate(all="ignore"):
+        rates = (
+            (vz * ground - outwards / ground * z) / distance**2,
+            (vy * x - vx * y) / ground**2,
+            (outwards + z * vz) / distance,
+        )
+    return checked_output(
+        model, [np.arctan2(z, ground), np.arctan2(y, x), distance, *rates], states
+    )
+
+
+def _measurement_noise(model: MeasurementModel) -> Array:
+    if not has_covariance(model):
+        return np.zeros((model.ndim, model.ndim))
+    name = f"noise_covar of {type(model).__name__}"
+    noise = checks.covariance(name, model.covar())
+    if len(noise) != model.ndim:
+        raise ValueError(f"{name} has {len(noise)} rows, but the model measures {model.ndim}")
+    variances = noise.diagonal()
+    if variances.all():
+        return noise
+    if not noise.any():
+        raise ValueError(f"{name} is zero, so a detection has no likelihood; use a small variance")
+    return noise + np.diag((variances == 0) * (EPSILON * variances.max()))
