@@ -13,11 +13,11 @@ PAGE = Path(__file__).with_name("components.md")
 SECTIONS = {
     "Trackers": "CPHDTracker CPHDInitiator FixedLagTracker TrackLife TrackSmoother",
     "Predictors and births": "UnscentedAuxiliaryPredictor BootstrapPredictor Birth GaussianBirth "
-    "MeasurementBirth DiscreteNoiseConstantTurn",
+    "MeasurementBirth UniformBirth DiscreteNoiseConstantTurn",
     "Updaters": "UnscentedAuxiliaryCPHDUpdater UnscentedAuxiliaryPMBUpdater "
     "UnscentedAuxiliaryPHDUpdater BootstrapCPHDUpdater BootstrapPHDUpdater",
-    "Sensors and clutter": "SensorModel Scan StateProbability FieldOfView ClutterDensity "
-    "UniformClutter FunctionClutter LearnedRateClutter ClutterMap",
+    "Sensors and clutter": "SensorModel Scan StateProbability FieldOfView DetectionRate "
+    "ClutterDensity UniformClutter FunctionClutter LearnedRateClutter ClutterMap",
     "Extraction": "Extraction LabelExtraction DetectionExtraction KMeansExtraction",
     "States": "CardinalityDistribution CPHDState CPHDPrediction CPHDUpdate TargetEstimate",
     "Files": "CSVScanReader CSVTruthReader save_checkpoint load_checkpoint",

@@ -3,6 +3,7 @@
 The names below are the public interface. The sub-packages are private.
 """
 
+from . import _startup  # noqa: F401 (it must come first)
 from ._apps.checkpoints.archive import load_checkpoint, save_checkpoint
 from ._apps.experiments.peers import GMPHDPeer, JPDAPeer, SMCPHDPeer
 from ._apps.experiments.runner import run_experiment
@@ -19,7 +20,7 @@ from ._components.filtering.auxiliary import (
     UnscentedAuxiliaryPHDUpdater,
     UnscentedAuxiliaryPMBUpdater,
 )
-from ._components.filtering.birth import Birth, GaussianBirth, MeasurementBirth
+from ._components.filtering.birth import Birth, GaussianBirth, MeasurementBirth, UniformBirth
 from ._components.filtering.bootstrap import BootstrapCPHDUpdater, BootstrapPHDUpdater
 from ._components.filtering.cardinality import CardinalityDistribution
 from ._components.filtering.estimates import TargetEstimate
@@ -29,7 +30,7 @@ from ._components.hindsight.smoother import TrackSmoother
 from ._components.models.turn import DiscreteNoiseConstantTurn
 from ._components.sensing.clutter import ClutterDensity, FunctionClutter, UniformClutter
 from ._components.sensing.learned_clutter import ClutterMap, LearnedRateClutter
-from ._components.sensing.probabilities import FieldOfView, StateProbability
+from ._components.sensing.probabilities import DetectionRate, FieldOfView, StateProbability
 from ._components.sensing.scans import Scan
 from ._components.sensing.sensors import SensorModel
 from ._components.tracking.extraction import (
@@ -60,6 +61,7 @@ __all__ = [
     "ClutterMap",
     "CrowdScenario",
     "DetectionExtraction",
+    "DetectionRate",
     "DiscreteNoiseConstantTurn",
     "Extraction",
     "FieldOfView",
@@ -82,6 +84,7 @@ __all__ = [
     "TargetEstimate",
     "TrackLife",
     "TrackSmoother",
+    "UniformBirth",
     "UniformClutter",
     "UnscentedAuxiliaryCPHDUpdater",
     "UnscentedAuxiliaryPHDUpdater",

@@ -1,5 +1,8 @@
 """Small trackers and scenes for the tests."""
 
+import os
+import shutil
+import subprocess
 from datetime import datetime, timedelta
 from itertools import permutations, product
 from math import factorial
@@ -166,3 +169,17 @@ def enumerate_matchings(odds):
             for edge in edges:
                 marginals[edge] += weight
     return marginals / total
+
+
+def browser_page(path):
+    """Return a page as Chromium shows it once its scripts have run."""
+    browser = shutil.which("chromium") or shutil.which("google-chrome")
+    if browser is None:
+        pytest.skip("there is no chromium on the path")
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking "
+    flags += "disable-component-update disable-sync virtual-time-budget=5000 dump-dom"
+    flags += " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    line = [browser, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={path}.profile"]
+    return subprocess.run(
+        [*line, path.as_uri()], capture_output=True, text=True, timeout=120
+    ).stdout

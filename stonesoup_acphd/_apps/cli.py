@@ -11,11 +11,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from .demo import demo
+from .. import _startup
+from .commands.demo import demo
+from .commands.request import Request
+from .commands.track import track
 from .experiments.runner import run_experiment
 from .files.config import Limits
 from .files.text import InputError
-from .track import Request, track
 
 PROGRAM = "stonesoup-acphd"
 
@@ -28,6 +30,12 @@ def _at_least(low: int, kind: type = int) -> Callable[[str], Any]:
         return value
 
     return number
+
+
+def _file(text: str) -> Path:
+    if text.endswith(("/", os.sep)):
+        raise argparse.ArgumentTypeError(f"{text} is a folder; name a file to write")
+    return Path(text)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -46,7 +54,12 @@ def parser() -> argparse.ArgumentParser:
 
     tracking = command("track", "Track the detections of a CSV file.")
     add = tracking.add_argument
-    add("detections", type=Path, metavar="DETECTIONS.csv")
+    add(
+        "detections",
+        type=Path,
+        metavar="DETECTIONS.csv",
+        help="- for a live stream on standard input",
+    )
     add(
         "--config",
         type=Path,
@@ -54,12 +67,15 @@ def parser() -> argparse.ArgumentParser:
         metavar="TRACKER.yaml",
         help="the tracker; trusted like code",
     )
-    add("--out", type=Path, required=True, metavar="TRACKS.csv", help="- for standard output")
+    add("--out", type=_file, required=True, metavar="TRACKS.csv", help="- for standard output")
     smoothing = tracking.add_mutually_exclusive_group().add_argument
     smoothing("--smooth", action="store_true", help="mend and smooth the tracks with hindsight")
     smoothing("--lag", type=_at_least(1), metavar="N", help="smooth with N scans of hindsight only")
     add(
-        "--plot", type=Path, metavar="FILE", help="a picture (.png, .svg, .pdf) or a replay (.html)"
+        "--plot",
+        type=_file,
+        metavar="FILE",
+        help="a picture (.png, .svg, .pdf) or a replay (.html)",
     )
     add("--truth", type=Path, metavar="TRUTH.csv", help="score the tracks against time,id,x,y")
     add(
@@ -68,7 +84,7 @@ def parser() -> argparse.ArgumentParser:
         metavar="N",
         help="replaces the config's seed, which is 0 if it has none",
     )
-    add("--checkpoint", type=Path, metavar="FILE", help="save the run here as it goes")
+    add("--checkpoint", type=_file, metavar="FILE", help="save the run here as it goes")
     add(
         "--checkpoint-every",
         type=_at_least(0, float),
@@ -95,15 +111,15 @@ def parser() -> argparse.ArgumentParser:
     return root
 
 
-def _dispatch(options: argparse.Namespace) -> None:
+def _dispatch(options: argparse.Namespace) -> int:
     if options.command == "demo":
         demo(options.out, options.seed)
-        return
+        return 0
     options.limits = Limits(options.max_config_bytes, options.max_config_nodes)
     if options.command == "track":
         track(Request(**{field.name: getattr(options, field.name) for field in fields(Request)}))
-        return
-    run_experiment(
+        return 0
+    rows = run_experiment(
         options.experiment,
         options.out,
         runs=options.runs,
@@ -112,6 +128,7 @@ def _dispatch(options: argparse.Namespace) -> None:
         verbose=True,
         **options.limits._asdict(),
     )
+    return int(any(row["failed"] for row in rows))
 
 
 def _say(message: object, *_: Any, kind: str = "warning", **__: Any) -> None:
@@ -124,7 +141,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _say
-            _dispatch(options)
+            _startup.finish()
+            return _dispatch(options)
     except InputError as error:
         _say(error, kind="error")
         return 2
@@ -142,4 +160,3 @@ def main(arguments: Sequence[str] | None = None) -> int:
             kind="interrupted",
         )
         return 130
-    return 0

@@ -2,6 +2,7 @@
 
 import warnings
 from datetime import datetime
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,11 +16,13 @@ from stonesoup.types.state import State
 from stonesoup.types.track import Track
 
 from .._maths.arrays import Array
-from .files.text import InputError, check_writable, whole_file, write_text
+from .files.output import check_writable, whole_file, write_text
+from .files.text import InputError
 from .frames import Frame, paths_of
 
 _NAMED_TRACKS = 40
 _REPLAY_FRAMES = 300
+_REPLAY_POINTS = 20_000
 
 
 class Scene(NamedTuple):
@@ -28,6 +31,7 @@ class Scene(NamedTuple):
     detections: dict[datetime, Array]  # positions (m, 2)
     tracks: list[Frame]
     truth: list[Frame]
+    is_sparse: bool = False  # whether a frame holds only the tracks that were fed
 
 
 def check_plot_path(path: Path) -> None:
@@ -82,13 +86,49 @@ def write_plot(scene: Scene, path: Path, title: str) -> None:
     for frames, style, label in (scene.tracks, "C0-", "tracks"), (scene.truth, "k--", "truth"):
         if frames:
             seconds = [(frame.time - scene.tracks[0].time).total_seconds() for frame in frames]
-            counts.step(
-                seconds, [len(f.positions) for f in frames], style, where="mid", label=label
-            )
+            counts.step(seconds, _counts(frames, scene.is_sparse), style, where="mid", label=label)
     counts.set(xlabel="seconds", ylabel="number of targets", ylim=(0, counts.get_ylim()[1] + 0.5))
     counts.yaxis.set_major_locator(MaxNLocator(integer=True))
     counts.legend(fontsize=8)
     save_figure(figure, path)
+
+
+def _counts(frames: list[Frame], is_sparse: bool) -> Any:
+    """Return the targets at each time; in sparse frames, those between their first and last."""
+    if not is_sparse:
+        return [len(frame.positions) for frame in frames]
+    index, changes = {frame.time: at for at, frame in enumerate(frames)}, np.zeros(len(frames) + 1)
+    for path in paths_of(frames).values():
+        changes[index[path[0][0]]] += 1
+        changes[index[path[-1][0]] + 1] -= 1
+    return changes.cumsum()[:-1]
+
+
+def _whole_picture(scene: Scene) -> list[dict[str, Any]]:
+    """Return still traces of the whole run, on which a replay opens and over which it plays."""
+    points = np.concatenate([np.zeros((0, 2)), *scene.detections.values()])
+    points = points[:: 1 + len(points) // _REPLAY_POINTS]
+    marker = {"size": 3, "color": "#b8b8b8"}
+    traces = [
+        {
+            "x": points[:, 0],
+            "y": points[:, 1],
+            "mode": "markers",
+            "marker": marker,
+            "name": "all detections",
+        }
+    ]
+    for name, frames, line in (
+        ("whole truth", scene.truth, {"color": "#444444", "dash": "dot", "width": 1}),
+        ("whole tracks", scene.tracks, {"color": "rgba(31, 119, 180, 0.55)", "width": 2}),
+    ):
+        paths = [
+            [*(p[:2] for _, p in path), (np.nan, np.nan)] for path in paths_of(frames).values()
+        ]
+        if paths:
+            x, y = np.array([*chain(*paths)]).T
+            traces.append({"x": x, "y": y, "mode": "lines", "line": line, "name": name})
+    return traces
 
 
 def _write_replay(scene: Scene, path: Path) -> None:
@@ -120,4 +160,6 @@ def _write_replay(scene: Scene, path: Path) -> None:
         plotter.plot_ground_truths(truths, [0, 1])
     if tracks:
         plotter.plot_tracks(tracks, [0, 1])
+    plotter.fig.add_traces(_whole_picture(scene))
+    plotter.fig.update_xaxes(autorange=True).update_yaxes(autorange=True, scaleanchor="x")
     write_text(path, plotter.fig.to_html(include_plotlyjs=True, auto_play=False, div_id="replay"))

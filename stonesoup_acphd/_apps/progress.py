@@ -8,7 +8,7 @@ from typing import Any
 from tqdm import tqdm
 
 
-def progress(items: Iterable[Any], total: int, done: int, unit: str) -> Any:
+def progress(items: Iterable[Any], total: int | None, done: int, unit: str) -> Any:
     """Wrap the items that are left in a bar on standard error, if that is a terminal."""
     try:
         has_size = all(os.get_terminal_size(sys.stderr.fileno()))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array, Mask, wrap
+from .gaussian import cholesky, gram, whiten
 from .unscented import ArrayModel
 
 _ITERATIONS = 60
@@ -81,3 +82,26 @@ def _gauss_newton(
             step[:, is_worse] /= 2
         states += step
     return states, settled
+
+
+def implied_covariances(model: ArrayModel, states: Array, covar: Array) -> Array:
+    """Return the covariances (d, d, m) of states that rest on one measurement each.
+
+    What is measured has the sensor's noise, and the rest has ``covar``: with H the slope of the
+    model and A its pseudo-inverse, A R A' + (I - A H) covar (I - A H)'.
+    """
+    ndim, count = states.shape
+    if model.matrix is not None:
+        slopes = model.matrix[..., None]
+    else:
+        nudges = 1e-7 * np.abs(states).max(axis=0).clip(1e-30)
+        nudged = states[:, None] + np.eye(ndim)[..., None] * nudges
+        changes = model(nudged.reshape(ndim, -1)).reshape(-1, ndim, count) - model(states)[:, None]
+        slopes = wrap(changes, model.angles) / nudges
+    roots = cholesky(gram(slopes), definite=True)
+    unit = whiten(roots, slopes)  # orthonormal rows, so that A H is unit' unit
+    noise = whiten(roots, np.broadcast_to(cholesky(model.noise[..., None]), roots.shape))
+    rest = np.eye(ndim)[..., None] - np.einsum("kin,kjn->ijn", unit, unit)
+    covars = gram(np.einsum("kin,kjn->ijn", unit, noise))
+    covars += np.einsum("ikn,jkn->ijn", np.einsum("ikn,kl->iln", rest, covar), rest)
+    return covars.repeat(count, axis=2) if model.matrix is not None else covars

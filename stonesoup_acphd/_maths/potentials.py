@@ -32,13 +32,28 @@ def gated_likelihoods(
     roots = cholesky(covars, definite=True)
     peaks = log_peak(roots)
     limits = 2 * (peaks - np.log(floor))
-    half_widths = np.sqrt(np.maximum(limits, 0) * np.einsum("iin->in", covars))
-    kernel, detection = candidates(means, half_widths, points, angles)
+    kernel, detection = candidates(means, _half_widths(covars, limits), points, angles)
     residuals = wrap(points.take(detection, axis=1) - means.take(kernel, axis=1), angles)
     distances = squared_distance(roots.take(kernel, axis=2), residuals)
     inside = (distances <= limits[kernel]).nonzero()[0]
     kernel = kernel[inside]
     return Pairs(kernel, detection[inside], np.exp(peaks[kernel] - 0.5 * distances[inside]))
+
+
+def swept_candidates(
+    first: Linearisation, last: Linearisation, points: Array, angles: tuple[int, ...], floor: float
+) -> tuple[Index, Index]:
+    """Return the pairs that may pass the gate at some time between two predictions of kernels."""
+    covars = first.covars, last.covars
+    widths = [_half_widths(c, 2 * (log_peak(cholesky(c, True)) - np.log(floor))) for c in covars]
+    half_way = 0.5 * wrap(last.means - first.means, angles)
+    return candidates(
+        first.means + half_way, np.maximum(*widths) + np.abs(half_way), points, angles
+    )
+
+
+def _half_widths(covars: Array, limits: Array) -> Array:
+    return np.sqrt(np.maximum(limits, 0) * np.einsum("iin->in", covars))
 
 
 def predict_measurements(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, blocks, join, wrap
+from .arrays import Array, Index, blocks, join, wrap
 from .gaussian import cholesky, gram
 
 
@@ -59,6 +59,10 @@ class Linearisation(NamedTuple):
         covars = gram(self.slopes)
         covars += self.noise
         return covars
+
+    def take(self, index: Index) -> "Linearisation":
+        """Select kernels by position."""
+        return Linearisation(*(field.take(index, axis=-1) for field in self))
 
 
 def sigma_points(means: Array, columns: Array, reach: float) -> Array:

@@ -122,3 +122,19 @@ def fed_labels(evidence: Evidence, masses: Array, labels: Index) -> tuple[Index,
     fed = np.full(len(evidence.clutter), UNLABELLED)
     fed[detection[strongest]] = labels[strongest]
     return fed, evidence.per_detection(masses * (labels == fed[detection]))
+
+
+def seen_twice(evidence: Evidence, turns: Array) -> Index:
+    """Find the targets that crossed the start of a turn against the beam, and so gave two plots.
+
+    Such a label alone explains two detections whose times, ``turns``, are nearly a turn apart.
+    Returns the earlier of each two.
+    """
+    label, detection = evidence.edge_label, evidence.edge_detection
+    is_strong = evidence.is_labelled & (evidence.predicted[label] > 0.5)
+    is_strong &= evidence.potentials > evidence.clutter[detection]
+    own = (is_strong & (evidence.per_detection(is_strong)[detection] == 1)).nonzero()[0]
+    first, last = (
+        detection[own[largest(label[own], sign * turns[detection[own]])]] for sign in (-1, 1)
+    )
+    return first[turns[last] - turns[first] > 0.75]

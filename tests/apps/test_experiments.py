@@ -11,6 +11,7 @@ import pytest
 
 import stonesoup_acphd as ac
 
+from .. import helpers as h
 from .test_track import edit
 
 KALMAN = """
@@ -125,7 +126,7 @@ def test_a_failing_filter_is_reported_and_names_stay_text(here, config, command)
     edit(config, "  GM-PHD:", '  "=<script>$x_{$":')
     status, _, errors = command("run experiment.yaml --out out --runs 1 --workers 1")
     failed, _, other = read(here / "out/summary.csv")[:3]
-    assert (status, failed["runs"], failed["failed"], other["runs"]) == (0, "0", "1", "1")
+    assert (status, failed["runs"], failed["failed"], other["runs"]) == (1, "0", "1", "1")
     assert "failed: PMB" in errors
     assert other["filter"] == "'=<script>$x_{$"
     page = (here / "out/report.html").read_text(encoding="utf-8")
@@ -199,3 +200,17 @@ def test_a_script_with_threads_and_no_main_guard_runs_workers_with_no_warning(he
     line = [sys.executable, "-W", "always:This process", "script.py"]
     done = subprocess.run(line, capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("1\n", "")
+
+
+def test_a_run_overwrites_no_file_that_it_did_not_write(here, config, command):
+    own = config.rename(here / "config.yaml").read_text()
+    (here / "summary.csv").write_text("precious")
+    status, _, errors = command("run config.yaml --out . --runs 1 --workers 1")
+    assert (status, "summary.csv: this file would be overwritten" in errors) == (2, True)
+    assert (here / "summary.csv").read_text() == "precious"
+    (here / "summary.csv").unlink()
+    assert [command("run config.yaml --out . --runs 1 --workers 1")[0] for _ in "ab"] == [0, 0]
+    assert (here / "config.yaml").read_text() == own
+    assert [path.name for path in here.glob("config-*")] == ["config-as-run.yaml"]
+    page = h.browser_page(here / "report.html")
+    assert page.index("<img") < page.index("<table") < page.index("<details")

@@ -1,4 +1,5 @@
 import csv
+import gzip
 import io
 import math
 import random
@@ -103,6 +104,25 @@ FORMS = {
         {"angle_unit": "degrees", "compass": True},
     ),
     "kilometres": (table(KILOMETRES), {"length_unit": "kilometres"}),
+    "gzip": (gzip.compress(CLEAN.encode("utf-16")), {}),
+    "spaces": (CLEAN.replace(",", " "), {}),
+    "aligned spaces": (table([[c or "NaN" for c in r] for r in ROWS]).replace(",", "   "), {}),
+    "unix nanoseconds": (times(lambda t: f"{t.timestamp() * 10:.0f}00000000"), {}),
+    "month names": (times(lambda t: f"{t:%d-%b-%Y %X.%f}"), UTC),
+    "matlab days": (
+        times(lambda t: repr(t.timestamp() / 86400 + 719529)),
+        UTC | {"time_unit": "matlab-days"},
+    ),
+    "date and time": (table([[*r[0].split("T"), *r[1:]] for r in ROWS], ["Date", *HEADER]), {}),
+    "a row of units": (table([["UTC", "deg", "m", "[m]", "m"], *DEGREES]), {}),
+    "no header": (
+        table(ROWS[1:], ROWS[0]),
+        {"columns": {name: k for k, name in enumerate(HEADER, 1)}},
+    ),
+    "positions under a header": (
+        table(header="abcde"),
+        {"columns": {name: k for k, name in enumerate(HEADER, 1)}},
+    ),
 }
 
 
@@ -164,7 +184,8 @@ POLAR = "time,bearing,range\n"
         (POLAR + "04/05/2024 10:00,1,1", {}, "line 2: day and month could be swapped.*day_first"),
         (table(DEGREES), {}, "line 2: the bearing .* looks like degrees.*angle_unit"),
         (POLAR + "1,0.5,9\n2,0.5,", {}, "line 3: range is missing"),
-        (POLAR + "1,0.5,nan", {}, "line 2: range is 'nan', which is not a finite number"),
+        (POLAR + "1,0.5,inf", {}, "line 2: range is 'inf', which is not a finite number"),
+        (POLAR + "1,0.5,nan", {}, "line 2: range is missing.*skip_bad_rows"),
         (POLAR + ",0.5,9", {}, "line 2: the time is missing"),
         (POLAR + "1,0,5,9,5", {}, "line 2: the row has 5 cells"),
         (POLAR + '1,1,"1,234"', {}, "line 2: .*may group thousands; set decimal"),
@@ -172,7 +193,7 @@ POLAR = "time,bearing,range\n"
         (POLAR + '1,0.5,"9\n2,0.5,9', {}, "line 2: unexpected end of data"),
         (POLAR + "2024-05-04T10:00Z,1,1\n2024-05-04T10:01,1,1", {}, "line 3: .*set time_zone"),
         (POLAR + "2024-02-30T10:00,1,1", {}, "line 2: .*does not exist"),
-        (POLAR + "1714809600000,1,1", {}, "line 2: .*set time_unit"),
+        (POLAR + "17148096000000,1,1", {}, "line 2: .*set time_unit"),
         (POLAR + "45416.33333,1,1\n45416.33335,1,1", {}, "spreadsheet's days; set time_unit"),
         (POLAR + "2024-10-27 02:30,1,1", {"time_zone": "Europe/Oslo"}, "the clocks changed"),
         (
@@ -198,6 +219,19 @@ POLAR = "time,bearing,range\n"
             "time,bearing,range,sensor\n1,2,3,rader",
             {"sensors": [ac.SensorModel("radar")]},
             "did you mean 'radar'",
+        ),
+        (gzip.compress(CLEAN.encode())[:-50], {}, "cut short"),
+        (gzip.compress(b"time,x,y\n" + b"1" * 10**7), {}, "set max_line_length"),
+        (POLAR + "2,1,1\n3,1,1\n1,1,1", {"max_unsorted_rows": 2}, "set max_unsorted_rows"),
+        ("frame,bearing,range\n1,1,1", {}, "set frame_rate"),
+        (POLAR + "739376.33333,1,1\n739376.33335,1,1", {}, "set time_unit to matlab-days"),
+        ("time bearing range sensor_x sensor_y\n1 2 3", {}, "write NaN"),
+        ("time,lat,lon\n1,60,5", {}, "need a model of x and y"),
+        ("time,lat,lon\n1,160,5", {"measurement_model": h.positions()}, "no place in degrees"),
+        (
+            "time,lat,lon\n1,6,5",
+            {"measurement_model": h.positions(), "columns": {"x": "lon", "y": "lat"}},
+            "holds degrees",
         ),
         (b"PK\x03\x04", {}, "workbook"),
     ],

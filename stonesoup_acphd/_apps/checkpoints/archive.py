@@ -17,7 +17,8 @@ from ..._components.serialise import check_version
 from ..._components.tracking.fixed_lag import FixedLagTracker, lag_memory_of
 from ..._components.tracking.scan_tracker import progress_of, resume
 from ..._components.tracking.tracker import CPHDTracker, memory_of
-from ..files.text import InputError, whole_file
+from ..files.output import whole_file
+from ..files.text import InputError
 from .codec import Decoder, Encoder
 from .version1 import Version1Decoder
 

@@ -19,6 +19,7 @@ from ..._components.filtering.cardinality import (
 from ..._components.filtering.estimates import Past, TargetEstimate, estimate_of, past_of, with_past
 from ..._components.filtering.records import Context, Diagnostics, ScanRecord
 from ..._components.filtering.states import CPHDState, CPHDUpdate
+from ..._components.filtering.undetected import Undetected
 from ..._components.hindsight.history import HistoryEntry
 from ..._components.sensing.measurements import MeasurementSet, ModelGroup
 from ..._components.tracking.fixed_lag import LagMemory
@@ -121,7 +122,16 @@ KINDS: dict[str, Kind] = {
     "estimate": Kind(TargetEstimate, _write_estimate, _read_estimate),
     "cardinality": Kind(CardinalityDistribution, _write_cardinality, _read_cardinality),
     "track": Kind(Track, _write_track, _read_track),
-    "context": _plain(Context, next_label="next_label", recent="recent", clutter="clutter"),
+    "context": _plain(
+        Context,
+        next_label="next_label",
+        recent="recent",
+        clutter="clutter",
+        undetected="undetected",
+    ),
+    "undetected": _plain(
+        Undetected, covariance="covar", unscanned="unscanned", by_sensor="by_sensor"
+    ),
     "diagnostics": _plain(
         Diagnostics,
         detections="detections",
@@ -141,6 +151,9 @@ KINDS: dict[str, Kind] = {
         points="points",
         groups="groups",
         angles="angles",
+        period="period",
+        delays="delays",
+        exposure="exposure",
     ),
     "record": _plain(
         ScanRecord,

@@ -3,12 +3,14 @@
 import base64
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator
 from html import escape
+from itertools import product
 from pathlib import Path
 from typing import Any
 
-from ..files.text import as_text, whole_file, write_text
+from ..files.output import as_text, check_own, is_own, whole_file, write_text
 from ..metrics import SERIES
 from ..plots import save_figure
 from .figures import figures
@@ -26,6 +28,15 @@ _IDENTITY = (
     "right_track_count",
 )
 _CLOSENESS = ("coverage", "other_tracks", "position_error", "nees")
+_MORE = {"time": _TIME, "identity": _IDENTITY, "closeness": _CLOSENESS}
+_DIFFERENCES = [f"{score}_difference{se}" for score in ("ospa", "gospa") for se in ("", "_se")]
+_MARKS = {
+    "summary.csv": b"scenario,filter,runs,ospa,",
+    "differences.csv": b"scenario,filter,minus,",
+    "scans.csv": b"scenario,filter,run,scan,",
+    "report.html": b"<style>\nbody { font: 15px system-ui",
+}
+"""How each of our files starts."""
 _STYLE = """
 body { font: 15px system-ui, sans-serif; margin: 2em auto; max-width: 75em; padding: 0 1em }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
@@ -35,15 +46,27 @@ img { max-width: 100% } pre { overflow-x: auto } figure { margin: 2em 0 } .faile
 """
 
 
+def check_outputs(out: Path) -> None:
+    """Refuse a folder in which the report would replace somebody else's files."""
+    for name, mark in _MARKS.items():
+        check_own(out / name, mark)
+    for path in _figure_files(out):
+        check_own(path, b"Matplotlib")
+
+
 def write_report(plan: Plan, summary: Summary, out: Path) -> None:
     """Write all of an experiment's output files."""
-    resolved = plan.resolved(versions())
-    write_text(out / "config.yaml", resolved)
+    resolved, config = plan.resolved(versions()), out / "config.yaml"
+    while (
+        not is_own(config, b"\n  stonesoup-acphd: ")
+        or config.resolve() == plan.config.path.resolve()
+    ):
+        config = config.with_stem(f"{config.stem}-as-run")
+    write_text(config, resolved)
     _write_csv(out / "summary.csv", list(summary.rows[0]), summary.rows)
-    differences = [f"{score}_difference{se}" for score in ("ospa", "gospa") for se in ("", "_se")]
     _write_csv(
         out / "differences.csv",
-        ["scenario", "filter", "minus", "runs", *differences],
+        ["scenario", "filter", "minus", "runs", *_DIFFERENCES],
         summary.differences,
     )
     _write_csv(
@@ -51,42 +74,63 @@ def write_report(plan: Plan, summary: Summary, out: Path) -> None:
         ["scenario", "filter", "run", "scan", *SERIES, "birth_picks"],
         _scans(summary),
     )
-
-    title = escape(plan.title)
-    page = [f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title>']
-    page.append(f"<style>{_STYLE}</style><h1>{title}</h1>")
-    page.append(
-        "<p>Means over the runs, ± their standard errors. Published figures are in brackets."
+    write_text(
+        out / "report.html",
+        "\n".join(_page(plan, summary, _pictures(plan, summary, out), resolved)),
     )
-    page += [f'<p class="failed">Failed: {escape(failure)}' for failure in summary.failures]
-    for kind in "online", "smoothed":
-        rows = [row for row in summary.rows if row["estimates"] == kind]
-        tables = {
-            "accuracy": _ACCURACY,
-            "time": _TIME,
-            "identity": _IDENTITY,
-            "closeness": _CLOSENESS,
-        }
-        for name, columns in tables.items() if rows else ():
-            page.append(f"<h2>{kind.title()}: {name}</h2>{_html_table(rows, columns)}")
-    if summary.differences:
-        table = _html_table(summary.differences, ("minus", "runs", *differences[::2]))
-        page.append(
-            f"<h2>Paired differences</h2><details><summary>Every pair</summary>{table}</details>"
-        )
-    page.append("<h2>Figures</h2>")
-    stale = {path for kind in ("case", "sweep") for path in out.glob(f"figures/{kind}-*.png")}
+
+
+def _figure_files(out: Path) -> set[Path]:
+    names = r"(sweep-\d+|case-\d+-(scene|online|smoothed))\.png"
+    return {path for path in out.glob("figures/*.png") if re.fullmatch(names, path.name)}
+
+
+def _pictures(plan: Plan, summary: Summary, out: Path) -> list[str]:
+    """Write the figures, and return each as HTML."""
+    stale, pictures = _figure_files(out), []
     for name, caption, figure in figures(plan, summary):
         path = out / "figures" / f"{name}.png"
         save_figure(figure, path)
         stale.discard(path)
         source = f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}"
         image = f'<img alt="{escape(caption)}" src="{source}">'
-        page.append(f"<figure><figcaption>{escape(caption)}</figcaption>{image}</figure>")
+        pictures.append(f"<figure><figcaption>{escape(caption)}</figcaption>{image}</figure>")
     for path in stale:
         path.unlink()
-    page.append(f"<h2>The experiment as it was run</h2><pre>{escape(resolved)}</pre></html>\n")
-    write_text(out / "report.html", "\n".join(page))
+    return pictures
+
+
+def _page(plan: Plan, summary: Summary, pictures: list[str], resolved: str) -> Iterator[str]:
+    """Yield the report: its first picture and its main table, and then all the rest."""
+    title = escape(plan.title)
+    yield f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title>'
+    yield f"<style>{_STYLE}</style><h1>{title}</h1>"
+    yield from (f'<p class="failed">Failed: {escape(failure)}' for failure in summary.failures)
+    yield from pictures[:1]
+    yield "<p>Means over the runs, ± their standard errors. Published figures are in brackets."
+    kinds = {
+        kind: [row for row in summary.rows if row["estimates"] == kind]
+        for kind in ("online", "smoothed")
+    }
+    for kind, rows in kinds.items():
+        if rows:
+            yield f"<h2>{kind.title()}</h2>{_html_table(rows, (*_ACCURACY, 'seconds_per_scan'))}"
+    yield "<h2>More tables</h2>"
+    for (kind, rows), (name, columns) in product(kinds.items(), _MORE.items()):
+        if rows:
+            yield _folded(f"{kind.title()}: {name}", _html_table(rows, columns))
+    if summary.differences:
+        yield _folded(
+            "Paired differences",
+            _html_table(summary.differences, ("minus", "runs", *_DIFFERENCES[::2])),
+        )
+    yield "<h2>More figures</h2>"
+    yield from pictures[1:]
+    yield _folded("The experiment as it was run", f"<pre>{escape(resolved)}</pre>") + "</html>\n"
+
+
+def _folded(title: str, content: str) -> str:
+    return f"<details><summary>{title}</summary>{content}</details>"
 
 
 def terminal_table(summary: Summary) -> str:

@@ -14,7 +14,8 @@ from typing import Any
 
 from ..._components import checks
 from ..files.config import Config, Limits
-from ..files.text import InputError, check_writable
+from ..files.output import remove_dead_drafts
+from ..files.text import InputError
 from ..progress import progress
 from .plan import Plan
 from .store import Job, RunStore
@@ -59,12 +60,16 @@ def run_experiment(
     :
         The rows of ``summary.csv``.
     """
+    # Stone Soup imports this package for every YAML file, which should not wait for matplotlib.
+    from .report import check_outputs, terminal_table, write_report
+
     for name, value in ("runs", runs), ("workers", workers):
         if value is not None:
             checks.integer(name, value, 1)
     plan, out = Plan(Config.read(Path(path).absolute(), Limits(**limits)), runs), Path(out)
     store = RunStore(out, plan.check())
-    check_writable(out / "summary.csv")
+    check_outputs(out)
+    remove_dead_drafts(store.folder)
     jobs = [
         (index, run)
         for run in range(plan.runs)
@@ -83,9 +88,6 @@ def run_experiment(
         finished = _finish(plan, missing, executor)
         for job, result in progress(finished, len(jobs), done, "run"):
             store.save(job, result)
-
-    # Stone Soup imports this package for every YAML file, which should not wait for matplotlib.
-    from .report import terminal_table, write_report
 
     summary = summarise(plan, {job: store.load(job) or {} for job in sorted(jobs)})
     write_report(plan, summary, out)

@@ -23,8 +23,8 @@ from ..._components import checks
 from ..._components.sensing.scans import Scan, scans_of
 from ..._components.serialise import check_key
 from ..._maths.arrays import Array
-from ..files.detections import CSVScanReader
-from ..files.truth import CSVTruthReader
+from ..files.detections import CSVScanReader, ScanFile
+from ..files.truth import CSVTruthReader, share_origin
 from ..frames import Frame, at_scan_times, detection_positions, truth_frames
 from .scripts import SCRIPTS, Script
 from .seeding import seeded
@@ -242,7 +242,9 @@ class RecordedScenario(Scenario):
             checks.instance(name, getattr(self, name), reader)
 
     def _generate(self, rng: np.random.Generator) -> Recording:
-        scans = list(self.detections)
+        file = ScanFile(self.detections)
+        scans = list(file)
+        share_origin(self.truth, file.plots.geography.plane)
         times = sorted({time for time, _ in scans})
         return Recording(scans, at_scan_times(truth_frames(self.truth), times))
 

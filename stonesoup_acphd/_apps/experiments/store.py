@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ..._components.serialise import check_version
-from ..files.text import InputError, write_text
+from ..files.output import write_text
+from ..files.text import InputError
 
 FORMAT_VERSION = 1
 

@@ -14,7 +14,7 @@ class NumberStyle:
 
     def __init__(self, decimal: str | None) -> None:
         self.decimal = decimal
-        self._groups = decimal is not None
+        self._groups = self._is_given = decimal is not None
         self._sure: dict[str, tuple[int, str]] = {}
         self._unsure: dict[str, tuple[int, str]] = {}
 
@@ -34,8 +34,8 @@ class NumberStyle:
             seen.setdefault(mark, (line, text))
 
     def settle(self, delimiter: str) -> tuple[int, str] | None:
-        """Decide on the decimal mark, or return the line and the reason that prevent it."""
-        if self.decimal is not None:
+        """Decide on the decimal mark so far, or return the line and the reason that prevent it."""
+        if self._is_given:
             return None
         marks = self._sure if self._groups else self._unsure | self._sure
         advice = "set decimal to '.' or ','"

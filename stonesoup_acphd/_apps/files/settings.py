@@ -2,7 +2,7 @@
 
 import codecs
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any, ClassVar
@@ -14,14 +14,20 @@ from .times import MICROSECONDS, zone_of
 
 LENGTHS = {"metres": 1.0, "kilometres": 1000.0, "nautical-miles": 1852.0, "feet": 0.3048}
 ANGLES = {"radians": 1.0, "degrees": math.pi / 180}
+CLOCKS = ("time", "date", "frame")
+GEOGRAPHIC = ("latitude", "longitude", "altitude")
 
 
 class TableFormat(Base):
     """The properties that the readers share. What is left out is found from the file."""
 
-    path: Path = Property(default=None, doc="The file.")
-    columns: Mapping[str, str] = Property(
-        default=None, doc="The file's own names for columns, as in {time: when, range: dist}."
+    path: Path = Property(
+        default=None, doc="The file, which may be compressed; - is standard input."
+    )
+    columns: Mapping[str, str | int] = Property(
+        default=None,
+        doc="The file's own names for columns, or their positions from 1, as in "
+        "{time: when, range: 3}.",
     )
     length_unit: str = Property(
         default=None,
@@ -29,7 +35,8 @@ class TableFormat(Base):
     )
     time_unit: str = Property(
         default=None,
-        doc="For times that are numbers: seconds, milliseconds, microseconds or spreadsheet-days.",
+        doc="For times that are numbers: seconds, milliseconds, microseconds, nanoseconds, "
+        "spreadsheet-days or matlab-days.",
     )
     start_time: datetime = Property(
         default=None, doc="The time that such numbers count from; by default 1970-01-01 UTC."
@@ -57,8 +64,10 @@ class TableFormat(Base):
         ):
             if getattr(self, name) is not None:
                 checks.choice(name, getattr(self, name), options)
-        for name in checks.instance("columns", self.columns or {}, Mapping):
-            checks.choice("a key of columns", name, ("time", *self._numeric, *self._textual))
+        for name, title in checks.instance("columns", self.columns or {}, Mapping).items():
+            checks.choice("a key of columns", name, (*CLOCKS, *self._numeric, *self._textual))
+            if not isinstance(title, str):
+                checks.integer(f"the position of {name} in columns", title, 1)
         if self.start_time is not None:
             checks.instance("start_time", self.start_time, datetime)
         if self.time_zone is not None:
@@ -69,6 +78,29 @@ class TableFormat(Base):
             except LookupError:
                 raise ValueError(f"encoding {self.encoding!r} is not known") from None
         checks.integer("max_line_length", self.max_line_length, 1)
+
+
+class FileFormat(TableFormat):
+    """Further shared properties. They stand apart so as to come after each reader's own."""
+
+    origin: Sequence[float] = Property(
+        default=None,
+        doc="[latitude, longitude] of x = y = 0, in degrees; by default the first position in "
+        "the file.",
+    )
+    frame_rate: float = Property(default=None, doc="The frames a second, for a column of frames.")
+    skip_bad_rows: bool = Property(
+        default=False, doc="Whether to skip damaged rows, and count them in a warning."
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if self.origin is not None:
+            if checks.floats("origin", self.origin).shape != (2,):
+                raise ValueError(f"origin must be [latitude, longitude], not {self.origin}")
+            checks.number("origin's latitude", self.origin[0], -90, 90)
+        if self.frame_rate is not None:
+            checks.positive("frame_rate", self.frame_rate)
 
 
 def column_kinds(settings: TableFormat) -> tuple[tuple[str, ...], tuple[str, ...]]:

@@ -1,13 +1,14 @@
-"""Text files in, whatever their encoding, and any file out, whole or not at all."""
+"""Text in, whatever its encoding or compression, from a file or from a stream."""
 
+import bz2
 import codecs
-import os
-import shutil
+import gzip
+import io
+import lzma
 import sys
-import tempfile
-import uuid
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
 class InputError(ValueError):
@@ -35,7 +37,7 @@ def detect_encoding(stream: IO[bytes]) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", *_PACKED)):
         raise ValueError("this is a workbook or an archive, not text; save or unpack it as text")
     if head.count(0) > len(head) // 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -50,52 +52,68 @@ def detect_encoding(stream: IO[bytes]) -> str:
     return "utf-8"
 
 
-def check_writable(path: Path) -> None:
-    """Refuse an output path now that would fail after the work is done."""
-    if path.is_dir():
-        raise InputError.at(path, None, "this is a folder; name a file to write")
-    folder = next(parent for parent in path.resolve().parents if parent.exists())
-    if not folder.is_dir() or not os.access(path if path.exists() else folder, os.W_OK):
-        raise InputError.at(path, None, f"cannot write in {folder}")
+def is_stream(path: Path) -> bool:
+    """Tell whether a path can be read only once: '-' for standard input, or a pipe."""
+    return str(path) == "-" or path.is_fifo() or path.is_char_device()
 
 
-@contextmanager
-def whole_file(path: Path | str) -> Iterator[IO[bytes]]:
-    """Give a stream whose bytes replace a file only if all goes well; '-' is standard output."""
-    if str(path) == "-" or (Path(path).exists() and not Path(path).is_file()):
-        with tempfile.TemporaryFile() as spool:  # a device or a pipe cannot be replaced
-            yield spool
-            spool.seek(0)
-            if str(path) == "-":
-                sys.stdout.flush()
-                shutil.copyfileobj(spool, sys.stdout.buffer)
-                sys.stdout.buffer.flush()
-            else:
-                with open(path, "wb") as device:
-                    shutil.copyfileobj(spool, device)
-        return
-    target = Path(path).resolve()
-    target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        with draft.open("wb") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+class Text:
+    """The lines of a file, which can be read again and again, or those of a stream, once."""
 
+    def __init__(self, path: Path, encoding: str | None, max_line_length: int) -> None:
+        self.path, self.is_stream, self._limit = path, is_stream(path), max_line_length
+        self.name = "standard input" if str(path) == "-" else str(path)
+        self.lacks_end = False
+        """Whether the last line that was read had no line end."""
+        self._encoding = encoding
+        if not self.is_stream and encoding is None:
+            with self._blamed(), self._bytes() as stream:
+                self._encoding = detect_encoding(stream)
 
-def write_text(path: Path, text: str) -> None:
-    """Write a whole UTF-8 file."""
-    with whole_file(path) as stream:
-        stream.write(text.encode())
+    def lines(self) -> Iterator[str]:
+        """Yield each line as soon as it is there."""
+        with self._blamed(), self._bytes() as raw:
+            encoding = self._encoding or detect_encoding(
+                io.BytesIO(raw.peek(4096).partition(b"\n")[0])
+            )
+            errors = "replace" if encoding == "cp1252" else "strict"
+            stream = io.TextIOWrapper(raw, encoding, errors)
+            for number, text in enumerate(iter(lambda: stream.readline(self._limit + 1), ""), 1):
+                self.lacks_end = not text.endswith("\n")
+                if len(text) > self._limit and self.lacks_end:
+                    cause = (
+                        f"longer than the limit of {self._limit}; set max_line_length to raise it"
+                    )
+                    raise InputError.at(self.name, number, cause)
+                yield text
 
+    @contextmanager
+    def _bytes(self) -> Iterator[Any]:
+        is_standard = str(self.path) == "-"
+        with open(
+            sys.stdin.fileno() if is_standard else self.path, "rb", closefd=not is_standard
+        ) as raw:
+            unpack = next(
+                (way for mark, way in _PACKED.items() if raw.peek(8).startswith(mark)), None
+            )
+            with unpack(raw) if unpack else nullcontext(raw) as stream:
+                yield stream
 
-def as_text(value: Any) -> Any:
-    """Keep a spreadsheet from running a cell's text as a formula."""
-    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if is_formula else value
+    @contextmanager
+    def _blamed(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except UnicodeDecodeError as error:
+            raise InputError.at(
+                self.name, None, f"it is not {error.encoding}; set encoding"
+            ) from None
+        except (EOFError, zlib.error, lzma.LZMAError):
+            raise InputError.at(
+                self.name, None, "the compressed data are cut short or damaged"
+            ) from None
+        except (OSError, ValueError) as error:
+            raise InputError.at(
+                self.name, None, getattr(error, "strerror", None) or error
+            ) from None

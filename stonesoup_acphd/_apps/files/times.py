@@ -8,12 +8,17 @@ from zoneinfo import ZoneInfo
 from .numbers import NumberStyle
 
 UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
-MICROSECONDS = {
+MICROSECONDS: dict[str, int | Decimal] = {
     "seconds": 10**6,
     "milliseconds": 10**3,
     "microseconds": 1,
+    "nanoseconds": Decimal("0.001"),
     "spreadsheet-days": 86_400 * 10**6,
+    "matlab-days": 86_400 * 10**6,
 }
+_MATLAB_EPOCH = 719_529
+"""MATLAB's number of the day 1970-01-01."""
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 
 _CLOCK = (
     r"(?:(?:T|,? +)(?P<hour>\d\d?):?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
@@ -22,6 +27,12 @@ _CLOCK = (
 _YEAR_FIRST = re.compile(r"(?P<year>\d{4})[-/.](?P<a>\d\d?)[-/.](?P<b>\d\d?)" + _CLOCK, re.I)
 _COMPACT = re.compile(r"(?P<year>\d{4})(?P<a>\d\d)(?P<b>\d\d)(?=T)" + _CLOCK, re.I)
 _YEAR_LAST = re.compile(r"(?P<a>\d\d?)[-/.](?P<b>\d\d?)[-/.](?P<year>\d{4})" + _CLOCK, re.I)
+_MONTH_NAMED = re.compile(
+    rf"(?P<b>\d\d?)[- ](?P<a>{_MONTHS})[a-z]*[- ](?P<year>\d{{4}})" + _CLOCK, re.I
+)
+_CLOCK_ALONE = re.compile(
+    r"\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([AP]M)?\s*(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)?", re.I
+)
 
 
 def zone_of(name: str) -> tzinfo:
@@ -57,11 +68,22 @@ class TimeStyle:
         self._swappable: tuple[int, str] | None = None
         self._kind: tuple[str, str] | None = None
         self._last_number: float | None = None
-        self._like_days: bool | None = None
+        self._like_days: str | bool | None = None
+        self._last_clock: datetime | None = None
+
+    def lacks_date(self, text: str) -> bool:
+        """Tell whether a time is only a time of day."""
+        if self._pattern:
+            return not re.search("%[djcxs]", self._pattern)
+        return bool(_CLOCK_ALONE.fullmatch(text))
+
+    def rewind(self) -> None:
+        """Start anew at the first row."""
+        self._last_clock = None
 
     def survey(self, line: int, text: str) -> None:
         """Take note of what one time says about the order of day and month, or about the unit."""
-        if self._pattern or _YEAR_FIRST.match(text) or _COMPACT.match(text):
+        if _YEAR_FIRST.match(text) or _COMPACT.match(text):
             return
         date = _YEAR_LAST.fullmatch(text)
         if date:
@@ -75,10 +97,16 @@ class TimeStyle:
         if self._like_days is not False:
             digits = NumberStyle(".").digits(text.replace(",", "."))
             value = float(digits or 0)
-            if not 30_000 < value < 70_000:  # the days of 1982 to 2091 in a spreadsheet
+            # These are the days of 1982 to 2091, and 0.002 of a day is three minutes.
+            unit = (
+                "spreadsheet-days"
+                if 30_000 < value < 70_000
+                else "matlab-days" * (723_960 < value < 763_960)
+            )
+            if not unit:
                 self._like_days = False
             elif self._last_number is not None and abs(value - self._last_number) < 0.002:
-                self._like_days = True
+                self._like_days = unit
             self._last_number = value
 
     def settle(self) -> tuple[int | None, str] | None:
@@ -90,16 +118,24 @@ class TimeStyle:
                 f"day and month could be swapped in {text!r}; set day_first to true or false",
             )
         if self._like_days and self._unit is None:
+            owner = "MATLAB's" if self._like_days == "matlab-days" else "a spreadsheet's"
             return None, (
-                f"times such as {self._last_number} look like a spreadsheet's days; "
-                "set time_unit to spreadsheet-days or to seconds"
+                f"times such as {self._last_number} look like {owner} days; "
+                f"set time_unit to {self._like_days} or to seconds"
             )
         return None
 
-    def read(self, text: str) -> datetime:
+    def read(self, text: str, date: str = "") -> datetime:
         """Read a time, and refuse one that cannot be compared with the earlier ones."""
         digits = None if self._pattern else self._numbers.digits(text)
-        time = self._from_date(text) if digits is None else self._from_number(text, digits)
+        if digits is not None:
+            time = self._from_number(text, digits)
+        else:
+            time = (
+                self._from_clock(text, date)
+                if self.lacks_date(text)
+                else self._from_date(text, self._pattern)
+            )
         if time.tzinfo is None and self._zone:
             time = _in_zone(time, self._zone)
         kind = "is a number" if digits else "has a time zone" if time.tzinfo else "has no time zone"
@@ -110,21 +146,50 @@ class TimeStyle:
         return time
 
     def _from_number(self, text: str, digits: str) -> datetime:
-        origin = datetime(1899, 12, 30) if self._unit == "spreadsheet-days" else UNIX_EPOCH
+        number = Decimal(digits)
+        if self._unit is None and self._start is None and self._kind is None:
+            # A count since 1970 that is too large for seconds is in the unit that makes it a date.
+            fitting = (unit for unit, size in MICROSECONDS.items() if 3e14 < number * size < 4e15)
+            self._unit = next(fitting, None) if number > 3e11 else None
+        unit = self._unit or "seconds"
+        origin = datetime(1899, 12, 30) if unit == "spreadsheet-days" else UNIX_EPOCH
         try:
-            count = round(Decimal(repr(float(digits))) * MICROSECONDS[self._unit or "seconds"])
+            count = round(number * MICROSECONDS[unit])
+            if unit == "matlab-days":  # a float holds such a day to some ten microseconds
+                origin, count = (
+                    datetime(1970, 1, 1),
+                    round(count - _MATLAB_EPOCH * 86_400 * 10**6, -2),
+                )
             return (self._start or origin) + timedelta(microseconds=count)
-        except (OverflowError, ValueError):
+        except (ArithmeticError, ValueError):
             raise ValueError(
-                f"the time {text!r} is too large for {self._unit or 'seconds'}; "
-                "set time_unit or time_format"
+                f"the time {text!r} is too large for {unit}; set time_unit or time_format"
             ) from None
 
-    def _from_date(self, text: str) -> datetime:
-        if self._pattern:
-            return datetime.strptime(text, self._pattern)
+    def _from_clock(self, text: str, date: str) -> datetime:
+        """Put a time of day on its date, or else on the day nearest to the last row."""
+        clock = self._from_date(text if self._pattern else f"1970-01-01 {text}", self._pattern)
+        day = self._from_date(date, None) if date else self._last_clock or self._start or clock
+        time = datetime.combine(day.date(), clock.timetz())
+        if (
+            not date
+            and (last := self._last_clock)
+            and (last.tzinfo is None) == (time.tzinfo is None)
+        ):
+            time += timedelta(days=round((last - time) / timedelta(days=1)))
+        self._last_clock = time
+        return time
+
+    def _from_date(self, text: str, pattern: str | None) -> datetime:
+        if pattern:
+            return datetime.strptime(text, pattern)
         year_last = _YEAR_LAST.fullmatch(text)
-        parts = year_last or _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text)
+        parts = (
+            year_last
+            or _YEAR_FIRST.fullmatch(text)
+            or _COMPACT.fullmatch(text)
+            or _MONTH_NAMED.fullmatch(text)
+        )
         if not parts:
             raise ValueError(
                 f"the time {text[:60]!r} is neither ISO 8601 nor a number of seconds; "
@@ -135,7 +200,12 @@ class TimeStyle:
         if parts["half"]:
             hour = hour % 12 + 12 * (parts["half"].upper() == "PM")
         try:
-            date = int(parts["year"]), int(parts[month]), int(parts[day])
+            number = (
+                parts[month]
+                if parts[month].isdigit()
+                else _MONTHS.index(parts[month].lower()) // 4 + 1
+            )
+            date = int(parts["year"]), int(number), int(parts[day])
             zone = zone_of(parts["zone"]) if parts["zone"] else None
             whole = datetime(*date, hour, minute, second, tzinfo=zone)
         except ValueError as error:

@@ -8,36 +8,47 @@ from stonesoup.buffered_generator import BufferedGenerator
 from stonesoup.reader import GroundTruthReader
 from stonesoup.types.groundtruth import GroundTruthPath, GroundTruthState
 
-from .settings import TableFormat
+from .geography import Geography, Plane
+from .settings import GEOGRAPHIC, FileFormat
 from .table import Table
 from .text import InputError
 
 
-class CSVTruthReader(TableFormat, GroundTruthReader):
+class CSVTruthReader(FileFormat, GroundTruthReader):
     """Reads a file of time, id, x, y and optionally z, as paths whose states are those positions.
 
-    A row with only a time says that there was no target then.
+    A row with only a time says that there was no target then. Latitude, longitude and altitude
+    can stand for the position; give it the ``origin`` of the detections.
     """
 
-    _numeric = ("x", "y", "z")
+    _numeric = ("x", "y", "z", *GEOGRAPHIC)
     _textual = ("id",)
 
     @BufferedGenerator.generator_method
     def groundtruth_paths_gen(self) -> Iterator[tuple[datetime, set[GroundTruthPath]]]:
         """Yield each time, in order, with the paths that have a state then."""
-        table = Table(self)
-        table.require(["id", "x", "y"], "which a truth file needs")
-        axes = [name for name in self._numeric if name in table.positions]
+        table, geography = (
+            Table(self, lambda found: GEOGRAPHIC * ("x" in found)),
+            Geography(self.origin),
+        )
+        names = GEOGRAPHIC if "latitude" in table.positions else ("x", "y", "z")
+        table.require(["id", *names[:2]], "which a truth file needs")
+        axes = [name for name in names if name in table.positions]
         frames: dict[datetime, dict[str, list[float]]] = defaultdict(dict)
         for line, time, values, _ in table.rows():
             frame = frames[time]
-            with table.blame(line):
+            try:
                 missing = [name for name in ("id", *axes) if name not in values]
                 if values and missing:
                     raise ValueError(f"{missing[0]} is missing")
                 position = [values[name] for name in axes] if values else []
+                if position and names is GEOGRAPHIC:
+                    position[:2] = geography.metres(*position[:2])
                 if values and frame.setdefault(values["id"], position) != position:
                     raise ValueError(f"the target {values['id']} has two positions at {time}")
+            except ValueError as error:
+                table.damaged(line, error)
+        table.report_skipped()
         if not frames:
             raise InputError.at(table.path, None, "there are no rows below the header")
         paths: dict[str, GroundTruthPath] = {}
@@ -46,3 +57,15 @@ class CSVTruthReader(TableFormat, GroundTruthReader):
                 path = paths.setdefault(name, GroundTruthPath(id=name))
                 path.append(GroundTruthState(position, timestamp=time))
             yield time, {paths[name] for name in frames[time]}
+
+
+def share_origin(truth: CSVTruthReader, plane: Plane | None) -> None:
+    """Put a truth in degrees on the plane of the detections."""
+    if plane is not None and truth.origin is None:
+        truth.origin = plane.origin
+    elif (
+        truth.origin is None
+        and "latitude" in Table(truth, lambda found: GEOGRAPHIC * ("x" in found)).positions
+    ):
+        cause = "it is in degrees, but the detections are not; set origin for the detections"
+        raise InputError.at(truth.path, None, cause)

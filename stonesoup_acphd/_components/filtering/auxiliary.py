@@ -7,31 +7,28 @@ from stonesoup.base import Property
 from stonesoup.models.measurement.base import MeasurementModel
 
 from ..._maths.arrays import Array, Index, blocks, join, ratio, runs, sums
-from ..._maths.gaussian import UNLABELLED, Kernels, cholesky
+from ..._maths.gaussian import UNLABELLED, Kernels
 from ..._maths.potentials import (
     Pairs,
-    gated_likelihoods,
-    predict_measurements,
     sigma_point_likelihoods,
 )
 from ..._maths.proposal import Proposal, bound_corrections, propose, shrink_kernels
 from ..._maths.sampling import Draw, balanced_draw
-from ..._maths.unscented import ArrayModel, Linearisation
 from ..._maths.weighting import Evidence, Shares
 from .. import checks, models
 from ..mixins import Unscented
 from ..sensing.probabilities import at_points
+from .gate import GatedGroup, gate, kernel_roots
 from .proposal import AssociationGraph, Posterior, UpdateInputs
 from .updater import IntensityUpdater
 from .weightings import BernoulliWeighting, CardinalisedWeighting, PoissonWeighting
 
 
 class _Potentials(NamedTuple):
-    """The gated pairs of the detections that share a model, with what it takes to draw for them."""
+    """A gated group, with the potentials that the draw goes by."""
 
-    model: ArrayModel
+    gated: GatedGroup
     pairs: Pairs
-    predicted: Linearisation  # for each pair
     amendments: Array  # the closed-form likelihood over the one in `pairs`
 
 
@@ -73,7 +70,7 @@ class UnscentedAuxiliaryUpdater(Unscented, IntensityUpdater):
         super()._check_model(model)
 
     def _update_kernels(self, inputs: UpdateInputs) -> Posterior:
-        roots = _roots(inputs)
+        roots = kernel_roots(inputs.scan, inputs.kernels)
         potentials = self._potentials(inputs, roots)
         pairs = Pairs.concatenate([part.pairs for part in potentials])
         graph = AssociationGraph.of(inputs, pairs)
@@ -101,27 +98,30 @@ class UnscentedAuxiliaryUpdater(Unscented, IntensityUpdater):
             evidence,
             shares,
             labels,
+            graph.repeats,
         )
 
     def _potentials(self, inputs: UpdateInputs, roots: Array) -> list[_Potentials]:
-        """Find the likelihood of each detection under each kernel that is near it: (24)."""
-        scan, means, parts = inputs.scan, inputs.kernels.means, []
-        for source, columns in scan.filled_groups:
-            models.require_gaussian("a detection's measurement_model", source)
-            model, points = scan.arrays(source), scan.points[:, columns]
-            predicted = predict_measurements(model, means, roots, self._scaling)
-            kernel, detection, likelihood = gated_likelihoods(
-                predicted.means, predicted.covars, points, model.angles, self._floor(inputs)
-            )
+        """Gate the detections, and estimate the potentials as the paper does if that is asked."""
+        parts, floor = [], self._floor(inputs)
+        for gated in gate(inputs.scan, inputs.kernels, roots, inputs.motion, floor, self._scaling):
+            kernel, detection, likelihood = gated.pairs
             estimate = likelihood
             if self.potentials == "sigma-points":
-                estimate = sigma_point_likelihoods(
-                    model, means[:, kernel], roots[..., kernel], points[:, detection], self._scaling
+                model, points = (
+                    gated.model_for(np.arange(len(kernel))),
+                    inputs.scan.points[:, detection],
                 )
-                estimate[estimate < self._floor(inputs)] = 0
+                estimate = sigma_point_likelihoods(
+                    model,
+                    inputs.kernels.means[:, kernel],
+                    roots[..., kernel],
+                    points,
+                    self._scaling,
+                )
+                estimate[estimate < floor] = 0
             amendments = np.divide(likelihood, estimate, out=0 * estimate, where=estimate > 0)
-            pairs = Pairs(kernel, columns[detection], estimate)
-            parts.append(_Potentials(model, pairs, _take(predicted, kernel), amendments))
+            parts.append(_Potentials(gated, Pairs(kernel, detection, estimate), amendments))
         return parts
 
     def _draw(
@@ -152,10 +152,10 @@ class UnscentedAuxiliaryUpdater(Unscented, IntensityUpdater):
     ) -> tuple[Proposal, Array]:
         kernel = part.pairs.kernel[picks]
         proposal = propose(
-            part.model,
+            part.gated.model_for(picks),
             inputs.kernels.means.take(kernel, axis=1),
             roots.take(kernel, axis=2),
-            _take(part.predicted, picks),
+            part.gated.predicted.take(picks),
             inputs.scan.points.take(part.pairs.detection[picks], axis=1),
             self._rng,
         )
@@ -183,16 +183,6 @@ class UnscentedAuxiliaryUpdater(Unscented, IntensityUpdater):
         kept = draw.picks[starts]
         merged = np.add.reduceat(draw.weights(masses), starts)
         return kernels.take(kept)._replace(weights=merged), kept
-
-
-def _roots(inputs: UpdateInputs) -> Array:
-    """Return the kernels' Cholesky roots, which only a scan with detections needs."""
-    covars = inputs.kernels.covars if inputs.scan.detections else inputs.kernels.covars[..., :0]
-    return join([cholesky(covars[..., block]) for block in blocks(covars.shape[2])])
-
-
-def _take(predicted: Linearisation, index: Index) -> Linearisation:
-    return Linearisation(*(field.take(index, axis=-1) for field in predicted))
 
 
 def _corrected(evidence: Evidence, draw: Draw, corrections: Array) -> Evidence:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
@@ -13,11 +13,12 @@ from stonesoup.types.array import CovarianceMatrix
 from stonesoup.types.detection import Detection
 from stonesoup.types.state import WeightedGaussianState
 
-from ..._maths.arrays import Array
+from ..._maths.arrays import Array, Index, Mask
 from ..._maths.gaussian import Kernels
 from .. import checks, models
 from .records import ScanRecord
 from .states import gaussian_kernels
+from .undetected import at_scan_time
 
 _LEAST_UNEXPLAINED = 1e-6
 
@@ -33,6 +34,8 @@ class _Source(NamedTuple):
     model: MeasurementModel
     points: Array  # (p, m)
     unexplained: Array  # (m,)
+    to_time: Callable[[Kernels, Mask], Kernels] = lambda kernels, _: kernels
+    """Moves the kernels of some of them from their own times to `time`."""
 
 
 class Birth(Base):
@@ -108,13 +111,15 @@ class MeasurementBirth(Birth):
     def _lots(self, sources: list[_Source]) -> Births:
         covar = np.asarray(self.covar, dtype=float)[..., None]
         lots = []
-        for time, model, points, unexplained in sources:
+        for time, model, points, unexplained, to_time in sources:
             states = models.implied_states(model, points)
             if states is not None:
-                known = np.isfinite(states).all(axis=0)
+                known: Any = np.isfinite(states).all(axis=0)
                 weights = np.maximum(unexplained[known], _LEAST_UNEXPLAINED)
                 covars = covar.repeat(len(weights), axis=2)
-                lots.append((time, Kernels.unlabelled(states[:, known], covars, weights)))
+                lots.append(
+                    (time, to_time(Kernels.unlabelled(states[:, known], covars, weights), known))
+                )
         total = sum(seeds.weights.sum() for _, seeds in lots)
         return [
             (time, seeds._replace(weights=seeds.weights * (self.rate / total)))
@@ -123,25 +128,68 @@ class MeasurementBirth(Birth):
         ]
 
 
+class UniformBirth(Birth):
+    """Targets appear evenly over all that a sensor sees: the ``bounds`` of its clutter.
+
+    Unlike `MeasurementBirth` it is a true density, and a target can be reported at its first
+    detection. Use it for reports at their own times.
+    """
+
+    rate: float = Property(doc="The expected births per time unit, in each sensor's bounds.")
+    covar: CovarianceMatrix = Property(
+        doc="The state covariance, about zero, of what a detection does not measure. What it does "
+        "measure has the sensor's noise."
+    )
+    initial: float = Property(default=0.0, doc="The expected targets that are there at the start.")
+    components: Sequence[WeightedGaussianState] = Property(
+        default=(), doc="Further births at known places, as in `GaussianBirth`."
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        checks.number("rate", self.rate, 0)
+        checks.number("initial", self.initial, 0)
+        self.covar = CovarianceMatrix(checks.covariance("covar", self.covar))
+        GaussianBirth(self.components)
+
+    new_targets = GaussianBirth.new_targets
+    _lots = GaussianBirth._lots
+
+
 def birth_ndim(birth: Birth) -> int:
     """Return the dimension of a birth's states, or 0 if that is not known beforehand."""
     if isinstance(birth, GaussianBirth):
         return len(gaussian_kernels("components", birth.components).means)
-    return len(birth.covar) if isinstance(birth, MeasurementBirth) else 0
+    return len(birth.covar) if isinstance(birth, MeasurementBirth | UniformBirth) else 0
 
 
-def birth_kernels(birth: Any, timestamp: datetime, records: Sequence[ScanRecord]) -> Births:
+def birth_kernels(
+    birth: Any, timestamp: datetime, records: Sequence[ScanRecord], motion: Any
+) -> Births:
     """Return the births, given each sensor's latest record. Ours need no state objects."""
     groups = [(record, *group) for record in records for group in record.scan.filled_groups]
-    if type(birth).new_targets in (GaussianBirth.new_targets, MeasurementBirth.new_targets):
-        return birth._lots(
-            [
-                _Source(r.timestamp, model, r.scan.points[:, at], 1 - r.masses[at])
-                for r, model, at in groups
-            ]
+
+    def source(record: ScanRecord, model: MeasurementModel, columns: Index) -> _Source:
+        scan = record.scan
+        return _Source(
+            scan.timestamp,
+            model,
+            scan.points[:, columns],
+            1 - record.masses[columns],
+            lambda kernels, kept: at_scan_time(kernels, scan, columns[kept], motion),
         )
+
+    def own_time(record: ScanRecord, found: Detection) -> datetime:
+        return record.timestamp if record.scan.delays is None else min(found.timestamp, timestamp)
+
+    if type(birth).new_targets is GaussianBirth.new_targets:
+        return birth._lots([])
+    if type(birth).new_targets is MeasurementBirth.new_targets:
+        return birth._lots([source(*group) for group in groups])
     unexplained = {
-        Detection(found.state_vector, record.timestamp, model, found.metadata): max(1 - mass, 0.0)
+        Detection(found.state_vector, own_time(record, found), model, found.metadata): max(
+            1 - mass, 0.0
+        )
         for record, model, columns in groups
         for found, mass in ((record.detections[at], float(record.masses[at])) for at in columns)
     }

@@ -9,7 +9,10 @@ from ..._maths.arrays import Array, Index, ratio, sums
 from ..._maths.gaussian import Kernels, merge
 from ..._maths.potentials import Pairs, gated_likelihoods
 from ..._maths.sampling import Draw, balanced_draw, draw_points, regularisation_covars
+from ..._maths.unscented import Scaling
 from .. import models
+from ..sensing.measurements import ModelGroup
+from .gate import gate_group
 from .proposal import AssociationGraph, Posterior, UpdateInputs
 from .updater import IntensityUpdater
 from .weightings import CardinalisedWeighting, PoissonWeighting
@@ -56,25 +59,43 @@ class BootstrapUpdater(IntensityUpdater):
         origins = np.concatenate([pairs.detection, np.full(len(kernels.weights), -1)])
         resampled = Kernels.points(means, draw.weights(masses), new_labels)
         return Posterior(
-            resampled, ancestors[draw.picks], origins[draw.picks], evidence, shares, labels
+            resampled,
+            ancestors[draw.picks],
+            origins[draw.picks],
+            evidence,
+            shares,
+            labels,
+            graph.repeats,
         )
+
+    def _first_kernels(self, born: Kernels) -> tuple[Kernels, Index]:
+        each = np.arange(len(born.weights))
+        draw = balanced_draw(born.weights, each, born.weights, self.num_particles, 0.5, self._rng)
+        drawn = born.take(draw.picks)
+        points = draw_points(drawn.means, drawn.covars, self._rng)
+        return Kernels.points(points, draw.weights(born.weights), drawn.labels), draw.picks
 
     def _likelihoods(self, inputs: UpdateInputs) -> Pairs:
         """Find the likelihood of each detection at each particle that is near it."""
-        scan, states, parts = inputs.scan, inputs.kernels.means, []
+        scan, kernels, floor, parts = inputs.scan, inputs.kernels, self._floor(inputs), []
+        states = kernels.means
         for source, columns in scan.filled_groups if states.size else ():
-            if models.is_gaussian(source):
+            if not models.is_gaussian(source):
+                parts += [_own_likelihoods(inputs, source, column, floor) for column in columns]
+            elif scan.delays is not None:
+                group = ModelGroup(source, columns)
+                parts.append(
+                    gate_group(
+                        scan, group, kernels, kernels.covars, inputs.motion, floor, Scaling()
+                    ).pairs
+                )
+            else:
                 model = scan.arrays(source)
                 noise = model.noise[..., None].repeat(states.shape[1], axis=2)
                 pairs = gated_likelihoods(
-                    model(states), noise, scan.points[:, columns], model.angles, self._floor(inputs)
+                    model(states), noise, scan.points[:, columns], model.angles, floor
                 )
                 parts.append(pairs._replace(detection=columns[pairs.detection]))
-                continue
-            for column in columns:
-                values = models.likelihoods(source, scan.detections[column], states)
-                near: Index = (values >= self._floor(inputs)).nonzero()[0]
-                parts.append(Pairs(near, np.full(len(near), column), values[near]))
         return Pairs.concatenate(parts)
 
     def _jitter(
@@ -94,6 +115,16 @@ class BootstrapUpdater(IntensityUpdater):
             means[:, detected], covars.take(draw.groups[detected], axis=2), self._rng
         )
         return means
+
+
+def _own_likelihoods(inputs: UpdateInputs, model: Any, column: int, floor: float) -> Pairs:
+    """Weigh the particles by one detection, under a model with any noise."""
+    scan, states = inputs.scan, inputs.kernels.means
+    if scan.delays is not None:
+        states = models.drift(inputs.motion, scan.period / 2)(states, scan.delays[column])
+    values = models.likelihoods(model, scan.detections[column], states)
+    near = (values >= floor).nonzero()[0]
+    return Pairs(near, np.full(len(near), column), values[near])
 
 
 class BootstrapCPHDUpdater(BootstrapUpdater):

@@ -2,6 +2,7 @@
 
 import weakref
 from abc import abstractmethod
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -17,10 +18,11 @@ from ..._maths.sampling import balanced_draw, draw_points
 from ..._maths.unscented import propagate
 from .. import checks, models
 from ..mixins import Seeded, Unscented
-from ..sensing.probabilities import Chance, check_chance, over_kernels
-from .birth import Birth, Births, birth_kernels, birth_ndim
+from ..sensing.probabilities import Chance, at_points, check_chance, over_kernels
+from .birth import Birth, Births, UniformBirth, birth_kernels, birth_ndim
 from .records import Context
 from .states import CPHDPrediction, CPHDState, kernels_of, state_of
+from .undetected import Undetected
 
 
 class IntensityPredictor(Predictor):
@@ -78,7 +80,11 @@ class IntensityPredictor(Predictor):
         kernels = (
             kernels_of(prior) if len(prior) else Kernels.empty(self.transition_model.ndim_state)
         )
-        cardinality, births = prior.cardinality, []
+        cardinality, births, context = (
+            prior.cardinality,
+            [],
+            self._with_undetected(prior.context, interval),
+        )
         if interval:
             units = interval / self.time_unit
             weights = kernels.weights * self._survival(kernels) ** units
@@ -92,7 +98,7 @@ class IntensityPredictor(Predictor):
             kernels,
             timestamp=timestamp,
             cardinality=cardinality,
-            context=prior.context,
+            context=context,
             transition_model=self.transition_model,
             num_birth_particles=sum(len(lot.weights) for lot in births),
         )
@@ -114,7 +120,11 @@ class IntensityPredictor(Predictor):
     def _births(self, context: Context, timestamp: datetime, units: float) -> list[Kernels]:
         """Return the targets born over some time units that are still alive at their end."""
         lots, records = [], [record for record, _ in context.recent]
-        for time, lot in birth_kernels(self.birth, timestamp, records) if self.birth else ():
+        for time, lot in (
+            birth_kernels(self.birth, timestamp, records, self.transition_model)
+            if self.birth
+            else ()
+        ):
             check_ndim(self, "birth", len(lot.means))
             survival = self._survival(lot)
             scale = np.full(len(survival), units)
@@ -124,6 +134,19 @@ class IntensityPredictor(Predictor):
             lot if time is None else self._move(lot, checks.elapsed(time, timestamp))
             for time, lot in self._as_particles(lots)
         ]
+
+    def _with_undetected(self, context: Context, interval: timedelta) -> Context:
+        """Predict the targets of a `UniformBirth` that have never been detected."""
+        birth, units = self.birth, interval / self.time_unit
+        if not isinstance(birth, UniformBirth):
+            return context if context.undetected is None else replace(context, undetected=None)
+        covar = np.asarray(birth.covar)
+        before = context.undetected or Undetected(covar, birth.initial, {})
+        survival = float(at_points("prob_survival", self.prob_survival, None, covar[:, :1] * 0)[0])
+        born = birth.rate * ((1 - survival**units) / (1 - survival) if survival < 1 else units)
+        return replace(
+            context, undetected=before._replace(covar=covar).predict(survival**units, born)
+        )
 
     def _as_particles(self, lots: Births) -> Births:
         """Turn birth kernels into the kind of particle that this predictor moves."""

@@ -1,13 +1,13 @@
 """What a proposal is given, and what it returns."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._maths.arrays import Array, Index, group, ratio, sums
 from ..._maths.gaussian import Kernels
 from ..._maths.potentials import Pairs
-from ..._maths.weighting import Evidence, Shares
+from ..._maths.weighting import Evidence, Shares, seen_twice
 from ..sensing.measurements import MeasurementSet
 from ..sensing.probabilities import Chance
 from .weightings import Weighting
@@ -21,11 +21,12 @@ class UpdateInputs(NamedTuple):
 
     kernels: Kernels
     scan: MeasurementSet
-    clutter: Array  # (m,), the intensity at each detection
+    clutter: Array  # (m,), the intensity at each detection of all that no kernel stands for
     chance: Chance
     prob_detect: Array  # (n,), the chance averaged over each kernel
     weighting: Weighting
     first_label: int
+    motion: Any
 
 
 class AssociationGraph(NamedTuple):
@@ -36,6 +37,7 @@ class AssociationGraph(NamedTuple):
     pair_weights: Array  # w V
     kernel_label: Index
     missed_weights: Array  # w (1 - pD)
+    repeats: Index  # the first plots of targets that one turn saw twice
 
     @classmethod
     def of(cls, inputs: UpdateInputs, pairs: Pairs) -> "AssociationGraph":
@@ -55,7 +57,13 @@ class AssociationGraph(NamedTuple):
             sums(pair_edge, pair_weights, len(edges)),
             np.maximum(clutter, NO_CLUTTER),
         )
-        return cls(evidence, pair_edge, pair_weights, kernel_label, missed_weights)
+        repeats = pair_edge[:0]
+        if inputs.scan.delays is not None:
+            repeats = seen_twice(evidence, inputs.scan.delays / inputs.scan.period)
+        if len(repeats):
+            pair_weights[np.isin(pairs.detection, repeats)] = 0
+            evidence = evidence._replace(potentials=sums(pair_edge, pair_weights, len(edges)))
+        return cls(evidence, pair_edge, pair_weights, kernel_label, missed_weights, repeats)
 
     def missed_masses(self, shares: Shares) -> Array:
         """Return the posterior missed mass of each kernel."""
@@ -66,8 +74,9 @@ class Posterior(NamedTuple):
     """One sensor's update, as a proposal returns it."""
 
     kernels: Kernels
-    ancestors: Index
+    ancestors: Index  # -1 for a first detection
     origins: Index  # the detection that each new kernel was drawn for, or -1
     evidence: Evidence
     shares: Shares
     edge_labels: Index
+    repeats: Index

@@ -10,6 +10,7 @@ from stonesoup.types.detection import Detection
 from ..._maths.arrays import Array, Index, largest
 from ..sensing.clutter import ClutterDensity
 from ..sensing.measurements import MeasurementSet
+from .undetected import Undetected
 
 _MOST_SILENT_SCANS = 64
 """A sensor that has been silent for this many scans of the others starts no more targets."""
@@ -63,8 +64,11 @@ class Context:
     """Each sensor's latest record, with its age in scans."""
     clutter: dict[str, ClutterDensity] = field(default_factory=dict)
     """The learned clutter models, by sensor."""
+    undetected: Undetected | None = None
 
-    def after(self, record: ScanRecord, clutter: ClutterDensity) -> "Context":
+    def after(
+        self, record: ScanRecord, clutter: ClutterDensity, undetected: Undetected | None
+    ) -> "Context":
         """Return the context after a scan: labels used, recent detections, and clutter learned."""
         scan, learned = record.scan, clutter
         recent = [
@@ -79,6 +83,7 @@ class Context:
             self.next_label + len(scan.detections),
             (*recent, (record, 0)),
             self.clutter if learned is clutter else {**self.clutter, scan.sensor: learned},
+            undetected,
         )
 
 

@@ -12,23 +12,25 @@ from stonesoup.types.detection import Detection
 from stonesoup.types.hypothesis import SingleHypothesis
 from stonesoup.updater import Updater
 
-from ..._maths.arrays import Index, join, ratio, wrap
+from ..._maths.arrays import Array, Index, join, ratio, wrap
 from ..._maths.gaussian import Kernels
 from ..._maths.unscented import Scaling, propagate
 from ..._maths.weighting import Shares, fed_labels
 from .. import checks, models
 from ..mixins import Seeded
 from ..sensing.clutter import ClutterDensity, UniformClutter, intensities
-from ..sensing.learned_clutter import for_scan
+from ..sensing.learned_clutter import ClutterMap, LearnedRateClutter, for_scan
 from ..sensing.measurements import MeasurementSet
-from ..sensing.probabilities import Chance, over_kernels
+from ..sensing.probabilities import Chance, DetectionRate, chance_in, over_kernels
 from ..sensing.scans import Scan
-from ..sensing.sensors import SensorModel, by_sensor, looked, sensor_of
+from ..sensing.sensors import SensorModel, by_sensor, looked, measure, sensor_of
 from .cardinality import CardinalityDistribution
 from .proposal import NO_CLUTTER, Posterior, UpdateInputs
 from .records import Context, Diagnostics, ScanRecord
 from .states import CPHDMeasurementPrediction, CPHDState, CPHDUpdate, kernels_of, state_of
 from .weightings import Weighting
+
+_LEAST_BIRTH = 1e-12
 
 
 class _SensorUpdate(NamedTuple):
@@ -51,7 +53,8 @@ class IntensityUpdater(Seeded, Updater):
     prob_detect: Chance = Property(
         default=0.9,
         doc="The probability of detection: a number, a function of states (d, n), or a "
-        "`StateProbability` such as a `FieldOfView`.",
+        "`StateProbability` such as a `FieldOfView`. For reports, a "
+        "`DetectionRate`.",
     )
     sensors: Sequence[SensorModel] = Property(
         default=(), doc="The sensors, if there are several, in the order in which they update."
@@ -79,7 +82,15 @@ class IntensityUpdater(Seeded, Updater):
             raise ValueError(f"sensors must have different names, not {names}")
         SensorModel("own", self.measurement_model, self.clutter, self.prob_detect)
         for name in names or [""]:
-            model, clutter, _ = sensor_of(self, name)
+            model, clutter, chance = sensor_of(self, name)
+            if isinstance(chance, DetectionRate) and isinstance(
+                clutter, LearnedRateClutter | ClutterMap
+            ):
+                raise ValueError(
+                    f"clutter cannot be a {type(clutter).__name__}, which learns by the scan, "
+                    "under a "
+                    "DetectionRate"
+                )
             if model is not None:
                 self._check_model(model)
                 if isinstance(clutter, UniformClutter):
@@ -125,9 +136,10 @@ class IntensityUpdater(Seeded, Updater):
         state = checks.instance("the prediction", hypotheses[0].prediction, CPHDState)
         detections = Scan(h.measurement for h in hypotheses if h) if scan is None else scan
         updates: list[_SensorUpdate] = []
+        motion = getattr(state, "transition_model", None)
         kernels, cardinality, context = kernels_of(state), state.cardinality, state.context
         for measurements in self._measurement_sets(state, detections):
-            updates.append(self._update_sensor(kernels, cardinality, context, measurements))
+            updates.append(self._update_sensor(kernels, cardinality, context, measurements, motion))
             kernels, cardinality, context = updates[-1][:3]
         origins, diagnostics = _trace(state, kernels, updates)
         return state_of(
@@ -149,28 +161,56 @@ class IntensityUpdater(Seeded, Updater):
         cardinality: CardinalityDistribution,
         context: Context,
         scan: MeasurementSet,
+        motion: Any,
     ) -> _SensorUpdate:
         """Apply one sensor's scan: the stages of the paper's Fig. 3 that follow the prediction."""
         sensor = sensor_of(self, scan.sensor)
-        prob_detect = over_kernels("prob_detect", sensor.prob_detect, scan, *kernels[:2])
+        chance = chance_in(sensor.prob_detect, scan)
+        prob_detect = over_kernels("prob_detect", chance, scan, *kernels[:2])
         known = context.clutter.get(scan.sensor, sensor.clutter)
         clutter = for_scan(known, len(scan.detections) - kernels.weights @ prob_detect)
+        false = unexplained = intensities(clutter, scan)
+        if (undetected := context.undetected) is not None:
+            first_seen, _, undetected = undetected.observe(scan, sensor, motion)
+            unexplained = false + first_seen.weights
+
         weighting = self._weighting(cardinality, clutter)
         inputs = UpdateInputs(
-            kernels,
-            scan,
-            intensities(clutter, scan),
-            sensor.prob_detect,
-            prob_detect,
-            weighting,
-            context.next_label,
+            kernels, scan, unexplained, chance, prob_detect, weighting, context.next_label, motion
         )
         posterior = self._update_kernels(inputs)
-        record = _record(inputs, posterior)
         cardinality = weighting.cardinality(posterior.kernels)
-        return _SensorUpdate(
-            posterior.kernels, cardinality, context.after(record, known), record, posterior
+        record = _record(inputs, posterior, false)
+        if undetected is not None:
+            posterior, record, born = self._start_targets(inputs, posterior, record, first_seen)
+            cardinality = weighting.with_births(cardinality, born)
+        context = context.after(record, known, undetected)
+        return _SensorUpdate(posterior.kernels, cardinality, context, record, posterior)
+
+    def _start_targets(
+        self, inputs: UpdateInputs, posterior: Posterior, record: ScanRecord, first_seen: Kernels
+    ) -> tuple[Posterior, ScanRecord, Array]:
+        """Give first detections their share of what no kernel explains. Also returns the shares."""
+        masses = np.maximum(1 - record.masses, 0) * ratio(first_seen.weights, inputs.clutter)
+        labels = inputs.first_label + np.arange(len(masses))
+        born, origins = self._first_kernels(first_seen._replace(weights=masses, labels=labels))
+        posterior = posterior._replace(
+            kernels=Kernels.concatenate([posterior.kernels, born]),
+            ancestors=np.concatenate([posterior.ancestors, np.full(len(origins), -1)]),
+            origins=np.concatenate([posterior.origins, origins]),
         )
+        own = masses + record.fed_masses * (record.fed_labels == labels)
+        record = record._replace(
+            masses=record.masses + masses,
+            fed_labels=np.where(own > record.fed_masses, labels, record.fed_labels),
+            fed_masses=np.maximum(own, record.fed_masses),
+        )
+        return posterior, record, masses
+
+    def _first_kernels(self, born: Kernels) -> tuple[Kernels, Index]:
+        """Return the particles for the kernels of first detections, and the detection of each."""
+        kept = (born.weights > _LEAST_BIRTH).nonzero()[0]
+        return born.take(kept), kept
 
     @abstractmethod
     def _update_kernels(self, inputs: UpdateInputs) -> Posterior:
@@ -189,7 +229,7 @@ class IntensityUpdater(Seeded, Updater):
             )
         latest: dict[Any, MeasurementSet] = {r.sensor: r.scan for r, _ in state.context.recent}
         scans = [
-            MeasurementSet.of(scan, state.timestamp, sensor_of(self, str(scan.sensor)).model)
+            measure(self, scan, state.timestamp, latest.get(scan.sensor))
             for scan in by_sensor(detections, self.sensors, self.measurement_model)
             if looked(self, scan, latest.get(scan.sensor))
         ]
@@ -215,10 +255,13 @@ class IntensityUpdater(Seeded, Updater):
         return [max(total * count // sum(counts), 1) for count in counts]
 
 
-def _record(inputs: UpdateInputs, posterior: Posterior) -> ScanRecord:
+def _record(inputs: UpdateInputs, posterior: Posterior, clutter: Array) -> ScanRecord:
     """Return what became of a scan's detections."""
     evidence, edges = posterior.evidence, posterior.shares.edges
     masses = evidence.per_detection(edges)
+    if len(posterior.repeats):  # they are explained, and no target is to be made of them
+        clutter = clutter.copy()
+        masses[posterior.repeats], clutter[posterior.repeats] = 1, np.inf
     if (1 - masses[inputs.clutter == 0]).sum() > 0.5:
         warnings.warn(
             "the model allows no clutter, but no target can explain a detection; it is taken as "
@@ -226,7 +269,7 @@ def _record(inputs: UpdateInputs, posterior: Posterior) -> ScanRecord:
             stacklevel=4,
         )
     fed = fed_labels(evidence, edges, posterior.edge_labels)
-    return ScanRecord(inputs.scan, inputs.clutter, masses, *fed)
+    return ScanRecord(inputs.scan, clutter, masses, *fed)
 
 
 def _trace(
@@ -238,9 +281,14 @@ def _trace(
     detections: list[Detection] = []
     birth_picks = 0
     for *_, record, posterior in updates:
-        is_detected, is_birth = posterior.origins >= 0, is_birth[posterior.ancestors]
+        is_detected, is_birth = (
+            posterior.origins >= 0,
+            np.append(is_birth, True)[posterior.ancestors],
+        )
         origins = np.where(
-            is_detected, posterior.origins + len(detections), origins[posterior.ancestors]
+            is_detected,
+            posterior.origins + len(detections),
+            np.append(origins, -1)[posterior.ancestors],
         )
         birth_picks += int((is_birth & is_detected).sum())
         detections += record.detections

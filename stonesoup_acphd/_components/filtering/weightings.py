@@ -11,7 +11,13 @@ from ..._maths.counts import ImpossibleScanError, bernoulli_sum
 from ..._maths.gaussian import UNLABELLED, Kernels
 from ..._maths.weighting import Evidence, Shares
 from ..sensing.clutter import ClutterDensity, count_factors
-from .cardinality import CardinalityDistribution, multi_bernoulli, update_in_logs
+from .cardinality import (
+    CardinalityDistribution,
+    distribution_of,
+    multi_bernoulli,
+    terms_of,
+    update_in_logs,
+)
 
 _FAINT = 0.15
 """Many labels below this existence may add up to a target, but none of them says where it is."""
@@ -42,6 +48,15 @@ class Weighting(ABC):
     def labels(self, evidence: Evidence, shares: Shares, first_new: int) -> Index:
         """Return the label that each edge's particles get."""
         return weighting.assigned_labels(evidence, shares.edges, first_new)
+
+    def with_births(
+        self, cardinality: CardinalityDistribution, existences: Array
+    ) -> CardinalityDistribution:
+        """Add the targets of first detections to the posterior cardinality."""
+        terms = terms_of(cardinality)
+        return distribution_of(
+            terms._replace(existences=np.concatenate([terms.existences, existences]))
+        )
 
     @staticmethod
     def count(kernels: Kernels, cardinality: CardinalityDistribution) -> int:

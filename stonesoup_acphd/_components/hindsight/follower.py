@@ -16,7 +16,7 @@ from ..filtering.predictors import IntensityPredictor
 from ..filtering.proposal import NO_CLUTTER
 from ..filtering.records import ScanRecord
 from ..filtering.updater import IntensityUpdater
-from ..sensing.probabilities import at_points, over_kernels
+from ..sensing.probabilities import at_points, chance_in, over_kernels
 from ..sensing.sensors import sensor_of
 
 _ONLINE_PREFERENCE = 3.0
@@ -129,7 +129,11 @@ class Follower:
         """Update a point with the likeliest of the ``free`` detections, or with a miss."""
         scan, (mean, covar) = self.scans[point.step], point.state
         chance = over_kernels(
-            "prob_detect", sensor_of(self.updater, scan.sensor).prob_detect, scan, mean, covar
+            "prob_detect",
+            chance_in(sensor_of(self.updater, scan.sensor).prob_detect, scan),
+            scan,
+            mean,
+            covar,
         )
         best = point._replace(score=point.score + np.log(max(1 - chance[0], _LEAST_CHANCE)))
         to_beat = best.score
@@ -137,7 +141,11 @@ class Follower:
         for source, columns in scan.groups if free.any() else ():
             model = self._sensor(source)
             predicted = linearise(model, mean, root, Scaling())
-            innovations = wrap(scan.points[:, columns] - predicted.means, model.angles)
+            seen = predicted.means
+            if scan.delays is not None:
+                move = models.drift(self.predictor.transition_model, scan.period / 2)
+                seen = model(move(mean.repeat(len(columns), axis=1), scan.delays[columns]))
+            innovations = wrap(scan.points[:, columns] - seen, model.angles)
             odds = log_density(cholesky(predicted.covars, definite=True), innovations)
             odds += log(
                 chance * free[columns] / np.maximum(self.clutter[point.step][columns], NO_CLUTTER)

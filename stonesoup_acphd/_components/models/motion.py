@@ -5,13 +5,13 @@ above all a subclass that overrides it, goes through the public ``function``.
 """
 
 import weakref
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from datetime import timedelta
 from functools import partial
 from typing import Any
 
 import numpy as np
-from stonesoup.models.base import Model
+from stonesoup.models.base import Model, TimeInvariantModel
 from stonesoup.models.transition.base import TransitionModel
 from stonesoup.models.transition.linear import (
     CombinedLinearGaussianTransitionModel,
@@ -29,6 +29,7 @@ from .evaluation import (
     by_value,
     checked_output,
     evaluate,
+    has_covariance,
     is_linear,
     linear_model,
     output_kinds,
@@ -99,7 +100,7 @@ def _matrices(model: Any, interval: timedelta) -> tuple[Array, Array]:
 
 def _noise(model: Any, interval: timedelta) -> Array:
     name = f"the covariance of {type(model).__name__}"
-    return checks.covariance(name, model.covar(time_interval=interval))
+    return checks.covariance(name, model.covar(time_interval=abs(interval)))
 
 
 def _transition(model: TransitionModel, interval: timedelta) -> ArrayModel:
@@ -141,3 +142,29 @@ def _turn(seconds: float, states: Array) -> Array:
     new_y += y
     moved[4] = rate
     return moved
+
+
+def drift(model: TransitionModel, reach: float) -> Callable[[Array, Array], Array]:
+    """Return a function that moves each of some states (d, n) by its own seconds, with no noise.
+
+    It is the parabola through the model's steps of ``reach`` seconds back and forth, which is
+    exact up to a constant acceleration.
+    """
+    back, forth = (_step_function(model, timedelta(seconds=sign * reach)) for sign in (-1, 1))
+
+    def move(states: Array, seconds: Array) -> Array:
+        before, after, share = back(states) - states, forth(states) - states, seconds / reach
+        return states + 0.5 * share * (after - before + share * (after + before))
+
+    return move
+
+
+def _step_function(model: TransitionModel, interval: timedelta) -> Callable[[Array], Array]:
+    if isinstance(model, TimeInvariantModel):
+        raise ValueError(
+            f"{type(model).__name__} has one step for any time, so it cannot move a target to a "
+            "detection's own time; leave out scan_period, or use a model that depends on time"
+        )
+    if has_covariance(model):
+        return transition(model, interval).__call__
+    return partial(evaluate, model, model.function, time_interval=interval)

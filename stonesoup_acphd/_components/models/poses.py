@@ -33,9 +33,10 @@ def pose(model: MeasurementModel | None) -> tuple[Array | None, float]:
     return first, 0.0 if rotation is None else float(np.asarray(rotation).flat[2])
 
 
-def has_velocity(model: Any) -> bool:
-    """Tell whether what a model measures depends on how its sensor moves."""
-    return any(getattr(part, "velocity", None) is not None for part in placed_parts(model))
+def stands_still(model: Any) -> bool:
+    """Tell whether what a model measures depends on its sensor's velocity, and that is zero."""
+    velocities = (getattr(part, "velocity", None) for part in placed_parts(model))
+    return any(velocity is not None and not np.any(velocity) for velocity in velocities)
 
 
 def moved_to(

@@ -117,4 +117,4 @@ def intensities(clutter: ClutterDensity, scan: MeasurementSet) -> Array:
                 f"number for each of the {len(columns)} detections, not {values}"
             )
         intensity[columns] = values
-    return intensity
+    return intensity * scan.exposure if scan.exposure else intensity

@@ -32,6 +32,9 @@ class MeasurementSet(NamedTuple):
     points: Array  # (p, m)
     groups: list[ModelGroup]  # there is at least one
     angles: tuple[int, ...] = ()  # the rows that the detections give as angles
+    period: float = 0.0  # the seconds of a turn, if each detection counts at its own time
+    delays: Array | None = None  # (m,), the seconds from the scan's time to each of those
+    exposure: float = 0.0  # the seconds since the sensor's last scan, if it gives reports
 
     @classmethod
     def of(
@@ -61,6 +64,7 @@ class MeasurementSet(NamedTuple):
             position = checks.floats("the position of a scan", scan.position).ravel()
         ordered = [detections[index] for index in order.tolist()]
         name = "" if scan.sensor is None else str(scan.sensor)
+        timing = _timing(scan, ordered, timestamp)
         return cls(
             name,
             timestamp,
@@ -70,6 +74,7 @@ class MeasurementSet(NamedTuple):
             points[:, order],
             groups,
             _angles(detections),
+            *timing,
         )
 
     def arrays(self, model: MeasurementModel) -> ArrayModel:
@@ -114,3 +119,22 @@ def _angles(detections: list[Detection]) -> tuple[int, ...]:
     vectors = (detection.state_vector for detection in detections)
     typed = next((vector for vector in vectors if vector.dtype == object), np.zeros(0))
     return tuple(row for row, value in enumerate(typed.flat) if isinstance(value, Angle))
+
+
+def _timing(scan: Scan, detections: list[Detection], time: datetime) -> tuple[float, Array | None]:
+    """Return the period of a turn, which survives a feeder in the metadata, and the delays."""
+    period = scan.period
+    if period is None and detections:
+        period = (detections[0].metadata or {}).get("scan_period")
+    if period is None or isinstance(period, str):  # text is a column of the user's own
+        return 0.0, None
+    period = checks.duration("the period of a scan", period).total_seconds()
+    delays = np.array(
+        [checks.elapsed(time, d.timestamp or time).total_seconds() for d in detections]
+    )
+    if (np.abs(delays) > 1.01 * period).any():
+        found = detections[np.abs(delays).argmax()]
+        raise ValueError(
+            f"{_describe(found)} is more than a period of {period:g} s from its scan at {time}"
+        )
+    return period, delays if delays.any() else None

@@ -1,5 +1,7 @@
 """Probabilities of detection and survival that depend on the state."""
 
+import copy
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -83,8 +85,39 @@ class FieldOfView(StateProbability):
         return seen * float(self.probability)
 
 
+class DetectionRate(Base):
+    """A ``prob_detect`` for targets that report at their own times, as in AIS and ADS-B.
+
+    Over the dt seconds since the sensor's last scan, a target reports with the probability
+    1 - exp(-rate dt), and the clutter's rate is per second. A track gets a state only when fed.
+    """
+
+    rate: float = Property(doc="The reports a second from each target. If they differ, the lowest.")
+    view: FieldOfView = Property(
+        default=None, doc="Where they are received; everywhere by default."
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        checks.positive("rate", self.rate)
+        if self.view is not None:
+            checks.instance("view", self.view, FieldOfView)
+
+
 Chance = float | Callable[..., Array] | StateProbability
 """A probability: a number, a function from states (d, n) to (n,), or a component."""
+
+
+def chance_in(chance: Chance | DetectionRate, scan: MeasurementSet) -> Chance:
+    """Return the probability of detection that holds for one scan."""
+    if not isinstance(chance, DetectionRate):
+        return chance
+    probability = -math.expm1(-chance.rate * scan.exposure)
+    if chance.view is None:
+        return probability
+    view = copy.copy(chance.view)
+    view.probability *= probability
+    return view
 
 
 def check_chance(name: str, chance: Chance) -> None:

@@ -28,6 +28,8 @@ class Scan(set[Detection]):
         The sensor's model at this time, which says where it was.
     position
         Where the sensor was, for a model that has no ``translation_offset``.
+    period
+        The seconds that one turn of the sensor takes. Each detection then counts at its own time.
     """
 
     def __init__(
@@ -36,11 +38,13 @@ class Scan(set[Detection]):
         sensor: str | int | None = None,
         measurement_model: MeasurementModel | None = None,
         position: Sequence[float] | None = None,
+        period: float | None = None,
     ) -> None:
         super().__init__(detections)
         self.sensor = sensor
         self.measurement_model = measurement_model
         self.position = position
+        self.period = period
 
 
 def split_unnamed(detections: list[Detection], default: Any) -> list[list[Detection]]:

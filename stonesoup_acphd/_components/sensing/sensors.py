@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from datetime import datetime
 from typing import Any, NamedTuple, Protocol
 
 from stonesoup.base import Base, Property
@@ -11,7 +12,7 @@ from stonesoup.types.detection import Detection, GaussianDetection
 from .. import checks, models
 from .clutter import ClutterDensity
 from .measurements import MeasurementSet
-from .probabilities import Chance, StateProbability, check_chance
+from .probabilities import Chance, DetectionRate, StateProbability, check_chance
 from .scans import Scan, split_unnamed
 
 
@@ -22,7 +23,8 @@ class SensorModel(Base):
     measurement_model: MeasurementModel = Property(default=None, doc="Its measurement model.")
     clutter: ClutterDensity = Property(default=None, doc="Its false alarms.")
     prob_detect: Chance = Property(
-        default=None, doc="A number, a function of states (d, n), or a `StateProbability`."
+        default=None,
+        doc="A number, a function of states (d, n), a `StateProbability` or a `DetectionRate`.",
     )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -35,7 +37,7 @@ class SensorModel(Base):
             models.require_continuous("measurement_model", self.measurement_model)
         if self.clutter is not None:
             checks.instance("clutter", self.clutter, ClutterDensity)
-        if self.prob_detect is not None:
+        if self.prob_detect is not None and not isinstance(self.prob_detect, DetectionRate):
             check_chance("prob_detect", self.prob_detect)
 
 
@@ -44,7 +46,7 @@ class Sensor(NamedTuple):
 
     model: Any
     clutter: ClutterDensity
-    prob_detect: Chance
+    prob_detect: Any
 
 
 class HasSensors(Protocol):
@@ -92,7 +94,15 @@ def by_sensor(
     if default is None and len(names) == 1:
         unnamed = names[0]
     if whole.sensor is not None:
-        return [Scan(whole, _name(whole.sensor, names), whole.measurement_model, whole.position)]
+        return [
+            Scan(
+                whole,
+                _name(whole.sensor, names),
+                whole.measurement_model,
+                whole.position,
+                whole.period,
+            )
+        ]
 
     groups: dict[str, list[Detection]] = defaultdict(list)
     for detection in detections:
@@ -107,7 +117,10 @@ def by_sensor(
     for name in sorted(groups or [unnamed], key=lambda n: ([*names, n].index(n), n)):
         is_one = name or whole.measurement_model is not None
         parts = [groups[name]] if is_one else split_unnamed(groups[name], default)
-        scans += [Scan(part, name, whole.measurement_model, whole.position) for part in parts]
+        scans += [
+            Scan(part, name, whole.measurement_model, whole.position, whole.period)
+            for part in parts
+        ]
     return scans
 
 
@@ -132,9 +145,23 @@ def looked(updater: HasSensors, scan: Scan, last: MeasurementSet | None) -> bool
         return False
     model, _, chance = sensor_of(updater, str(scan.sensor))
     has_pose = scan.position is not None or scan.measurement_model not in (None, model)
+    chance = chance.view if isinstance(chance, DetectionRate) else chance
     if has_pose or not isinstance(chance, StateProbability):
         return True
     if last is not None:
         is_at_home = last.groups[0].model is model and models.pose(model)[0] is not None
         return last.position is None or is_at_home
     return model is not None or getattr(chance, "position", None) is not None
+
+
+def measure(
+    updater: HasSensors, scan: Scan, time: datetime, last: MeasurementSet | None
+) -> MeasurementSet:
+    """Return one sensor's scan as the filters take it. ``last`` is that sensor's last."""
+    model, _, chance = sensor_of(updater, str(scan.sensor))
+    measurements = MeasurementSet.of(scan, time, model)
+    if not isinstance(chance, DetectionRate):
+        return measurements
+    seconds = 0.0 if last is None else checks.elapsed(last.timestamp, time).total_seconds()
+    # As the step goes to zero, only the ratios of the rates are left, so any short one will do.
+    return measurements._replace(exposure=seconds or 1e-3 / chance.rate)

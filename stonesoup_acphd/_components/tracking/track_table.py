@@ -50,6 +50,11 @@ class TableInputs(NamedTuple):
     motion: TransitionModel
     id_prefix: str
 
+    @property
+    def is_reports(self) -> bool:
+        """Whether targets report at their own times, so that only a fed track gets a state."""
+        return any(record.scan.exposure for record in self.posterior.looks)
+
 
 class Advance(NamedTuple):
     """The outcome of a scan."""
@@ -104,7 +109,7 @@ class TrackTable:
             if estimate.label in by_label
         }
         back = [position for position, at in owners.items() if entries[at].gap > 1]
-        if back:  # a label that has spread far and wide may have met another target
+        if back and not inputs.is_reports:  # a label that has spread wide may have met a stranger
             expected = _forecast(
                 [entries[owners[position]] for position in back], time, inputs.motion
             )
@@ -135,15 +140,15 @@ def _age(
     time, life = inputs.posterior.timestamp, inputs.life
     masses = _label_masses(inputs.posterior)
     masses.update((estimate.label, 0.0) for estimate in estimates)
-    kept, coasting = [], []
+    kept, coasting, by_scans = [], [], not inputs.is_reports
     for entry in entries:
         gap, mass = max(entry.gap + inputs.is_new_time, 1), masses.get(entry.estimate.label, 0.0)
         if gap > life.delete_after and mass <= _ALIVE:
             continue
         unreported = entry.unreported
-        if entry.track is not None and gap <= life.coast:
+        if entry.track is not None and by_scans and gap <= life.coast:
             coasting.append(entry)
-        elif entry.track is not None and inputs.is_new_time:
+        elif entry.track is not None and by_scans and inputs.is_new_time:
             unreported = (*unreported, (time, mass))[-(life.max_states or 0) :]
         kept.append(entry._replace(gap=gap, unreported=unreported))
     return kept, _predictions(

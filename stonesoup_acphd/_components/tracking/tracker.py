@@ -115,7 +115,7 @@ class CPHDTracker(FilterParts, ScanTracker):
     ) -> tuple[datetime, set[Track]]:
         """Take one scan, and return its time and the targets reported then.
 
-        Every detection is taken to be from ``time``, whatever its own timestamp.
+        Every detection is taken to be from ``time``, unless the `Scan` has a ``period``.
         """
         checks.instance("time", time, datetime)
         scan = detections if isinstance(detections, Scan) else Scan(filter(None, detections or ()))
@@ -133,9 +133,10 @@ class CPHDTracker(FilterParts, ScanTracker):
             table, reports, gaps = memory.table.advance(estimates, inputs)
         memory.posterior, memory.table = posterior, table
         self._note(time)
-        commit(gaps + reports, self.track_life, motion)
-        self._tracks = {track for track, _ in reports}
-        self._reported = {track.id: state for track, state in reports}
+        added = [pair for pair in reports if pair[1].detection] if inputs.is_reports else reports
+        commit(gaps + added, self.track_life, motion)
+        self._tracks = {track for track, _ in reports if track.states}
+        self._reported = {track.id: state for track, state in added}
         if self.keep_history:
             memory.history += latest_history(self)
         return time, self._tracks

@@ -4,14 +4,14 @@ import copy
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._components import checks
-from .._components.sensing.sensors import measurement_models
-from .._components.tracking.tracker import CPHDTracker
-from .checkpoints.archive import AnyTracker, filter_of
-from .files.config import Config, Limits, digest, is_tagged
-from .files.detections import CSVScanReader
-from .files.truth import CSVTruthReader
-from .metrics import Metrics
+from ..._components import checks
+from ..._components.sensing.sensors import measurement_models
+from ..._components.tracking.tracker import CPHDTracker
+from ..checkpoints.archive import AnyTracker, filter_of
+from ..files.config import Config, Limits, digest, is_tagged
+from ..files.detections import CSVScanReader
+from ..files.truth import CSVTruthReader
+from ..metrics import Metrics
 
 _KEYS = ("tracker", "detections", "truth", "metrics", "mapping")
 
@@ -60,7 +60,11 @@ def _position_mapping(tracker: CPHDTracker, reader: CSVScanReader, given: Any) -
     if model is None:
         raise ValueError("the updater needs a measurement_model, to say what the columns mean")
     ndim = tracker.predictor.transition_model.ndim_state
+    if given is None and len(model.mapping) > 3:  # a box or a combined model: the position is first
+        given = [*dict.fromkeys(model.mapping)][: 3 if "z" in (reader.measurement or ()) else 2]
     mapping = checks.dimensions("mapping", model.mapping if given is None else given, ndim)
     if len(mapping) not in (2, 3):
-        raise ValueError(f"the position is not {mapping}; set mapping to its 2 or 3 dimensions")
+        raise ValueError(
+            f"the position is not {mapping}; set mapping, beside tracker, to its 2 or 3 dimensions"
+        )
     return mapping

@@ -7,21 +7,22 @@ import numpy as np
 from stonesoup.models.transition.nonlinear import ConstantTurn
 from stonesoup.types.state import WeightedGaussianState
 
-from .._components.filtering.auxiliary import UnscentedAuxiliaryCPHDUpdater
-from .._components.filtering.birth import GaussianBirth
-from .._components.filtering.predictors import UnscentedAuxiliaryPredictor
-from .._components.sensing.clutter import UniformClutter
-from .._components.tracking.tracker import CPHDTracker
-from .experiments.scenarios import ScriptedScenario, recorded_positions
-from .frames import Frame, frames_of
-from .metrics import Metrics
-from .plots import Scene, check_plot_path, write_plot
+from ..._components.filtering.auxiliary import UnscentedAuxiliaryCPHDUpdater
+from ..._components.filtering.birth import GaussianBirth
+from ..._components.filtering.predictors import UnscentedAuxiliaryPredictor
+from ..._components.sensing.clutter import UniformClutter
+from ..._components.tracking.tracker import CPHDTracker
+from ..experiments.scenarios import ScriptedScenario, recorded_positions
+from ..files.output import check_own
+from ..frames import Frame, frames_of
+from ..metrics import Metrics
+from ..plots import Scene, write_plot
 
 
 def demo(folder: Path, seed: int) -> None:
     """Simulate, track, print the scores, and draw the run."""
     picture = folder / "demo.png"
-    check_plot_path(picture)
+    check_own(picture, b"Matplotlib")
     scenario = ScriptedScenario("paper", clutter_rate=10)
     recording = scenario.generate(seed)
     birth = WeightedGaussianState(

@@ -1,0 +1,129 @@
+"""What a run shows of its detections, and warnings where that does not fit the tracker."""
+
+import warnings
+from collections.abc import Collection, Sequence
+from datetime import datetime
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..._components.sensing.probabilities import DetectionRate
+from ..._components.sensing.scans import Scan
+from ..._components.tracking.tracker import CPHDTracker
+from ..._maths.arrays import Array
+from ..files.detections import ScanFile
+
+_SAMPLE = 300
+"""The first scans, by which the timing of a file is judged."""
+
+
+class Survey:
+    """Watches the scans go by."""
+
+    def __init__(self, tracker: CPHDTracker, scans: ScanFile) -> None:
+        self.tracker, self.scans = tracker, scans
+        self._first: list[tuple[datetime, Scan]] = []
+        self._count = self._detections = 0
+        self._has_warned = False
+        updater = tracker.updater
+        chances = [updater.prob_detect, *(sensor.prob_detect for sensor in updater.sensors)]
+        self.is_reports = any(isinstance(chance, DetectionRate) for chance in chances)
+
+    def note(self, time: datetime, scan: Scan) -> None:
+        """Take note of a scan that the tracker has just taken."""
+        self._count, self._detections = self._count + 1, self._detections + len(scan)
+        if self._count <= _SAMPLE:
+            self._first.append((time, scan))
+        if self._count == _SAMPLE:
+            self._check_first()
+
+    def conclude(self, has_tracks: bool) -> None:
+        """Say what is left to say at the end of the run."""
+        self._check_first()
+        if not has_tracks:
+            self._warn(f"no track was found: {self._why_none()}")
+
+    def _warn(self, message: str) -> None:
+        self._has_warned = True
+        warnings.warn(f"{self.scans.table.path}: {message}", stacklevel=2)
+
+    def _check_first(self) -> None:
+        first, self._first = self._first, []
+        times = list(dict.fromkeys(time for time, _ in first))
+        if len(times) < 5:
+            return
+        steps = np.array([(later - earlier).total_seconds() for earlier, later in pairwise(times)])
+        self._check_steps(float(np.median(steps)))
+        for name in dict.fromkeys(scan.sensor for _, scan in first):
+            own = [(time, scan) for time, scan in first if scan.sensor == name]
+            if not (self.is_reports or own[0][1].period) and is_stamped_by_plot(own):
+                self._warn(
+                    "nearly every row has a time of its own, and each is taken as a whole scan. "
+                    "For "
+                    "a rotating radar, set scan_period under detections to the seconds of a turn; "
+                    "for position reports, make prob_detect a DetectionRate"
+                )
+                break
+        if "x" in self.scans.table.positions and self.scans.reader.length_unit is None:
+            points = [
+                np.asarray(d.state_vector, dtype=float)[:2, 0]
+                for _, scan in first
+                for d in scan
+                if d.ndim > 1
+            ]
+            if looks_like_degrees(np.reshape(points, (-1, 2))):
+                self._warn(
+                    "x and y look like degrees, but are tracked as metres. If they are degrees, "
+                    "set "
+                    "columns to {longitude: x, latitude: y}; if not, set length_unit to metres"
+                )
+
+    def _check_steps(self, seconds: float) -> None:
+        predictor = self.tracker.predictor
+        if not callable(predictor.prob_survival):
+            survival = predictor.prob_survival ** (seconds / predictor.time_unit.total_seconds())
+            if survival < 0.1 < predictor.prob_survival:
+                self._warn(
+                    f"the scans are {seconds:g} s apart, and by prob_survival a target lasts that "
+                    "long "
+                    f"with a chance of {survival:.1g}. If the times are not seconds, set time_unit "
+                    "under detections; if they are, set the predictor's time_unit"
+                )
+
+    def _why_none(self) -> str:
+        tracker = self.tracker
+        if not self._detections:
+            return "there are no detections"
+        if tracker.predictor.birth is None and tracker.prior is None:
+            return "the predictor has no birth, and the tracker no prior"
+        if self._has_warned:
+            return "the warning above is the likely cause"
+        if self._count < 4:
+            return f"a track needs several scans, and there are only {self._count}"
+        return (
+            f"none of the {self._detections} detections line up as the model expects. They may "
+            "all be "
+            "clutter; or else the birth misses the targets' places or speeds, noise_covar is too "
+            "small, or the clutter's rate is too high"
+        )
+
+
+def is_stamped_by_plot(scans: Sequence[tuple[datetime, Collection[Any]]]) -> bool:
+    """Tell whether one sensor's scans are single plots at uneven times."""
+    if len(scans) < 10:
+        return False
+    steps = np.array(
+        [(later[0] - earlier[0]).total_seconds() for earlier, later in pairwise(scans)]
+    )
+    step = np.median(steps)
+    is_even = np.abs(steps / step - np.rint(steps / step).clip(1)) < 0.1  # a scan may be left out
+    return bool(np.mean([len(scan) == 1 for _, scan in scans]) > 0.7 and is_even.mean() < 0.7)
+
+
+def looks_like_degrees(points: Array) -> bool:
+    """Tell whether positions (m, 2) lie close together, far from zero, where degrees can."""
+    if len(points) < 5:
+        return False
+    sizes, extent = np.sort(np.abs(points).max(axis=0)), np.ptp(points, axis=0).max()
+    return bool(sizes[0] <= 90 and sizes[1] <= 180 and extent < min(3, 0.1 * sizes[1]))

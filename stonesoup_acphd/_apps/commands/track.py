@@ -1,0 +1,117 @@
+"""The `track` command: a detections file in, a tracks file out."""
+
+import shutil
+import sys
+import tempfile
+from datetime import datetime
+
+import numpy as np
+
+from ..._components import models
+from ..._components.mixins import Seeded
+from ..._components.sensing.sensors import measurement_models
+from ..._components.tracking.fixed_lag import FixedLagTracker
+from ..checkpoints.archive import filter_of
+from ..files.detections import ScanFile
+from ..files.output import check_writable, naming, whole_file
+from ..files.text import InputError, is_stream
+from ..files.tracks import read_frames
+from ..files.truth import share_origin
+from ..frames import Frame, at_scan_times, truth_frames
+from ..metrics import Metrics
+from ..plots import Scene, check_plot_path, write_plot
+from .request import Request
+from .run import Run
+from .setup import Setup, read_setup
+
+
+def track(request: Request) -> None:
+    """Track the detections of a file or of a stream, and write what was asked for."""
+    _check_outputs(request)
+    setup = _set_up(request)
+    scans = ScanFile(setup.reader)
+    truth: list[Frame] = []
+    if request.truth and scans.count:  # a fault in the truth should not wait for the run
+        truth = _truth(request, setup, scans, sorted({time for time, _ in scans}))
+
+    with naming(f"a temporary file in {tempfile.gettempdir()}"), tempfile.TemporaryFile() as rows:
+        run = Run(request, setup, scans, rows)
+        run.filter()
+        if not run.is_live:
+            rows.seek(0)
+            with whole_file(request.out) as stream:
+                shutil.copyfileobj(rows, stream)
+        times = list(run.points)
+        tracks = list(read_frames(rows, times)) if times else []
+    if request.truth and times:
+        truth = truth or _truth(request, setup, scans, times)
+        _print_scores(setup.metrics, tracks, truth)
+    if request.plot and times:
+        scene = Scene(run.points, tracks, truth, is_sparse=run.survey.is_reports)
+        write_plot(scene, request.plot, request.detections.name)
+
+
+def _truth(request: Request, setup: Setup, scans: ScanFile, times: list[datetime]) -> list[Frame]:
+    share_origin(setup.truth, scans.plots.geography.plane)
+    frames = truth_frames(setup.truth)
+    try:
+        return at_scan_times(frames, times)
+    except ValueError as error:
+        raise InputError.at(str(request.truth), None, error) from None
+
+
+def _check_outputs(request: Request) -> None:
+    if request.resume and not request.checkpoint:
+        raise InputError("--resume needs --checkpoint FILE")
+    if request.checkpoint and is_stream(request.detections):
+        raise InputError(
+            "--checkpoint needs a file of detections, since a stream cannot be read again"
+        )
+    if request.plot:
+        check_plot_path(request.plot)
+    taken = [path.resolve() for path in (request.detections, request.config, request.truth) if path]
+    for path in request.out, request.plot, request.checkpoint:
+        if path and str(path) != "-":
+            check_writable(path)
+            if path.resolve() in taken:
+                raise InputError.at(
+                    path, None, "an output cannot also be another file of the command"
+                )
+            taken.append(path.resolve())
+    if request.checkpoint and request.checkpoint.exists() and not request.resume:
+        raise InputError.at(
+            request.checkpoint, None, "it exists; add --resume, or delete it to start anew"
+        )
+
+
+def _set_up(request: Request) -> Setup:
+    """Read the config, and apply the command's arguments to it."""
+    setup = read_setup(request.config, request.limits)
+    tracker, inner = setup.tracker, filter_of(setup.tracker)
+    setup.reader.path = request.detections
+    if request.truth:
+        setup.truth.path = request.truth
+    seeded = [part for part in (inner.updater, inner.predictor) if isinstance(part, Seeded)]
+    for offset, part in enumerate(seeded):
+        if request.seed is not None or part.seed is None:
+            part.seed = (request.seed or 0) + offset
+    inner.keep_history = request.smooth
+    inner.track_life.max_states = 1  # the rows are written as they come
+    if request.smooth or request.lag:
+        if tracker is not inner:
+            raise InputError.at(request.config, None, "a FixedLagTracker smooths already")
+        needed = inner.predictor.transition_model, *measurement_models(inner.updater)
+        if not all(map(models.has_covariance, needed)):
+            raise InputError.at(request.config, None, "smoothing needs models with Gaussian noise")
+    if request.lag:
+        tracker = FixedLagTracker(inner, lag=request.lag)
+    return setup._replace(tracker=tracker, identity=f"{setup.identity} {request.seed}")
+
+
+def _print_scores(metrics: Metrics, tracks: list[Frame], truth: list[Frame]) -> None:
+    series, totals = metrics.score(tracks, truth)
+    scores = {name: np.mean(series[name]) for name in ("ospa", "gospa")} | totals
+    print(f"scored at {len(series['ospa'])} scans:", file=sys.stderr)
+    for name, value in scores.items():
+        if value is not None and name != "right_track_count":
+            print(f"  {name.replace('_', ' '):<18}{value:.4g}", file=sys.stderr)

@@ -1,0 +1,111 @@
+"""Files out, whole or not at all."""
+
+import os
+import re
+import shutil
+import sys
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+from .text import InputError
+
+
+def check_writable(path: Path) -> None:
+    """Refuse an output path now that would fail after the work is done."""
+    if path.is_dir():
+        raise InputError.at(path, None, "this is a folder; name a file to write")
+    folder = next(parent for parent in path.resolve().parents if parent.exists())
+    if not folder.is_dir() or not os.access(path if path.exists() else folder, os.W_OK):
+        raise InputError.at(path, None, f"cannot write in {folder}")
+
+
+@contextmanager
+def whole_file(path: Path | str) -> Iterator[IO[bytes]]:
+    """Give a stream whose bytes replace a file only if all goes well; '-' is standard output."""
+    if str(path) == "-" or (Path(path).exists() and not Path(path).is_file()):
+        with tempfile.TemporaryFile() as spool:  # a device or a pipe cannot be replaced
+            yield spool
+            spool.seek(0)
+            if str(path) == "-":
+                sys.stdout.flush()
+                shutil.copyfileobj(spool, sys.stdout.buffer)
+                sys.stdout.buffer.flush()
+            else:
+                with naming(path), open(path, "wb") as device:
+                    shutil.copyfileobj(spool, device)
+        return
+    target = Path(path).resolve()
+    draft = target.with_name(f".acphd-{os.getpid()}-{uuid.uuid4().hex[:8]}.part")
+    try:
+        with naming(path):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            remove_dead_drafts(target.parent)
+            with draft.open("wb") as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def naming(path: Path | str) -> Iterator[None]:
+    """Make an error of the system, such as a full disk, name the file that was being written."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is None or isinstance(error, BrokenPipeError):
+            raise
+        raise OSError(f"cannot write {path}: {error.strerror}") from None
+
+
+def remove_dead_drafts(folder: Path) -> None:
+    """Remove the drafts of processes that were killed while they wrote."""
+    for draft in folder.glob(".acphd-[0-9]*-*.part"):
+        with suppress(OSError, ValueError):
+            if os.name != "posix":  # there, a draft that is still open cannot be removed
+                draft.unlink()
+                continue
+            try:
+                os.kill(int(draft.name.split("-")[1]), 0)
+            except ProcessLookupError:
+                draft.unlink()
+
+
+def check_own(path: Path, mark: bytes) -> None:
+    """Refuse to replace a file that the user did not name, unless it starts as ours do."""
+    check_writable(path)
+    if not is_own(path, mark):
+        raise InputError.at(
+            path,
+            None,
+            "this file would be overwritten, and is not one of ours; choose another --out",
+        )
+
+
+def is_own(path: Path, mark: bytes) -> bool:
+    """Tell whether a file is missing, or has a mark near its start."""
+    if not path.is_file():
+        return True
+    with path.open("rb") as stream:
+        return mark in stream.read(1024)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write a whole UTF-8 file."""
+    with whole_file(path) as stream:
+        stream.write(text.encode())
+
+
+def as_text(value: Any) -> Any:
+    """Keep a spreadsheet from running a cell's text as a formula."""
+    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    is_formula = is_formula and not re.fullmatch(r"[+-][\d.,]+([eE][+-]?\d+)?", value)
+    return f"'{value}" if is_formula else value

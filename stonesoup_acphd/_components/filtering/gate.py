@@ -1,0 +1,89 @@
+"""Kernels against detections: the pairs that pass the gate, each at its detection's own time."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._maths.arrays import Array, Index, blocks, join, wrap
+from ..._maths.gaussian import Kernels, cholesky, log_density
+from ..._maths.potentials import Pairs, gated_likelihoods, predict_measurements, swept_candidates
+from ..._maths.unscented import ArrayModel, Linearisation, Scaling, linearise
+from .. import models
+from ..sensing.measurements import MeasurementSet, ModelGroup
+
+
+class GatedGroup(NamedTuple):
+    """The pairs of the detections that share a model, with what it takes to update them."""
+
+    pairs: Pairs
+    predicted: Linearisation  # for each pair
+    model_for: Callable[[Index], ArrayModel]
+    """Gives the model of some of the pairs, for states in the order of these."""
+    angles: tuple[int, ...]
+
+
+def gate(
+    scan: MeasurementSet,
+    kernels: Kernels,
+    roots: Array,
+    motion: Any,
+    floor: float,
+    scaling: Scaling,
+) -> list[GatedGroup]:
+    """Find the likelihood of each detection under each kernel that is near it: (24)."""
+    groups = []
+    for group in scan.filled_groups:
+        models.require_gaussian("a detection's measurement_model", group.model)
+        groups.append(gate_group(scan, group, kernels, roots, motion, floor, scaling))
+    return groups
+
+
+def gate_group(
+    scan: MeasurementSet,
+    group: ModelGroup,
+    kernels: Kernels,
+    roots: Array,
+    motion: Any,
+    floor: float,
+    scaling: Scaling,
+) -> GatedGroup:
+    """Gate the detections of one group."""
+    model, points, means = scan.arrays(group.model), scan.points[:, group.columns], kernels.means
+    if scan.delays is None:
+        predicted = predict_measurements(model, means, roots, scaling)
+        kernel, column, likelihood = gated_likelihoods(
+            predicted.means, predicted.covars, points, model.angles, floor
+        )
+        pairs = Pairs(kernel, group.columns[column], likelihood)
+        return GatedGroup(pairs, predicted.take(kernel), lambda _: model, model.angles)
+
+    move, delays = models.drift(motion, scan.period / 2), scan.delays[group.columns]
+
+    def later(seconds: Array) -> ArrayModel:
+        """Return the model of kernels that are measured some seconds on, each by its own."""
+
+        def function(states: Array) -> Array:  # each kernel comes once for each sigma point
+            return model(move(states, np.resize(seconds, states.shape[1])))
+
+        return ArrayModel(function, list(range(len(means))), model.noise, model.angles)
+
+    ends = [
+        predict_measurements(later(np.array([end])), means, roots, scaling)
+        for end in (delays.min(), delays.max())
+    ]
+    kernel, column = swept_candidates(ends[0], ends[1], points, model.angles, floor)
+    predicted = linearise(later(delays[column]), means[:, kernel], roots[..., kernel], scaling)
+    innovations = wrap(points[:, column] - predicted.means, model.angles)
+    likelihood = np.exp(log_density(cholesky(predicted.covars, definite=True), innovations))
+    kept = (likelihood >= floor).nonzero()[0]
+    pairs = Pairs(kernel[kept], group.columns[column[kept]], likelihood[kept])
+    return GatedGroup(
+        pairs, predicted.take(kept), lambda some: later(delays[column[kept[some]]]), model.angles
+    )
+
+
+def kernel_roots(scan: MeasurementSet, kernels: Kernels) -> Array:
+    """Return the kernels' Cholesky roots, which only a scan with detections needs."""
+    covars = kernels.covars if scan.detections else kernels.covars[..., :0]
+    return join([cholesky(covars[..., block]) for block in blocks(covars.shape[2])])

@@ -1,0 +1,99 @@
+"""The targets of a `UniformBirth` that no sensor has detected yet, and their first detections.
+
+They are too widely spread to be kernels, so they are one number for each sensor. In the update
+they stand beside the clutter, and take their share of each detection that no kernel explains.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._maths.arrays import Array, Index
+from ..._maths.gaussian import Kernels, cholesky
+from ..._maths.inversion import implied_covariances
+from ..._maths.unscented import ArrayModel, Scaling, linearise
+from .. import models
+from ..sensing.clutter import ClutterDensity, UniformClutter
+from ..sensing.measurements import MeasurementSet
+from ..sensing.probabilities import at_points, chance_in
+from ..sensing.sensors import Sensor
+
+
+class Undetected(NamedTuple):
+    """The expected number of such targets in each sensor's bounds."""
+
+    covar: Array  # (d, d), of what a detection does not measure
+    unscanned: float  # for a sensor that has not looked yet
+    by_sensor: dict[str, float]
+
+    def predict(self, survival: float, born: float) -> "Undetected":
+        """Let them survive, and add births."""
+        masses = {name: mass * survival + born for name, mass in self.by_sensor.items()}
+        return Undetected(self.covar, self.unscanned * survival + born, masses)
+
+    def observe(
+        self, scan: MeasurementSet, sensor: Sensor, motion: Any
+    ) -> tuple[Kernels, float, "Undetected"]:
+        """Apply a scan.
+
+        Returns a kernel for each detection, whose weight is the intensity of first detections
+        there; the expected number of those; and the targets that stay undetected.
+        """
+        mass, kernels = (
+            self.by_sensor.get(scan.sensor, self.unscanned),
+            implied_kernels(scan, self.covar, motion),
+        )
+        if scan.detections and not kernels.weights.any():  # directions start nothing
+            return kernels, 0.0, self
+        chance = chance_in(sensor.prob_detect, scan)
+        chances = at_points("prob_detect", chance, scan, kernels.means)
+        typical = (
+            getattr(chance, "probability", chances.max(initial=0)) if callable(chance) else chance
+        )
+        weights = kernels.weights * chances * (mass / volume_of(sensor.clutter))
+        left = self._replace(by_sensor={**self.by_sensor, scan.sensor: mass * (1 - typical)})
+        return kernels._replace(weights=weights), mass * typical, left
+
+
+def volume_of(clutter: ClutterDensity) -> float:
+    """Return the size of the measurement space in which a sensor sees targets appear."""
+    if not isinstance(clutter, UniformClutter):
+        raise ValueError(
+            f"a UniformBirth fills the bounds of the clutter, but {type(clutter).__name__} has none"
+        )
+    return math.prod(high - low for low, high in clutter.bounds.tolist())
+
+
+def implied_kernels(scan: MeasurementSet, covar: Array, motion: Any) -> Kernels:
+    """Return the target that each detection implies, at the scan's time; its weight is 1, or 0."""
+    ndim, count = len(covar), len(scan.detections)
+    kernels = Kernels.unlabelled(
+        np.zeros((ndim, count)), np.zeros((ndim, ndim, count)), np.zeros(count)
+    )
+    for model, columns in scan.filled_groups:
+        states = models.implied_states(model, scan.points[:, columns])
+        if states is not None:
+            known = np.isfinite(states).all(axis=0)
+            columns, states = columns[known], states[:, known]
+            kernels.means[:, columns], kernels.weights[columns] = states, 1
+            kernels.covars[..., columns] = implied_covariances(scan.arrays(model), states, covar)
+    return at_scan_time(kernels, scan, np.arange(count), motion)
+
+
+def at_scan_time(kernels: Kernels, scan: MeasurementSet, columns: Index, motion: Any) -> Kernels:
+    """Move kernels from the times of their detections, ``columns``, to that of the scan."""
+    if scan.delays is None:
+        return kernels
+    move, back, ndim = (
+        models.drift(motion, scan.period / 2),
+        -scan.delays[columns],
+        len(kernels.means),
+    )
+
+    def function(states: Array) -> Array:  # each kernel comes once for each sigma point
+        return move(states, np.resize(back, states.shape[1]))
+
+    model = ArrayModel(function, list(range(ndim)), np.zeros((ndim, ndim)))
+    moved = linearise(model, kernels.means, cholesky(kernels.covars), Scaling())
+    return kernels._replace(means=moved.means, covars=moved.covars)
