@@ -14,7 +14,8 @@ SECTIONS = {
     "Trackers": "CPHDTracker CPHDInitiator FixedLagTracker TrackLife TrackSmoother",
     "Predictors and births": "UnscentedAuxiliaryPredictor BootstrapPredictor Birth GaussianBirth "
     "MeasurementBirth UniformBirth DiscreteNoiseConstantTurn",
-    "Updaters": "UnscentedAuxiliaryCPHDUpdater UnscentedAuxiliaryPMBUpdater "
+    "Updaters": "GaussianMixturePMBUpdater GaussianMixtureCPHDUpdater GaussianMixturePHDUpdater "
+    "UnscentedAuxiliaryCPHDUpdater UnscentedAuxiliaryPMBUpdater "
     "UnscentedAuxiliaryPHDUpdater BootstrapCPHDUpdater BootstrapPHDUpdater",
     "Sensors and clutter": "SensorModel Scan StateProbability FieldOfView DetectionRate "
     "ClutterDensity UniformClutter FunctionClutter LearnedRateClutter ClutterMap",

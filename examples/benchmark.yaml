@@ -39,6 +39,14 @@ filters:
   PMB: !stonesoup_acphd.CPHDTracker
     predictor: *predictor
     updater: !stonesoup_acphd.UnscentedAuxiliaryPMBUpdater {<<: *sensor}
+  GM-PMB:
+    tracker: !stonesoup_acphd.CPHDTracker
+      predictor: *predictor
+      updater: !stonesoup_acphd.GaussianMixturePMBUpdater {<<: *sensor}
+  GM-CPHD:
+    tracker: !stonesoup_acphd.CPHDTracker
+      predictor: *predictor
+      updater: !stonesoup_acphd.GaussianMixtureCPHDUpdater {<<: *sensor}
   Stone Soup GM-PHD: !stonesoup_acphd.GMPHDPeer {<<: [*targets, *sensor]}
   Stone Soup SMC-PHD:
     runs: 1

@@ -26,8 +26,7 @@ definitions:
       {ndim_state: 4, mapping: [0, 2], noise_covar: [[4, 0], [0, 4]]}
     prob_detect: 0.95
     clutter: !stonesoup_acphd.UniformClutter {rate: $clutter, bounds: [[0, $side], [0, $side]]}
-    num_detected_particles: $detected
-    num_undetected_particles: $undetected
+  particles: &particles {num_detected_particles: $detected, num_undetected_particles: $undetected}
 
 scenarios:
   crowd: !stonesoup_acphd.CrowdScenario {num_targets: $targets}
@@ -35,7 +34,11 @@ scenarios:
 filters:
   U-ACPHD: !stonesoup_acphd.CPHDTracker
     predictor: *predictor
-    updater: !stonesoup_acphd.UnscentedAuxiliaryCPHDUpdater {<<: *sensor}
+    updater: !stonesoup_acphd.UnscentedAuxiliaryCPHDUpdater {<<: [*sensor, *particles]}
   PMB: !stonesoup_acphd.CPHDTracker
     predictor: *predictor
-    updater: !stonesoup_acphd.UnscentedAuxiliaryPMBUpdater {<<: *sensor}
+    updater: !stonesoup_acphd.UnscentedAuxiliaryPMBUpdater {<<: [*sensor, *particles]}
+  GM-PMB:
+    tracker: !stonesoup_acphd.CPHDTracker
+      predictor: *predictor
+      updater: !stonesoup_acphd.GaussianMixturePMBUpdater {<<: *sensor}

@@ -33,6 +33,11 @@ filters:
     tracker: !stonesoup_acphd.CPHDTracker
       predictor: *predictor
       updater: !stonesoup_acphd.UnscentedAuxiliaryPMBUpdater {<<: *sensor}
+  GM-PMB:
+    smooth: true
+    tracker: !stonesoup_acphd.CPHDTracker
+      predictor: *predictor
+      updater: !stonesoup_acphd.GaussianMixturePMBUpdater {<<: *sensor}
   U-ACPHD:
     smooth: true
     tracker: !stonesoup_acphd.CPHDTracker
@@ -41,7 +46,7 @@ filters:
   U-APHD: !stonesoup_acphd.CPHDTracker
     predictor: *predictor
     updater: !stonesoup_acphd.UnscentedAuxiliaryPHDUpdater {<<: *sensor}
-  Stone Soup JPDA: !stonesoup_acphd.JPDAPeer {<<: [*targets, *sensor]}
+  Stone Soup JPDA: !stonesoup_acphd.JPDAPeer {<<: [*targets, *sensor], delete_after: 2}
   Stone Soup GM-PHD:
     runs: 10
     tracker: !stonesoup_acphd.GMPHDPeer {<<: [*targets, *sensor]}

@@ -93,6 +93,19 @@ filters:
     tracker: !stonesoup_acphd.CPHDTracker
       predictor: *predictor
       updater: !stonesoup_acphd.UnscentedAuxiliaryPMBUpdater {<<: *sensor}
+  GM-PMB:
+    smooth: true
+    tracker: !stonesoup_acphd.CPHDTracker
+      predictor: *predictor
+      updater: !stonesoup_acphd.GaussianMixturePMBUpdater {<<: *sensor}
+  GM-CPHD:
+    tracker: !stonesoup_acphd.CPHDTracker
+      predictor: *predictor
+      updater: !stonesoup_acphd.GaussianMixtureCPHDUpdater {<<: *sensor}
+  GM-PHD:
+    tracker: !stonesoup_acphd.CPHDTracker
+      predictor: *predictor
+      updater: !stonesoup_acphd.GaussianMixturePHDUpdater {<<: *sensor}
   Stone Soup GM-PHD: !stonesoup_acphd.GMPHDPeer {<<: [*targets, *sensor]}
   Stone Soup SMC-PHD:
     runs: 10

@@ -24,6 +24,11 @@ from ._components.filtering.birth import Birth, GaussianBirth, MeasurementBirth,
 from ._components.filtering.bootstrap import BootstrapCPHDUpdater, BootstrapPHDUpdater
 from ._components.filtering.cardinality import CardinalityDistribution
 from ._components.filtering.estimates import TargetEstimate
+from ._components.filtering.mixture import (
+    GaussianMixtureCPHDUpdater,
+    GaussianMixturePHDUpdater,
+    GaussianMixturePMBUpdater,
+)
 from ._components.filtering.predictors import BootstrapPredictor, UnscentedAuxiliaryPredictor
 from ._components.filtering.states import CPHDPrediction, CPHDState, CPHDUpdate
 from ._components.hindsight.smoother import TrackSmoother
@@ -69,6 +74,9 @@ __all__ = [
     "FunctionClutter",
     "GMPHDPeer",
     "GaussianBirth",
+    "GaussianMixtureCPHDUpdater",
+    "GaussianMixturePHDUpdater",
+    "GaussianMixturePMBUpdater",
     "JPDAPeer",
     "KMeansExtraction",
     "LabelExtraction",

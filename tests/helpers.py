@@ -29,8 +29,14 @@ CPHD = ac.UnscentedAuxiliaryCPHDUpdater
 PHD = ac.UnscentedAuxiliaryPHDUpdater
 PMB = ac.UnscentedAuxiliaryPMBUpdater
 AUXILIARY = [CPHD, PHD, PMB]
+GM_CPHD, GM_PHD, GM_PMB = MIXTURE = [
+    ac.GaussianMixtureCPHDUpdater,
+    ac.GaussianMixturePHDUpdater,
+    ac.GaussianMixturePMBUpdater,
+]
+GAUSSIAN = AUXILIARY + MIXTURE
 BOOTSTRAP = [ac.BootstrapCPHDUpdater, ac.BootstrapPHDUpdater]
-every_filter = pytest.mark.parametrize("kind", AUXILIARY + BOOTSTRAP)
+every_filter = pytest.mark.parametrize("kind", GAUSSIAN + BOOTSTRAP)
 BOX = [[-100, 100], [-100, 100]]
 POLAR_BOX = [[-np.pi, np.pi], [0, 300]]
 
@@ -74,6 +80,11 @@ def parts(kind=CPHD, motion=None, birth=None, survival=0.99, **updater):
     shared = {"transition_model": motion or velocity(), "birth": birth, "prob_survival": survival}
     if kind in BOOTSTRAP:
         return ac.BootstrapPredictor(**shared, seed=2), kind(**{"num_particles": 1000} | updater)
+    if kind in MIXTURE:
+        updater = {
+            name: v for name, v in updater.items() if name not in ("seed", "particles_per_target")
+        }
+        return ac.UnscentedAuxiliaryPredictor(**shared), kind(**updater)
     counts = {"num_detected_particles": 200, "num_undetected_particles": 60}
     return ac.UnscentedAuxiliaryPredictor(**shared), kind(**counts | updater)
 

@@ -35,7 +35,8 @@ def join(parts: list[Array]) -> Array:
 
 def runs(keys: Index) -> tuple[Index, Index]:
     """Return the start and the length of each run of equal keys."""
-    is_edge = np.ones(len(keys) + 1, dtype=bool)
+    is_edge = np.empty(len(keys) + 1, dtype=bool)
+    is_edge[0] = is_edge[-1] = True
     np.not_equal(keys[1:], keys[:-1], out=is_edge[1:-1])
     edges = is_edge.nonzero()[0]
     return edges[:-1], edges[1:] - edges[:-1]
@@ -46,6 +47,11 @@ def group(keys: Index) -> tuple[Index, Index]:
 
     This is `numpy.unique`, made quick for keys that come in long runs, as labels do.
     """
+    if 0 < len(keys) <= BLOCK // 4:
+        ordered = keys.copy()
+        ordered.sort()
+        is_first = ordered != np.concatenate([ordered[:1] - 1, ordered[:-1]])
+        return (distinct := ordered[is_first]), distinct.searchsorted(keys)
     starts, lengths = runs(keys)
     heads = keys[starts]
     ordered = np.sort(heads)
@@ -76,6 +82,8 @@ def ratio(numerator: Array, denominator: Array) -> Array:
 
 def log(values: ArrayLike) -> Array:
     """Take logarithms, with no warning for log 0."""
+    if isinstance(values, np.ndarray) and np.count_nonzero(values) == values.size:
+        return np.log(values)
     with np.errstate(divide="ignore"):
         return np.log(values)
 

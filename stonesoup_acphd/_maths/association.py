@@ -8,19 +8,19 @@ from scipy.sparse.csgraph import connected_components
 from .arrays import Array, Index, group, runs, sums
 
 _SWEEPS = 100
-_TOLERANCES = np.minimum(np.logspace(-14, _SWEEPS - 15, _SWEEPS), 1e-3)
+_TOLERANCES = np.minimum(100.0 ** np.arange(-8, _SWEEPS - 8), 1e-3).tolist()
 """The change in the messages at which each sweep is the last. It starts at rounding error, so that
 a tree is solved exactly, and widens for the cycles, which converge slowly to an approximation."""
-_EXACT_SUBTRACTION = 1e7
+_EXACT_SUBTRACTION = 1e9
 _BATCH = 256
 """Edges in one dense assignment problem, unless a single connected piece has more."""
 
 
-def _one_plus_others(index: Index, values: Array) -> Array:
+def _one_plus_others(index: Index, values: Array, is_large: bool) -> Array:
     """Return, for each value, one plus the sum of the others with its index."""
     totals = np.bincount(index, values)[index]
     others = totals - values
-    if values.max() > _EXACT_SUBTRACTION:  # a value that dwarfs the others has cancelled them
+    if is_large:  # a value that dwarfs the others has cancelled them
         dwarfs = values > 0.75 * totals
         others = np.where(dwarfs, np.bincount(index, np.where(dwarfs, 0, values))[index], others)
     others += 1
@@ -41,10 +41,11 @@ def marginals(
         The probability of each edge, that each row is unmatched, and that each column is.
     """
     beliefs = from_rows = odds
+    is_large = bool(odds.max(initial=0) > _EXACT_SUBTRACTION)  # no message exceeds its odds
     for sweep, tolerance in enumerate(_TOLERANCES if len(odds) else ()):
-        from_rows, before = odds / _one_plus_others(rows, beliefs), from_rows
-        beliefs = odds / _one_plus_others(columns, from_rows)
-        if sweep and (np.abs(from_rows - before) / (1 + from_rows)).max() <= tolerance:
+        from_rows, before = odds / _one_plus_others(rows, beliefs, is_large), from_rows
+        beliefs = odds / _one_plus_others(columns, from_rows, is_large)
+        if sweep % 2 and (np.abs(from_rows - before) / (1 + from_rows)).max() <= tolerance:
             break
     row_free = 1 / (1 + sums(rows, beliefs, shape[0]))
     return beliefs * row_free[rows], row_free, 1 / (1 + sums(columns, from_rows, shape[1]))

@@ -118,12 +118,12 @@ def update(
     if factors is not None:
         joint += factors[::-1][: degree + 1]
     coefficients = log_sum(joint, axis=0)
-    evidence = float(log_sum(coefficients + table[-1]))  # Upsilon^0
+    evidence = float(log_sum(coefficients + table.whole))  # Upsilon^0
     if evidence == -np.inf:
         raise ImpossibleScanError(
             "no number of targets and of false alarms that the model allows explains the scan"
         )
-    joint += table[-1] - evidence
+    joint += table.whole - evidence
     posterior = log_sum(joint)
     masses = np.zeros(len(log_ratios))
     masses[possible] = np.exp(values + leave_one_out(values, table, coefficients) - evidence)

@@ -1,54 +1,73 @@
 """A spatial index that finds which points may lie in which boxes, with no matrix of all pairs."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from .arrays import Array, Index, ranges, wrap
+from .arrays import TINY, Array, Index, join, ranges, runs, wrap
 
 _BUNDLE = 128
 """The most boxes that share one query."""
+_CHUNK = 2**18
+"""The most pairs that are tested at a time, unless one bundle has more."""
+_FEW = 2000
+"""With no more pairs than this, it is quicker to test them all."""
 
 
 def candidates(
     centres: Array, half_widths: Array, points: Array, angles: tuple[int, ...]
-) -> tuple[Index, Index]:
-    """Return pairs (box, point) that include every point inside every box, each pair once.
+) -> Iterator[tuple[Index, Index]]:
+    """Yield, in chunks, pairs (box, point) that include every point inside every box, each once.
 
     ``centres`` and ``half_widths`` are (p, n) and ``points`` is (p, m). The kernels of one target
     lie side by side in the arrays, so they are bundled and looked up together. A box that is much
     wider than its neighbours, or far from them, is a bundle of its own and widens no other.
     """
     count = centres.shape[1]
-    if not count or not points.shape[1]:
-        return np.zeros(0, dtype=int), np.zeros(0, dtype=int)
+    if count * points.shape[1] <= _FEW:
+        offsets = wrap(points[..., None] - centres[:, None], angles)
+        point, box = np.nonzero((np.abs(offsets) <= half_widths[:, None]).all(0))
+        yield box, point
+        return
     change = np.abs(centres[:, 1:] - centres[:, :-1])
     change += np.abs(half_widths[:, 1:] - half_widths[:, :-1])
     is_edge = np.ones(count + 1, dtype=bool)
     is_edge[1:-1] = (change > 0.5 * np.minimum(half_widths[:, 1:], half_widths[:, :-1])).any(0)
     is_edge[::_BUNDLE] = True
     edges = is_edge.nonzero()[0]
-    starts = edges[:-1]
+    starts, sizes = edges[:-1], edges[1:] - edges[:-1]
     low = np.minimum.reduceat(centres - half_widths, starts, axis=1)
     high = np.maximum.reduceat(centres + half_widths, starts, axis=1)
+    for bundle, point in _sweep(0.5 * (low + high), 0.5 * (high - low), sizes, points, angles):
+        yield ranges(starts[bundle], sizes[bundle]), point.repeat(sizes[bundle])
 
-    bundle, point = _sweep(0.5 * (low + high), 0.5 * (high - low), points, angles)
-    sizes = (edges[1:] - starts)[bundle]
-    return ranges(starts[bundle], sizes), point.repeat(sizes)
+
+def all_candidates(centres: Array, half_widths: Array, points: Array) -> tuple[Index, Index]:
+    """Return all of `candidates` at once, where nothing is an angle."""
+    boxes, found = zip(*candidates(centres, half_widths, points, ()), strict=True)
+    return join([*boxes]), join([*found])
 
 
 def _sweep(
-    centres: Array, half_widths: Array, points: Array, angles: tuple[int, ...]
-) -> tuple[Index, Index]:
-    """Look boxes up among the points, sorted along the axis that leaves the fewest to test."""
-    strips = [
-        _strips(centres[axis], half_widths[axis], points[axis], axis in angles)
-        for axis in range(len(points))
-    ]
-    order, first, counts = min(strips, key=lambda strip: strip[2].sum())
-    box = np.arange(len(first)).repeat(counts)
-    point = order.take(ranges(first, counts), mode="wrap")
-    offsets = wrap(points.take(point, axis=1) - centres.take(box, axis=1), angles)
-    inside = (np.abs(offsets) <= half_widths.take(box, axis=1)).all(0)
-    return box[inside], point[inside]
+    centres: Array, half_widths: Array, sizes: Index, points: Array, angles: tuple[int, ...]
+) -> Iterator[tuple[Index, Index]]:
+    """Look boxes up among the points, sorted along the axis on which the boxes are narrowest."""
+    spans = np.ptp(points, axis=1, keepdims=True) + TINY
+    axis = int((np.minimum(half_widths, spans) / spans).sum(axis=1).argmin())
+    order, first, counts = _strips(centres[axis], half_widths[axis], points[axis], axis in angles)
+    ordered = points.take(order, axis=1)
+    for start, length in zip(*runs((counts * sizes).cumsum() // _CHUNK), strict=True):
+        part = slice(start, start + length)
+        box, rank = (
+            np.arange(start, start + length).repeat(counts[part]),
+            ranges(first[part], counts[part]),
+        )
+        offsets = ordered.take(rank, axis=1, mode="wrap")
+        offsets -= centres[:, part].repeat(counts[part], axis=1)
+        inside = (
+            np.abs(wrap(offsets, angles)) <= half_widths[:, part].repeat(counts[part], axis=1)
+        ).all(0)
+        yield box[inside], order.take(rank[inside], mode="wrap")
 
 
 def _strips(

@@ -1,13 +1,16 @@
 """Algebra on stacks of small Gaussians."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import EPSILON, TINY, Array, Index, join, ratio, runs, sums
+from .arrays import EPSILON, TINY, Array, Index, ratio, runs
 
 UNLABELLED = -1
 """The label of mass that no detection has confirmed yet."""
+_FEW = 150
+"""With no more matrices than this, the number of calls counts for more than the arithmetic."""
 
 
 class Kernels(NamedTuple):
@@ -37,11 +40,13 @@ class Kernels(NamedTuple):
     @classmethod
     def concatenate(cls, parts: list["Kernels"]) -> "Kernels":
         """Add intensities."""
-        return cls(*(join(list(fields)) for fields in zip(*parts, strict=True)))
+        if len(parts) == 1:
+            return parts[0]
+        return cls(*[np.concatenate(fields, -1) for fields in zip(*parts, strict=True)])
 
     def take(self, index: Index) -> "Kernels":
         """Select kernels by position."""
-        return Kernels(*(field.take(index, axis=-1) for field in self))
+        return Kernels(*[field.take(index, -1) for field in self])
 
 
 def cholesky(covars: Array, definite: bool = False) -> Array:
@@ -52,6 +57,9 @@ def cholesky(covars: Array, definite: bool = False) -> Array:
     No threshold is absolute, so the units of the state do not matter.
     """
     ndim = len(covars)
+    if covars.shape[2] * ndim <= 4 * _FEW:
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(covars.transpose(2, 0, 1)).transpose(1, 2, 0)
     roots = np.zeros(covars.shape)
     for k in range(ndim):
         column = covars[k:, k]
@@ -79,6 +87,8 @@ def whiten(roots: Array, values: Array) -> Array:
 def gram(factors: Array) -> Array:
     """Return F F' for factors (d, k, n): symmetric and positive by construction."""
     ndim, _, count = factors.shape
+    if count <= _FEW:
+        return np.einsum("ikn,jkn->ijn", factors, factors)
     product = np.empty((ndim, ndim, count))
     for row in range(ndim):
         np.einsum("jkn,kn->jn", factors[: row + 1], factors[row], out=product[row, : row + 1])
@@ -107,29 +117,34 @@ def log_density(roots: Array, residuals: Array) -> Array:
     return log_peak(roots) - 0.5 * squared_distance(roots, residuals)
 
 
+def merge_runs(kernels: Kernels, starts: Index, lengths: Index) -> Kernels:
+    """Replace each run of kernels by one with the same mass and moments, and its first's label."""
+    masses = np.add.reduceat(kernels.weights, starts)
+    shares = ratio(kernels.weights, masses.repeat(lengths))
+    means = np.add.reduceat(kernels.means * shares, starts, axis=1)
+    offsets = kernels.means - means.repeat(lengths, axis=1)
+    spreads = offsets[:, None] * offsets
+    spreads += kernels.covars
+    spreads *= shares
+    covars = np.add.reduceat(spreads, starts, axis=2)
+    return Kernels(means, covars, masses, *(field[starts] for field in kernels[3:]))
+
+
 def merge(kernels: Kernels, groups: Index, size: int) -> Kernels:
     """Replace each of ``size`` groups of kernels by one with the same mass and moments.
 
     ``groups`` gives each kernel's group, or -1 for none. A merged kernel's label is its group.
     """
     ndim = len(kernels.means)
-    groups = np.where(groups < 0, size, groups)
-    masses = sums(groups, kernels.weights, size + 1)
-    shares = ratio(kernels.weights, masses[groups])
-    starts, lengths = runs(groups)
-    heads = groups[starts]
-
-    def total(rows: Array) -> Array:
-        totals = np.zeros((size + 1, len(rows)))
-        np.add.at(totals, heads, np.add.reduceat(rows, starts, axis=1).T)
-        return totals.T
-
-    means = total(kernels.means * shares)
-    offsets = kernels.means - means[:, heads].repeat(lengths, axis=1)
-    covars = np.empty((ndim, ndim, size + 1))
-    for row in range(ndim):
-        spread = offsets[: row + 1] * offsets[row]
-        spread += kernels.covars[row, : row + 1]
-        spread *= shares
-        covars[row, : row + 1] = covars[: row + 1, row] = total(spread)
-    return Kernels(means[:, :size], covars[..., :size], masses[:size], np.arange(size))
+    merged = Kernels.points(np.zeros((ndim, size)), np.zeros(size), np.arange(size))
+    if len(groups) > _FEW:  # particles come in long runs, which are merged where they lie
+        starts, lengths = runs(groups)
+        kernels, groups = merge_runs(kernels, starts, lengths), groups[starts]
+    order = groups.argsort(kind="stable")[np.count_nonzero(groups < 0) :]
+    if len(order):
+        starts, lengths = runs(groups[order])
+        present, found = groups[order[starts]], merge_runs(kernels.take(order), starts, lengths)
+        if len(present) == size:
+            return found._replace(labels=merged.labels)
+        merged.means[:, present], merged.covars[..., present], merged.weights[present] = found[:3]
+    return merged

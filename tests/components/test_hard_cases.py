@@ -5,6 +5,7 @@ import gc
 import pickle
 import subprocess
 import sys
+import tracemalloc
 from datetime import timedelta, timezone
 
 import numpy as np
@@ -22,7 +23,8 @@ from .. import helpers as h
 
 pytestmark = [h.every_filter, pytest.mark.filterwarnings("error")]
 TWO = [[-20, 1, 0, 1], [30, -1, 20, 0]]
-IS_CPHD = (h.CPHD, ac.BootstrapCPHDUpdater)
+IS_PMB = (h.PMB, h.GM_PMB)
+IS_CPHD = (h.CPHD, h.GM_CPHD, ac.BootstrapCPHDUpdater)
 
 
 def two_targets(kind, **settings):
@@ -37,7 +39,7 @@ def test_an_empty_scan_gives_the_closed_form(kind):
         pmf = predictor.predict(state, h.at(1)).cardinality.probabilities
         expected = pmf[:8] * 0.1 ** np.arange(8)
         assert_allclose(posterior.cardinality.probabilities[:8], expected / expected.sum())
-    elif kind is h.PMB:
+    elif kind in IS_PMB:
         assert posterior.mass == pytest.approx(2 * 0.0495 / (1 - 0.9 * 0.495) + 0.02)
     else:
         assert posterior.mass == pytest.approx(0.1 * (0.99 + 0.2))
@@ -118,7 +120,7 @@ def test_degenerate_noise_gives_finite_results(kind, motion, model):
     reported = h.run(tracker, h.scene(TWO, 12, model))
     assert all(np.isfinite(field).all() for field in kernels_of(tracker.posterior))
     assert all(np.isfinite(s.covar).all() for track in tracker.smoothed_tracks() for s in track)
-    if kind in h.AUXILIARY:  # no blind particle can land inside so narrow a likelihood
+    if kind in h.GAUSSIAN:  # no blind particle can land inside so narrow a likelihood
         h.assert_follows(reported[-1], TWO, 12)
 
 
@@ -177,7 +179,7 @@ def test_a_detection_that_nothing_can_explain_is_clutter_with_a_warning(kind):
 
 def test_missing_a_target_that_cannot_be_missed_drops_it(kind):
     tracker = two_targets(kind, prob_detect=1, survival=1)
-    if kind in (*IS_CPHD, h.PMB):
+    if kind in (*IS_CPHD, *IS_PMB):
         with pytest.warns(UserWarning, match="impossible|PHD update instead"):
             tracker.update_tracker(h.at(1), set())
     else:
@@ -231,7 +233,10 @@ def test_a_bad_property_is_named_at_construction(kind):
         "noise_covar": lambda: h.parts(
             kind, measurement_model=LinearGaussian(4, (0, 2), skew[:2, :2])
         ),
-        "set max_particles": lambda: h.parts(kind, max_particles=10),
+        "set max_particles": lambda: h.parts(
+            h.PMB if kind in h.MIXTURE else kind, max_particles=10
+        ),
+        "max_pairs": lambda: h.parts(kind, max_pairs=0),
     }.items():
         with pytest.raises(ValueError, match=name):
             build()
@@ -307,3 +312,31 @@ def test_a_long_run_stays_flat_and_its_copies_go_on_exactly(kind, request):
     expected = h.run(tracker, later)
     assert expected[-1]
     assert all(h.run(duplicate, later) == expected for duplicate in copies)
+
+
+def test_detections_at_one_spot_are_refused_with_the_setting_and_nothing_is_lost(kind):
+    tracker, rng = h.tracker(kind, birth=h.anywhere(), max_pairs=20_000), np.random.default_rng(0)
+    first, second = (h.scan(h.at(k), *rng.normal(0, 0.1, (300, 2))) for k in (1, 2))
+    tracker.update_tracker(h.at(1), first)
+    before = tracker.posterior
+    with pytest.raises(ValueError, match="set max_pairs"):
+        tracker.update_tracker(h.at(2), second)
+    assert tracker.posterior is before
+
+
+def test_a_large_scan_takes_memory_in_step_with_its_size(kind, request):
+    """`--long` runs two scans of 60,000, which must fit in 1 GB."""
+    count, rng = 60_000 if request.config.getoption("--long") else 6000, np.random.default_rng(0)
+    side = 4 * np.sqrt(count)
+    tracker = h.tracker(
+        kind,
+        birth=h.anywhere(),
+        clutter=ac.UniformClutter(count, [[0, side]] * 2),
+        max_pairs=130 * count,
+    )
+    scans = [(h.at(k), h.scan(h.at(k), *rng.uniform(0, side, (count, 2)))) for k in (1, 2)]
+    tracemalloc.start()
+    h.run(tracker, scans)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1e9 * count / 60_000

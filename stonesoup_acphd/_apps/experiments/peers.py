@@ -126,7 +126,7 @@ class GMPHDPeer(Peer):
     """Stone Soup's Gaussian mixture PHD filter, with unscented Kalman parts."""
 
     gate: float = Property(default=4.5, doc="The Mahalanobis distance of the gate.")
-    prune_threshold: float = Property(default=1e-5, doc="Lighter components are dropped.")
+    prune_threshold: float = Property(default=1e-3, doc="Lighter components are dropped.")
     merge_threshold: float = Property(default=4.0, doc="The squared distance for merging.")
     extraction_threshold: float = Property(default=0.5, doc="Heavier components are reported.")
 

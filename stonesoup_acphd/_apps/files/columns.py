@@ -108,7 +108,8 @@ def units_in(row: list[str]) -> list[str | None] | None:
     """Return the units of a row of units, as loggers write it below the header, or else None."""
     units = [_UNIT_WORDS.get("".join(_words(cell))) for cell in row]
     has_number = any(re.match(r"[+-]?[.,]?\d", cell) for cell in row)
-    return units if any(units) and not has_number else None
+    is_dashed = any(row) and all(cell in ("", "-", "[-]") for cell in row)
+    return units if is_dashed or (any(units) and not has_number) else None
 
 
 def unit_of(settings: TableFormat, name: str, cell: str, stated: str | None) -> str | None:

@@ -18,9 +18,10 @@ from ..._maths.weighting import Evidence, Shares
 from .. import checks, models
 from ..mixins import Unscented
 from ..sensing.probabilities import at_points
-from .gate import GatedGroup, gate, kernel_roots
+from .gate import GatedGroup, gate_scan, kernel_roots
+from .particles import ParticleUpdater
 from .proposal import AssociationGraph, Posterior, UpdateInputs
-from .updater import IntensityUpdater
+from .updater import pair_limit
 from .weightings import BernoulliWeighting, CardinalisedWeighting, PoissonWeighting
 
 
@@ -32,7 +33,7 @@ class _Potentials(NamedTuple):
     amendments: Array  # the closed-form likelihood over the one in `pairs`
 
 
-class UnscentedAuxiliaryUpdater(Unscented, IntensityUpdater):
+class UnscentedAuxiliaryUpdater(Unscented, ParticleUpdater):
     """Base class of the updaters that pick a detection and an ancestor, and only then draw."""
 
     num_detected_particles: int = Property(
@@ -57,6 +58,7 @@ class UnscentedAuxiliaryUpdater(Unscented, IntensityUpdater):
     bound_correction: bool = Property(
         default=True, doc="Whether to bound the importance correction, which the paper does not."
     )
+    max_pairs: int = pair_limit()
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -103,10 +105,12 @@ class UnscentedAuxiliaryUpdater(Unscented, IntensityUpdater):
 
     def _potentials(self, inputs: UpdateInputs, roots: Array) -> list[_Potentials]:
         """Gate the detections, and estimate the potentials as the paper does if that is asked."""
-        parts, floor = [], self._floor(inputs)
-        for gated in gate(inputs.scan, inputs.kernels, roots, inputs.motion, floor, self._scaling):
+        parts = []
+        for gated in gate_scan(
+            inputs.scan, inputs.kernels, roots, inputs.motion, inputs.gate, self._scaling
+        ):
             kernel, detection, likelihood = gated.pairs
-            estimate = likelihood
+            estimate, amendments = likelihood, np.broadcast_to(1.0, len(kernel))
             if self.potentials == "sigma-points":
                 model, points = (
                     gated.model_for(np.arange(len(kernel))),
@@ -119,8 +123,8 @@ class UnscentedAuxiliaryUpdater(Unscented, IntensityUpdater):
                     points,
                     self._scaling,
                 )
-                estimate[estimate < floor] = 0
-            amendments = np.divide(likelihood, estimate, out=0 * estimate, where=estimate > 0)
+                estimate[estimate < inputs.gate.floor] = 0
+                amendments = np.divide(likelihood, estimate, out=0 * estimate, where=estimate > 0)
             parts.append(_Potentials(gated, Pairs(kernel, detection, estimate), amendments))
         return parts
 
@@ -155,7 +159,7 @@ class UnscentedAuxiliaryUpdater(Unscented, IntensityUpdater):
             part.gated.model_for(picks),
             inputs.kernels.means.take(kernel, axis=1),
             roots.take(kernel, axis=2),
-            part.gated.predicted.take(picks),
+            part.gated.predicted_for(picks),
             inputs.scan.points.take(part.pairs.detection[picks], axis=1),
             self._rng,
         )

@@ -64,6 +64,8 @@ class GaussianBirth(Birth):
         doc="The states at which targets appear; a weight is the expected births per time unit."
     )
 
+    _checked: tuple[Any, Any] = None, None
+
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         if not isinstance(self.components, Sequence):
@@ -76,7 +78,13 @@ class GaussianBirth(Birth):
         return _as_states(self._lots([]))
 
     def _lots(self, sources: list[_Source]) -> Births:
-        return [(None, gaussian_kernels("components", self.components))] if self.components else []
+        try:
+            key = [(c.weight, c.state_vector.tobytes(), c.covar.tobytes()) for c in self.components]
+        except AttributeError:
+            key = None  # the checks will say what is wrong
+        if key is None or key != self._checked[0]:
+            self._checked = key, gaussian_kernels("components", self.components)
+        return [(None, self._checked[1])] if key else []
 
 
 class MeasurementBirth(Birth):
@@ -154,6 +162,7 @@ class UniformBirth(Birth):
 
     new_targets = GaussianBirth.new_targets
     _lots = GaussianBirth._lots
+    _checked: tuple[Any, Any] = None, None
 
 
 def birth_ndim(birth: Birth) -> int:
@@ -167,6 +176,8 @@ def birth_kernels(
     birth: Any, timestamp: datetime, records: Sequence[ScanRecord], motion: Any
 ) -> Births:
     """Return the births, given each sensor's latest record. Ours need no state objects."""
+    if type(birth).new_targets is GaussianBirth.new_targets:
+        return birth._lots([])
     groups = [(record, *group) for record in records for group in record.scan.filled_groups]
 
     def source(record: ScanRecord, model: MeasurementModel, columns: Index) -> _Source:
@@ -182,8 +193,6 @@ def birth_kernels(
     def own_time(record: ScanRecord, found: Detection) -> datetime:
         return record.timestamp if record.scan.delays is None else min(found.timestamp, timestamp)
 
-    if type(birth).new_targets is GaussianBirth.new_targets:
-        return birth._lots([])
     if type(birth).new_targets is MeasurementBirth.new_targets:
         return birth._lots([source(*group) for group in groups])
     unexplained = {

@@ -13,12 +13,13 @@ from ..._maths.unscented import Scaling
 from .. import models
 from ..sensing.measurements import ModelGroup
 from .gate import gate_group
+from .particles import ParticleUpdater
 from .proposal import AssociationGraph, Posterior, UpdateInputs
-from .updater import IntensityUpdater
+from .updater import pair_limit
 from .weightings import CardinalisedWeighting, PoissonWeighting
 
 
-class BootstrapUpdater(IntensityUpdater):
+class BootstrapUpdater(ParticleUpdater):
     """Base class of the updaters for the point particles of a `BootstrapPredictor`."""
 
     num_particles: int = Property(default=2500, doc="The particles that are kept by resampling.")
@@ -27,6 +28,7 @@ class BootstrapUpdater(IntensityUpdater):
         doc="Whether to jitter the particles after resampling, and to favour weak targets in it. "
         "Without this they collapse wherever the process noise is small.",
     )
+    max_pairs: int = pair_limit()
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -77,23 +79,23 @@ class BootstrapUpdater(IntensityUpdater):
 
     def _likelihoods(self, inputs: UpdateInputs) -> Pairs:
         """Find the likelihood of each detection at each particle that is near it."""
-        scan, kernels, floor, parts = inputs.scan, inputs.kernels, self._floor(inputs), []
+        scan, kernels, gate, parts = inputs.scan, inputs.kernels, inputs.gate, []
         states = kernels.means
         for source, columns in scan.filled_groups if states.size else ():
             if not models.is_gaussian(source):
-                parts += [_own_likelihoods(inputs, source, column, floor) for column in columns]
+                parts.append(gate.collect(_own_likelihoods(inputs, source, at) for at in columns))
             elif scan.delays is not None:
                 group = ModelGroup(source, columns)
                 parts.append(
                     gate_group(
-                        scan, group, kernels, kernels.covars, inputs.motion, floor, Scaling()
+                        scan, group, kernels, kernels.covars, inputs.motion, gate, Scaling()
                     ).pairs
                 )
             else:
                 model = scan.arrays(source)
                 noise = model.noise[..., None].repeat(states.shape[1], axis=2)
                 pairs = gated_likelihoods(
-                    model(states), noise, scan.points[:, columns], model.angles, floor
+                    model(states), noise, scan.points[:, columns], model.angles, gate
                 )
                 parts.append(pairs._replace(detection=columns[pairs.detection]))
         return Pairs.concatenate(parts)
@@ -117,13 +119,13 @@ class BootstrapUpdater(IntensityUpdater):
         return means
 
 
-def _own_likelihoods(inputs: UpdateInputs, model: Any, column: int, floor: float) -> Pairs:
+def _own_likelihoods(inputs: UpdateInputs, model: Any, column: int) -> Pairs:
     """Weigh the particles by one detection, under a model with any noise."""
     scan, states = inputs.scan, inputs.kernels.means
     if scan.delays is not None:
         states = models.drift(inputs.motion, scan.period / 2)(states, scan.delays[column])
     values = models.likelihoods(model, scan.detections[column], states)
-    near = (values >= floor).nonzero()[0]
+    near = (values >= inputs.gate.floor).nonzero()[0]
     return Pairs(near, np.full(len(near), column), values[near])
 
 

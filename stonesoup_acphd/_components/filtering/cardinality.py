@@ -74,13 +74,7 @@ class CardinalityDistribution(Type):
     def predict(self, prob_survival: float, birth_rate: float = 0.0) -> "CardinalityDistribution":
         """Let each target survive with a probability, and add Poisson births: equation (7)."""
         survival = checks.probability("prob_survival", prob_survival)
-        births = checks.number("birth_rate", birth_rate, 0)
-        table, existences, poisson = self._terms
-        if len(table) > 1 and survival < 1:
-            table = counts.thin(table, survival)
-        return distribution_of(
-            CountTerms(table, existences * survival, poisson * survival + births)
-        )
+        return predicted(self, survival, checks.number("birth_rate", birth_rate, 0))
 
     def update(
         self,
@@ -116,13 +110,21 @@ class CardinalityDistribution(Type):
             log(ratios), 1 - checks.probability("prob_detect", prob_detect), factors
         )
 
-    def _update(self, log_ratios: Array, missed: float, factors: Array | None) -> CardinalityUpdate:
+    def _update(
+        self, log_ratios: Array, missed: float, factors: Array | None, most: float = np.inf
+    ) -> CardinalityUpdate:
         """Update on a support that is widened until its top stays empty."""
         size = self._reach() + 1
         widest = size + len(log_ratios) * bool(self._terms.poisson)
         if factors is not None:  # bounded clutter can leave the narrow support impossible
             size = widest
         while True:
+            if size * min(size, len(log_ratios)) > 4 * most:
+                raise ValueError(
+                    f"the CPHD weighting would have to count up to {size} targets, which takes "
+                    "more "
+                    "memory than max_pairs allows; raise that, or use a PMB updater"
+                )
             logs, masses, missed_mass = counts.update(self._logs(size), log_ratios, missed, factors)
             if size == widest or logs[-1] < counts.LOG_NEGLIGIBLE / 2:
                 posterior = distribution_of(CountTerms(counts.trim(logs), np.zeros(0), 0.0))
@@ -158,7 +160,21 @@ def multi_bernoulli(existences: Array, poisson: float) -> CardinalityDistributio
 
 
 def update_in_logs(
-    predicted: CardinalityDistribution, log_ratios: Array, missed: float, factors: Array | None
+    prior: CardinalityDistribution,
+    log_ratios: Array,
+    missed: float,
+    factors: Array | None,
+    most_pairs: int,
 ) -> CardinalityUpdate:
-    """Update a distribution with the arguments of `counts.update`."""
-    return predicted._update(log_ratios, missed, factors)
+    """Update a distribution with the arguments of `counts.update`, in bounded memory."""
+    return prior._update(log_ratios, missed, factors, most_pairs)
+
+
+def predicted(
+    prior: CardinalityDistribution, survival: float, births: float
+) -> CardinalityDistribution:
+    """Apply (7), with numbers that need no check."""
+    table, existences, poisson = prior._terms
+    if len(table) > 1 and survival < 1:
+        table = counts.thin(table, survival)
+    return distribution_of(CountTerms(table, existences * survival, poisson * survival + births))

@@ -68,7 +68,7 @@ class TargetUpdate(GaussianStateUpdate, TargetEstimate):
             measurement.metadata = self._past.metadata
         if self._past.before is not None:
             mean, covar, time = self._past.before
-            kernels = Kernels.unlabelled(mean, covar[..., None], np.ones(1))
+            kernels = Kernels.unlabelled(np.asarray(mean), np.asarray(covar)[..., None], np.ones(1))
             moved = forecast(self._past.motion, kernels, checks.elapsed(time, self.timestamp))
             prediction = GaussianStatePrediction(
                 moved.means, moved.covars[..., 0], timestamp=self.timestamp
@@ -135,35 +135,31 @@ def with_past(estimate: TargetEstimate, past: Past) -> TargetEstimate:
 
 def metadata_of(estimate: TargetEstimate) -> Mapping[str, Any]:
     """Return the metadata of all the detections that fed an estimate."""
-    if estimate.detection is None:
-        return {}
-    return past_of(estimate).metadata or estimate.detection.metadata or {}
+    found = estimate.detection
+    return {} if found is None else past_of(estimate).metadata or found.metadata or {}
 
 
 def extend(track: Track, estimate: TargetEstimate, motion: TransitionModel) -> None:
     """Add a state to a track. It replaces one of the same time, and keeps what fed that."""
-    states, metadatas = track.states, track.metadatas
-    if not isinstance(estimate, TargetUpdate | TargetPrediction):
+    own = vars(track)  # a track's attributes are slow to read
+    states, metadatas, before = own["_property_states"], own["metadatas"], None
+    if type(estimate) not in _BLANKS:
         estimate = remade(estimate, [estimate.detection] if estimate.detection else [])
-    before = None
-    if (
-        states
-        and states[-1].timestamp == estimate.timestamp
-        and not checks.elapsed(states[-1].timestamp, estimate.timestamp)
-    ):
-        earlier = states.pop()
-        del metadatas[-1]
+    time: Any = states[-1].timestamp if states else None
+    if time == estimate.timestamp and not checks.elapsed(time, estimate.timestamp):
+        earlier, _ = states.pop(), metadatas.pop()
         before = past_of(earlier).before
         if getattr(earlier, "detection", None) is not None:
             metadata = {**metadata_of(earlier), **metadata_of(estimate)}
             estimate = remade(estimate, [estimate.detection or earlier.detection])
             with_past(estimate, Past(metadata=metadata))
-    if states and hasattr(last := states[-1], "covar"):
-        before = np.asarray(last.state_vector), np.asarray(last.covar), last.timestamp
-    with_past(estimate, Past(before, motion, past_of(estimate).metadata))
-    metadatas.append(
-        {**(metadatas[-1] if metadatas else track.init_metadata), **metadata_of(estimate)}
-    )
+    elif states and hasattr(last := states[-1], "covar"):
+        before = last.state_vector, last.covar, time
+    metadata = metadatas[-1].copy() if metadatas else dict(track.init_metadata)
+    if type(estimate) is TargetUpdate:
+        estimate._past = Past(before, motion, estimate._past.metadata)
+        metadata.update(metadata_of(estimate))
+    metadatas.append(metadata)
     states.append(estimate)
 
 

@@ -1,13 +1,19 @@
 """Kernels against detections: the pairs that pass the gate, each at its detection's own time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._maths.arrays import Array, Index, blocks, join, wrap
-from ..._maths.gaussian import Kernels, cholesky, log_density
-from ..._maths.potentials import Pairs, gated_likelihoods, predict_measurements, swept_candidates
+from ..._maths.gaussian import Kernels, cholesky, log_peak, squared_distance
+from ..._maths.potentials import (
+    Gate,
+    Pairs,
+    gated_likelihoods,
+    predict_measurements,
+    swept_candidates,
+)
 from ..._maths.unscented import ArrayModel, Linearisation, Scaling, linearise
 from .. import models
 from ..sensing.measurements import MeasurementSet, ModelGroup
@@ -17,25 +23,26 @@ class GatedGroup(NamedTuple):
     """The pairs of the detections that share a model, with what it takes to update them."""
 
     pairs: Pairs
-    predicted: Linearisation  # for each pair
+    predicted_for: Callable[[Index], Linearisation]
+    """Gives the predicted measurements of some of the pairs."""
     model_for: Callable[[Index], ArrayModel]
     """Gives the model of some of the pairs, for states in the order of these."""
     angles: tuple[int, ...]
 
 
-def gate(
+def gate_scan(
     scan: MeasurementSet,
     kernels: Kernels,
     roots: Array,
     motion: Any,
-    floor: float,
+    gate: Gate,
     scaling: Scaling,
 ) -> list[GatedGroup]:
     """Find the likelihood of each detection under each kernel that is near it: (24)."""
     groups = []
     for group in scan.filled_groups:
         models.require_gaussian("a detection's measurement_model", group.model)
-        groups.append(gate_group(scan, group, kernels, roots, motion, floor, scaling))
+        groups.append(gate_group(scan, group, kernels, roots, motion, gate, scaling))
     return groups
 
 
@@ -45,7 +52,7 @@ def gate_group(
     kernels: Kernels,
     roots: Array,
     motion: Any,
-    floor: float,
+    gate: Gate,
     scaling: Scaling,
 ) -> GatedGroup:
     """Gate the detections of one group."""
@@ -53,10 +60,12 @@ def gate_group(
     if scan.delays is None:
         predicted = predict_measurements(model, means, roots, scaling)
         kernel, column, likelihood = gated_likelihoods(
-            predicted.means, predicted.covars, points, model.angles, floor
+            predicted.means, predicted.covars, points, model.angles, gate
         )
         pairs = Pairs(kernel, group.columns[column], likelihood)
-        return GatedGroup(pairs, predicted.take(kernel), lambda _: model, model.angles)
+        return GatedGroup(
+            pairs, lambda some: predicted.take(kernel[some]), lambda _: model, model.angles
+        )
 
     move, delays = models.drift(motion, scan.period / 2), scan.delays[group.columns]
 
@@ -72,14 +81,28 @@ def gate_group(
         predict_measurements(later(np.array([end])), means, roots, scaling)
         for end in (delays.min(), delays.max())
     ]
-    kernel, column = swept_candidates(ends[0], ends[1], points, model.angles, floor)
-    predicted = linearise(later(delays[column]), means[:, kernel], roots[..., kernel], scaling)
-    innovations = wrap(points[:, column] - predicted.means, model.angles)
-    likelihood = np.exp(log_density(cholesky(predicted.covars, definite=True), innovations))
-    kept = (likelihood >= floor).nonzero()[0]
-    pairs = Pairs(kernel[kept], group.columns[column[kept]], likelihood[kept])
+
+    def predict(kernel: Index, column: Index) -> Linearisation:
+        return linearise(later(delays[column]), means[:, kernel], roots[..., kernel], scaling)
+
+    def chunks() -> Iterator[Pairs]:
+        for near, found in swept_candidates(ends[0], ends[1], points, model.angles, gate):
+            for block in blocks(len(near)):
+                predicted = predict(near[block], found[block])
+                factors = cholesky(predicted.covars, definite=True)
+                innovations = wrap(points[:, found[block]] - predicted.means, model.angles)
+                peaks, distances = log_peak(factors), squared_distance(factors, innovations)
+                kept = distances <= gate.limits(peaks)
+                yield Pairs(
+                    near[block][kept], found[block][kept], np.exp(peaks - 0.5 * distances)[kept]
+                )
+
+    kernel, column, likelihood = gate.collect(chunks())
     return GatedGroup(
-        pairs, predicted.take(kept), lambda some: later(delays[column[kept[some]]]), model.angles
+        Pairs(kernel, group.columns[column], likelihood),
+        lambda some: predict(kernel[some], column[some]),
+        lambda some: later(delays[column[some]]),
+        model.angles,
     )
 
 

@@ -18,8 +18,9 @@ from ..._maths.sampling import balanced_draw, draw_points
 from ..._maths.unscented import propagate
 from .. import checks, models
 from ..mixins import Seeded, Unscented
-from ..sensing.probabilities import Chance, at_points, check_chance, over_kernels
+from ..sensing.probabilities import Chance, check_chance, over_kernels
 from .birth import Birth, Births, UniformBirth, birth_kernels, birth_ndim
+from .cardinality import predicted
 from .records import Context
 from .states import CPHDPrediction, CPHDState, kernels_of, state_of
 from .undetected import Undetected
@@ -76,10 +77,11 @@ class IntensityPredictor(Predictor):
 
     def _predict(self, prior: CPHDState, timestamp: datetime) -> CPHDPrediction:
         interval = self._interval(prior, timestamp)
-        check_ndim(self, "the prior", prior.ndim if len(prior) else 0)
-        kernels = (
-            kernels_of(prior) if len(prior) else Kernels.empty(self.transition_model.ndim_state)
-        )
+        kernels, ndim = kernels_of(prior), self.transition_model.ndim_state
+        if not len(kernels.weights):
+            kernels = Kernels.empty(ndim)
+        elif len(kernels.means) != ndim:
+            check_ndim(self, "the prior", len(kernels.means))
         cardinality, births, context = (
             prior.cardinality,
             [],
@@ -88,11 +90,14 @@ class IntensityPredictor(Predictor):
         if interval:
             units = interval / self.time_unit
             weights = kernels.weights * self._survival(kernels) ** units
-            survival = min(weights.sum() / prior.mass, 1) if prior.mass else 0.0
+            mass = float(kernels.weights.sum())
+            survival = min(float(weights.sum()) / mass, 1) if mass else 0.0
             births = self._births(prior.context, timestamp, units)
             moved = self._move(kernels._replace(weights=weights), interval)
             kernels = Kernels.concatenate([moved, *births])
-            cardinality = cardinality.predict(survival, sum(b.weights.sum() for b in births))
+            cardinality = predicted(
+                cardinality, survival, sum(float(b.weights.sum()) for b in births)
+            )
         return state_of(
             CPHDPrediction,
             kernels,
@@ -114,7 +119,9 @@ class IntensityPredictor(Predictor):
             )
         return interval
 
-    def _survival(self, kernels: Kernels) -> Array:
+    def _survival(self, kernels: Kernels) -> Array | float:
+        if not callable(self.prob_survival):
+            return float(self.prob_survival)
         return over_kernels("prob_survival", self.prob_survival, None, *kernels[:2])
 
     def _births(self, context: Context, timestamp: datetime, units: float) -> list[Kernels]:
@@ -126,10 +133,9 @@ class IntensityPredictor(Predictor):
             else ()
         ):
             check_ndim(self, "birth", len(lot.means))
-            survival = self._survival(lot)
-            scale = np.full(len(survival), units)
-            np.divide(1 - survival**units, 1 - survival, out=scale, where=survival < 1)
-            lots.append((time, lot._replace(weights=lot.weights * scale)))
+            lots.append(
+                (time, lot._replace(weights=lot.weights * _alive(self._survival(lot), units)))
+            )
         return [
             lot if time is None else self._move(lot, checks.elapsed(time, timestamp))
             for time, lot in self._as_particles(lots)
@@ -142,8 +148,12 @@ class IntensityPredictor(Predictor):
             return context if context.undetected is None else replace(context, undetected=None)
         covar = np.asarray(birth.covar)
         before = context.undetected or Undetected(covar, birth.initial, {})
-        survival = float(at_points("prob_survival", self.prob_survival, None, covar[:, :1] * 0)[0])
-        born = birth.rate * ((1 - survival**units) / (1 - survival) if survival < 1 else units)
+        survival = float(
+            np.mean(
+                self._survival(Kernels.unlabelled(covar[:, :1] * 0, covar[..., None], np.ones(1)))
+            )
+        )
+        born = birth.rate * _alive(survival, units)
         return replace(
             context, undetected=before._replace(covar=covar).predict(survival**units, born)
         )
@@ -215,6 +225,15 @@ class BootstrapPredictor(Seeded, IntensityPredictor):
         else:
             means = models.move_at_random(self.transition_model, kernels.means, interval, self._rng)
         return kernels._replace(means=means)
+
+
+def _alive(survival: Any, units: float) -> Any:
+    """Return how many of one birth per time unit are alive after some units."""
+    if isinstance(survival, float):
+        return (1 - survival**units) / (1 - survival) if survival < 1 else units
+    return np.divide(
+        1 - survival**units, 1 - survival, out=np.full(len(survival), units), where=survival < 1
+    )
 
 
 def check_ndim(predictor: IntensityPredictor, name: str, ndim: int) -> None:

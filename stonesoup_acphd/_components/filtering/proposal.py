@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._maths.arrays import Array, Index, group, ratio, sums
 from ..._maths.gaussian import Kernels
-from ..._maths.potentials import Pairs
+from ..._maths.potentials import Gate, Pairs
 from ..._maths.weighting import Evidence, Shares, seen_twice
 from ..sensing.measurements import MeasurementSet
 from ..sensing.probabilities import Chance
@@ -27,6 +27,7 @@ class UpdateInputs(NamedTuple):
     weighting: Weighting
     first_label: int
     motion: Any
+    gate: Gate
 
 
 class AssociationGraph(NamedTuple):
@@ -64,6 +65,13 @@ class AssociationGraph(NamedTuple):
             pair_weights[np.isin(pairs.detection, repeats)] = 0
             evidence = evidence._replace(potentials=sums(pair_edge, pair_weights, len(edges)))
         return cls(evidence, pair_edge, pair_weights, kernel_label, missed_weights, repeats)
+
+    def pair_masses(self, shares: Shares) -> Array:
+        """Return the posterior mass of each pair."""
+        return (
+            ratio(self.pair_weights, self.evidence.potentials[self.pair_edge])
+            * shares.edges[self.pair_edge]
+        )
 
     def missed_masses(self, shares: Shares) -> Array:
         """Return the posterior missed mass of each kernel."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from stonesoup.types.detection import Detection
 
-from ..._maths.arrays import Array, Index, largest
+from ..._maths.arrays import Array, Index
 from ..sensing.clutter import ClutterDensity
 from ..sensing.measurements import MeasurementSet
 from .undetected import Undetected
@@ -44,14 +44,16 @@ class ScanRecord(NamedTuple):
 
     def sources(self, masses: dict[int, float]) -> dict[int, int]:
         """Map each label of ``masses`` that was fed to the detection that fed it."""
-        best = largest(self.fed_labels, self.fed_masses)
+        strong = (self.fed_masses > _FED * min(masses.values(), default=np.inf)).nonzero()[0]
         fed = zip(
-            self.fed_labels[best].tolist(),
-            best.tolist(),
-            self.fed_masses[best].tolist(),
+            self.fed_masses[strong].tolist(),
+            (-strong).tolist(),
+            self.fed_labels[strong].tolist(),
             strict=True,
         )
-        return {label: at for label, at, mass in fed if mass > _FED * masses.get(label, np.inf)}
+        return {
+            label: -at for mass, at, label in sorted(fed) if mass > _FED * masses.get(label, np.inf)
+        }
 
 
 @dataclass(frozen=True)

@@ -149,11 +149,27 @@ def kernels_of(state: CPHDState) -> Kernels:
 
 
 def state_of(cls: type[CPHDState], kernels: Kernels, **properties: Any) -> Any:
-    """Make a state, a prediction or an update of kernels."""
-    return cls(
-        kernels.means.view(StateVectors),
-        log_weight=log(kernels.weights),
-        kernel_covars=kernels.covars,
-        labels=kernels.labels,
-        **properties,
+    """Make a state, a prediction or an update of kernels.
+
+    Given its cardinality and its context, nothing is left to check or fill in, so the
+    constructors, which take a tenth of a small scan, are passed by.
+    """
+    properties |= {
+        "state_vector": kernels.means.view(StateVectors),
+        "log_weight": log(kernels.weights),
+        "kernel_covars": kernels.covars,
+        "labels": kernels.labels,
+    }
+    if cls not in _BLANKS or not (properties.get("cardinality") and properties.get("context")):
+        return cls(**properties)
+    state = cls.__new__(cls)
+    state.__dict__.update(
+        _BLANKS[cls], **{f"_property_{name}": value for name, value in properties.items()}
     )
+    return state
+
+
+_BLANKS = {
+    cls: vars(cls(StateVectors(np.zeros((1, 1))), log_weight=np.zeros(1), **more))
+    for cls, more in ((CPHDPrediction, {}), (CPHDUpdate, {"hypothesis": None}))
+}

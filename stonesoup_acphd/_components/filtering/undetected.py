@@ -4,7 +4,6 @@ They are too widely spread to be kernels, so they are one number for each sensor
 they stand beside the clutter, and take their share of each detection that no kernel explains.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from ..._maths.gaussian import Kernels, cholesky
 from ..._maths.inversion import implied_covariances
 from ..._maths.unscented import ArrayModel, Scaling, linearise
 from .. import models
-from ..sensing.clutter import ClutterDensity, UniformClutter
+from ..sensing.clutter import volume_of
 from ..sensing.measurements import MeasurementSet
 from ..sensing.probabilities import at_points, chance_in
 from ..sensing.sensors import Sensor
@@ -54,15 +53,6 @@ class Undetected(NamedTuple):
         weights = kernels.weights * chances * (mass / volume_of(sensor.clutter))
         left = self._replace(by_sensor={**self.by_sensor, scan.sensor: mass * (1 - typical)})
         return kernels._replace(weights=weights), mass * typical, left
-
-
-def volume_of(clutter: ClutterDensity) -> float:
-    """Return the size of the measurement space in which a sensor sees targets appear."""
-    if not isinstance(clutter, UniformClutter):
-        raise ValueError(
-            f"a UniformBirth fills the bounds of the clutter, but {type(clutter).__name__} has none"
-        )
-    return math.prod(high - low for low, high in clutter.bounds.tolist())
 
 
 def implied_kernels(scan: MeasurementSet, covar: Array, motion: Any) -> Kernels:

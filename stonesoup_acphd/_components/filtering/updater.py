@@ -3,9 +3,11 @@
 import warnings
 from abc import abstractmethod
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 from stonesoup.base import Property
 from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.types.detection import Detection
@@ -14,10 +16,10 @@ from stonesoup.updater import Updater
 
 from ..._maths.arrays import Array, Index, join, ratio, wrap
 from ..._maths.gaussian import Kernels
+from ..._maths.potentials import Gate, TooManyPairsError
 from ..._maths.unscented import Scaling, propagate
-from ..._maths.weighting import Shares, fed_labels
+from ..._maths.weighting import fed_labels
 from .. import checks, models
-from ..mixins import Seeded
 from ..sensing.clutter import ClutterDensity, UniformClutter, intensities
 from ..sensing.learned_clutter import ClutterMap, LearnedRateClutter, for_scan
 from ..sensing.measurements import MeasurementSet
@@ -31,6 +33,8 @@ from .states import CPHDMeasurementPrediction, CPHDState, CPHDUpdate, kernels_of
 from .weightings import Weighting
 
 _LEAST_BIRTH = 1e-12
+_NARROW_GATE = 1e-4
+"""The share of a kernel's likelihood that the gate gives up where memory is short."""
 
 
 class _SensorUpdate(NamedTuple):
@@ -43,8 +47,8 @@ class _SensorUpdate(NamedTuple):
     posterior: Posterior
 
 
-class IntensityUpdater(Seeded, Updater):
-    """Base class of the updaters. A subclass is one proposal and one weighting."""
+class SensingUpdater(Updater):
+    """The properties by which an updater knows its sensors."""
 
     measurement_model: MeasurementModel = Property(
         default=None, doc="The model of detections that carry none of their own."
@@ -59,24 +63,34 @@ class IntensityUpdater(Seeded, Updater):
     sensors: Sequence[SensorModel] = Property(
         default=(), doc="The sensors, if there are several, in the order in which they update."
     )
-    particles_per_target: int = Property(
-        default=None,
-        doc="If set, a scan draws this many particles for each expected target.",
+
+
+def pair_limit() -> Any:
+    """Declare ``max_pairs``, which each family of updaters has after its own properties."""
+    return Property(
+        default=8_000_000,
+        doc="The limit on pairs of a kernel and a detection inside the gate; each takes about "
+        "100 bytes.",
     )
+
+
+class IntensityUpdater(SensingUpdater):
+    """Base class of the updaters. A subclass is one proposal and one weighting."""
+
     gate_tolerance: float = Property(
         default=1e-12,
         doc="The gate drops likelihoods below this times the clutter intensity.",
     )
     max_detections: int = Property(default=100_000, doc="The limit on detections a scan.")
 
+    max_pairs: int
     _weighting: ClassVar[type[Weighting]]
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         checks.number("gate_tolerance", self.gate_tolerance, 1e-200, 1)
         checks.integer("max_detections", self.max_detections, 1)
-        if self.particles_per_target is not None:
-            self._check_particles("particles_per_target")
+        checks.integer("max_pairs", self.max_pairs, 1)
         names = [checks.instance("each of sensors", s, SensorModel).name for s in self.sensors]
         if len(set(names)) < len(names):
             raise ValueError(f"sensors must have different names, not {names}")
@@ -174,11 +188,22 @@ class IntensityUpdater(Seeded, Updater):
             first_seen, _, undetected = undetected.observe(scan, sensor, motion)
             unexplained = false + first_seen.weights
 
-        weighting = self._weighting(cardinality, clutter)
-        inputs = UpdateInputs(
-            kernels, scan, unexplained, chance, prob_detect, weighting, context.next_label, motion
+        weighting = self._weighting(cardinality, clutter, self.max_pairs)
+        gate = Gate(
+            self.gate_tolerance * max(unexplained.min(initial=np.inf), NO_CLUTTER), self.max_pairs
         )
-        posterior = self._update_kernels(inputs)
+        inputs = UpdateInputs(
+            kernels,
+            scan,
+            unexplained,
+            chance,
+            prob_detect,
+            weighting,
+            context.next_label,
+            motion,
+            gate,
+        )
+        posterior = self._update_within_limit(inputs)
         cardinality = weighting.cardinality(posterior.kernels)
         record = _record(inputs, posterior, false)
         if undetected is not None:
@@ -186,6 +211,20 @@ class IntensityUpdater(Seeded, Updater):
             cardinality = weighting.with_births(cardinality, born)
         context = context.after(record, known, undetected)
         return _SensorUpdate(posterior.kernels, cardinality, context, record, posterior)
+
+    def _update_within_limit(self, inputs: UpdateInputs) -> Posterior:
+        """Update the kernels. If too many pairs pass the gate, narrow it before giving up."""
+        with suppress(TooManyPairsError):
+            return self._update_kernels(inputs)
+        narrow = inputs.gate._replace(widest=chdtri(len(inputs.scan.points), _NARROW_GATE))
+        with suppress(TooManyPairsError):
+            return self._update_kernels(inputs._replace(gate=narrow))
+        raise ValueError(
+            f"the {len(inputs.clutter)} detections at {inputs.scan.timestamp} lie so close "
+            "together "
+            f"that they make more than the limit of {self.max_pairs} pairs with the kernels; "
+            "cluster them first, or set max_pairs to raise it"
+        )
 
     def _start_targets(
         self, inputs: UpdateInputs, posterior: Posterior, record: ScanRecord, first_seen: Kernels
@@ -242,18 +281,6 @@ class IntensityUpdater(Seeded, Updater):
                     )
         return scans
 
-    def _floor(self, inputs: UpdateInputs) -> float:
-        """Return the likelihood below which the gate drops a pair."""
-        return self.gate_tolerance * max(inputs.clutter.min(initial=np.inf), NO_CLUTTER)
-
-    def _budget(self, shares: Shares, *counts: int) -> list[int]:
-        """Scale particle counts to the number of targets, if they are to follow it."""
-        if self.particles_per_target is None:
-            return list(counts)
-        total = round(self.particles_per_target * max(shares.edges.sum() + shares.missed.sum(), 1))
-        self._limit("particles_per_target times the number of targets", total)
-        return [max(total * count // sum(counts), 1) for count in counts]
-
 
 def _record(inputs: UpdateInputs, posterior: Posterior, clutter: Array) -> ScanRecord:
     """Return what became of a scan's detections."""
@@ -262,7 +289,7 @@ def _record(inputs: UpdateInputs, posterior: Posterior, clutter: Array) -> ScanR
     if len(posterior.repeats):  # they are explained, and no target is to be made of them
         clutter = clutter.copy()
         masses[posterior.repeats], clutter[posterior.repeats] = 1, np.inf
-    if (1 - masses[inputs.clutter == 0]).sum() > 0.5:
+    if not inputs.clutter.all() and (1 - masses[inputs.clutter == 0]).sum() > 0.5:
         warnings.warn(
             "the model allows no clutter, but no target can explain a detection; it is taken as "
             "clutter all the same",
@@ -276,24 +303,19 @@ def _trace(
     prediction: CPHDState, kernels: Kernels, updates: list[_SensorUpdate]
 ) -> tuple[Index, Diagnostics]:
     """Follow the particles through all sensors. Returns the detection that each came from."""
-    origins = np.full(len(prediction), -1)
-    is_birth = np.arange(len(prediction))[::-1] < getattr(prediction, "num_birth_particles", 0)
+    count = len(prediction.labels)
+    origins, is_birth = np.full(count + 1, -1), np.ones(count + 1, dtype=bool)  # the last is for -1
+    is_birth[: count - getattr(prediction, "num_birth_particles", 0)] = False
     detections: list[Detection] = []
     birth_picks = 0
     for *_, record, posterior in updates:
-        is_detected, is_birth = (
-            posterior.origins >= 0,
-            np.append(is_birth, True)[posterior.ancestors],
-        )
-        origins = np.where(
-            is_detected,
-            posterior.origins + len(detections),
-            np.append(origins, -1)[posterior.ancestors],
-        )
-        birth_picks += int((is_birth & is_detected).sum())
+        ancestors, is_detected = np.concatenate([posterior.ancestors, [-1]]), posterior.origins >= 0
+        origins, is_birth = origins[ancestors], is_birth[ancestors]
+        origins[:-1][is_detected] = posterior.origins[is_detected] + len(detections)
+        birth_picks += int(np.count_nonzero(is_birth[:-1] & is_detected))
         detections += record.detections
     shares = ratio(kernels.weights, kernels.weights.sum())
-    return origins, Diagnostics(
+    return origins[:-1], Diagnostics(
         detections,
         join([update.record.masses for update in updates] or [np.zeros(0)]),
         birth_picks,

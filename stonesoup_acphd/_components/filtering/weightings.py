@@ -13,6 +13,7 @@ from ..._maths.weighting import Evidence, Shares
 from ..sensing.clutter import ClutterDensity, count_factors
 from .cardinality import (
     CardinalityDistribution,
+    CountTerms,
     distribution_of,
     multi_bernoulli,
     terms_of,
@@ -27,15 +28,20 @@ def label_masses(kernels: Kernels) -> tuple[Array, float]:
     """Return the mass of each label, and that of the unlabelled kernels."""
     labels, index = group(kernels.labels)
     masses = sums(index, kernels.weights, len(labels))
-    return masses[labels != UNLABELLED], float(masses[labels == UNLABELLED].sum())
+    if len(labels) and labels[0] == UNLABELLED:
+        return masses[1:], float(masses[0])
+    return masses, 0.0
 
 
 class Weighting(ABC):
     """One update's weighting. `shares` may be called again with better potentials."""
 
-    def __init__(self, predicted: CardinalityDistribution, clutter: ClutterDensity) -> None:
+    def __init__(
+        self, predicted: CardinalityDistribution, clutter: ClutterDensity, most_pairs: int
+    ) -> None:
         self.predicted = predicted
         self.clutter = clutter
+        self.most_pairs = most_pairs
 
     @abstractmethod
     def shares(self, evidence: Evidence) -> Shares:
@@ -52,11 +58,11 @@ class Weighting(ABC):
     def with_births(
         self, cardinality: CardinalityDistribution, existences: Array
     ) -> CardinalityDistribution:
-        """Add the targets of first detections to the posterior cardinality."""
-        terms = terms_of(cardinality)
-        return distribution_of(
-            terms._replace(existences=np.concatenate([terms.existences, existences]))
-        )
+        """Add the targets of first detections to the cardinality, the faint ones as Poisson."""
+        table, known, poisson = terms_of(cardinality)
+        is_faint = existences < _FAINT**2
+        known = np.concatenate([known, existences[~is_faint]])
+        return distribution_of(CountTerms(table, known, poisson + existences[is_faint].sum()))
 
     @staticmethod
     def count(kernels: Kernels, cardinality: CardinalityDistribution) -> int:
@@ -90,6 +96,7 @@ class CardinalisedWeighting(PoissonWeighting):
                 ratios - np.log(mass),
                 min(evidence.missed.sum() / mass, 1),
                 count_factors(self.clutter, len(ratios)),
+                self.most_pairs,
             )
         except ImpossibleScanError as error:
             warnings.warn(f"{error}; it gets a PHD update instead", stacklevel=2)
@@ -132,5 +139,8 @@ class BernoulliWeighting(Weighting):
     def count(kernels: Kernels, cardinality: CardinalityDistribution) -> int:
         """Return the likeliest number of targets among the labels that are not faint."""
         masses = label_masses(kernels)[0]
-        is_sure = masses > 1 - _FAINT**2
-        return int(is_sure.sum() + bernoulli_sum(masses[~is_sure & (masses > _FAINT)]).argmax())
+        masses = masses[masses > _FAINT]
+        unsure = masses[masses <= 1 - _FAINT**2]
+        return (
+            len(masses) - len(unsure) + (int(bernoulli_sum(unsure).argmax()) if len(unsure) else 0)
+        )

@@ -26,6 +26,7 @@ from ..._maths.unscented import ArrayModel
 _KINDS: weakref.WeakKeyDictionary[Model, tuple[type, ...]] = weakref.WeakKeyDictionary()
 _MANY = 1000
 """The states at which a model that takes them one by one is worth a warning."""
+_PLAIN = LinearGaussian, CartesianToBearingRange
 _GAUSSIAN_METHODS = {
     getattr(cls, name)
     for cls in (GaussianModel, CartesianToBearingRange, CombinedReversibleGaussianMeasurementModel)
@@ -47,6 +48,8 @@ def is_gaussian(model: Model) -> bool:
 
 def has_covariance(model: Any) -> bool:
     """Tell whether a model states a covariance, by which its noise can be taken as Gaussian."""
+    if type(model) in _PLAIN:
+        return True
     if not isinstance(model, GaussianModel):
         return False
     if is_gaussian(model):

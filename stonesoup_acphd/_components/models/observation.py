@@ -1,11 +1,12 @@
 """Measurement models on float arrays, with fast paths under the same rule as in `motion`."""
 
 import warnings
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 from stonesoup.models.measurement.base import MeasurementModel
+from stonesoup.models.measurement.linear import LinearGaussian
 from stonesoup.models.measurement.nonlinear import (
     CartesianToBearingRange,
     CartesianToElevationRateBearingRateRangeRate,
@@ -32,6 +33,9 @@ from .evaluation import (
 
 def measurement(model: MeasurementModel) -> ArrayModel:
     """Return a measurement model on arrays; its noise is zero if it states no covariance."""
+    if type(model) is LinearGaussian:  # the same few come back at every scan
+        noise = np.asarray(model.noise_covar, dtype=float)
+        return _positions(model.ndim_state, tuple(model.mapping), noise.shape, noise.tobytes())
     noise = _measurement_noise(model)
     if is_linear(model):
         return linear_model(model.matrix(), noise)
@@ -59,6 +63,14 @@ def measurement(model: MeasurementModel) -> ArrayModel:
     return ArrayModel(
         function, list(range(model.ndim_state)), noise, angle_rows(output_kinds(model))
     )
+
+
+@lru_cache(maxsize=16)
+def _positions(
+    ndim: int, mapping: tuple[int, ...], shape: tuple[int, ...], noise: bytes
+) -> ArrayModel:
+    model = LinearGaussian(ndim, mapping, np.frombuffer(noise).reshape(shape))
+    return linear_model(model.matrix(), _measurement_noise(model))
 
 
 def planar_rotation(model: CartesianToBearingRange) -> Array:

@@ -1,5 +1,6 @@
 """Models of the false alarms."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -74,7 +75,7 @@ class UniformClutter(ClutterDensity):
                 f"the clutter's bounds have {len(self.bounds)} dimensions, "
                 f"but {type(measurement_model).__name__} measures {len(measurements)}"
             )
-        return np.full(measurements.shape[1], self.rate / np.diff(self.bounds).prod())
+        return np.full(measurements.shape[1], self.rate / volume_of(self))
 
 
 class FunctionClutter(ClutterDensity):
@@ -108,6 +109,8 @@ def count_factors(clutter: ClutterDensity, detections: int) -> Array | None:
 
 def intensities(clutter: ClutterDensity, scan: MeasurementSet) -> Array:
     """Return the clutter intensity at each detection of a scan."""
+    if type(clutter) is UniformClutter and scan.detections:  # it needs no check
+        return clutter.intensity(scan.points, scan.groups[0].model) * (scan.exposure or 1)
     intensity = np.zeros(len(scan.detections))
     for model, columns in scan.filled_groups:
         values = np.ravel(clutter.intensity(scan.points[:, columns], model))
@@ -118,3 +121,12 @@ def intensities(clutter: ClutterDensity, scan: MeasurementSet) -> Array:
             )
         intensity[columns] = values
     return intensity * scan.exposure if scan.exposure else intensity
+
+
+def volume_of(clutter: ClutterDensity) -> float:
+    """Return the size of the measurement space in which a sensor sees targets appear."""
+    if not isinstance(clutter, UniformClutter):
+        raise ValueError(
+            f"a UniformBirth fills the bounds of the clutter, but {type(clutter).__name__} has none"
+        )
+    return math.prod(high - low for low, high in np.asarray(clutter.bounds).tolist())

@@ -9,10 +9,10 @@ from stonesoup.base import Property
 from stonesoup.models.measurement.base import MeasurementModel
 
 from ..._maths.arrays import Array, sums
-from ..._maths.potentials import gated_likelihoods
+from ..._maths.potentials import Gate, likelihood_chunks
 from ..._maths.unscented import ArrayModel, Scaling, propagate
 from .. import checks, models
-from .clutter import ClutterDensity, UniformClutter
+from .clutter import ClutterDensity, UniformClutter, volume_of
 
 _GUESS_SCANS = 0.1
 """The number of scans that the starting guess of a rate counts as."""
@@ -130,12 +130,13 @@ class ClutterMap(UniformClutter):
         position = checks.dimensions("mapping", self.mapping, ndim)
         covars[position, position] = width**2
         seen = propagate(model, self._places[:, used], covars, Scaling())
-        negligible = 1e-6 / np.diff(self.bounds).prod()
-        pairs = gated_likelihoods(*seen, measurements, model.angles, negligible)
-        values = pairs.likelihood * weights[used][pairs.kernel]
+        negligible = 1e-6 / volume_of(self)
+        total, weights = np.zeros(measurements.shape[1]), weights[used]
+        for pairs in likelihood_chunks(*seen, measurements, model.angles, Gate(negligible)):
+            total += sums(pairs.detection, pairs.likelihood * weights[pairs.kernel], len(total))
         # One empty scan is counted in, so that the first few do not make the map on their own.
         scans = self.memory * (1 - (1 - 1 / self.memory) ** (self._scans - delay + 1))
-        return sums(pairs.detection, values, measurements.shape[1]) / scans
+        return total / scans
 
 
 def for_scan(clutter: ClutterDensity, surplus: float) -> ClutterDensity:

@@ -11,7 +11,7 @@ from stonesoup.types.detection import Detection
 from ..._maths.arrays import Array, Index
 from ..._maths.unscented import ArrayModel
 from .. import checks, models
-from .scans import Scan
+from .scans import Scan, values_of
 
 
 class ModelGroup(NamedTuple):
@@ -43,37 +43,34 @@ class MeasurementSet(NamedTuple):
         """Check and sort a scan; ``model`` serves where it and its detections name none."""
         model = scan.measurement_model or model
         detections = list(scan)
-        owners = [detection.measurement_model or model for detection in detections]
-        distinct = {id(owner): owner for owner in owners or [model]}
-        if any(owner is None for owner in distinct.values()) and detections:
+        owners = [owner or model for owner in values_of(detections, "measurement_model")]
+        distinct = {id(owner): owner for owner in dict.fromkeys(owners or [model])}
+        if id(None) in distinct and detections:
             raise ValueError("neither the updater nor the detections have a measurement_model")
-        points = _points(detections, owners, list(distinct.values()))
-
-        keys = {key: models.fingerprint(distinct[key]) for key in distinct if len(distinct) > 1}
-        shared = {keys.get(key): owner for key, owner in distinct.items()}
-        ranks = {key: rank for rank, key in enumerate(sorted(shared))}  # type: ignore[type-var]
-        rank_of = np.array([ranks[keys.get(id(owner))] for owner in owners], dtype=int)
-        order = np.lexsort((*points[::-1], rank_of))
-        groups = [
-            ModelGroup(shared[key], (rank_of[order] == rank).nonzero()[0])
-            for key, rank in ranks.items()
-        ]
+        points, angles = _points(detections, owners, list(distinct.values()))
+        if len(distinct) == 1:
+            order = np.lexsort(points[::-1]) if detections else np.zeros(0, dtype=int)
+            groups = [ModelGroup(owners[0] if owners else model, np.arange(len(order)))]
+        else:
+            order, groups = _by_model(points, owners, distinct)
 
         position, heading = models.pose(groups[0].model)
         if scan.position is not None:
             position = checks.floats("the position of a scan", scan.position).ravel()
         ordered = [detections[index] for index in order.tolist()]
-        name = "" if scan.sensor is None else str(scan.sensor)
-        timing = _timing(scan, ordered, timestamp)
+        name, timing = (
+            "" if scan.sensor is None else str(scan.sensor),
+            _timing(scan, ordered, timestamp),
+        )
         return cls(
             name,
             timestamp,
             position,
             heading,
             ordered,
-            points[:, order],
+            points.take(order, 1),
             groups,
-            _angles(detections),
+            angles,
             *timing,
         )
 
@@ -90,35 +87,48 @@ class MeasurementSet(NamedTuple):
         return self.groups if self.detections else []
 
 
-def _points(detections: list[Detection], owners: list[Any], distinct: list[Any]) -> Array:
-    """Return the measurements as a (p, m) array, or name the detection that is unfit."""
+def _by_model(
+    points: Array, owners: list[Any], distinct: dict[int, Any]
+) -> tuple[Index, list[ModelGroup]]:
+    """Sort detections by the value of their model, and then by their own."""
+    keys = {key: models.fingerprint(owner) for key, owner in distinct.items()}
+    shared = {keys[key]: owner for key, owner in distinct.items()}
+    ranks = {key: rank for rank, key in enumerate(sorted(shared))}
+    rank_of = np.array([ranks[keys[id(owner)]] for owner in owners])
+    order = np.lexsort((*points[::-1], rank_of))
+    return order, [
+        ModelGroup(shared[key], (rank_of[order] == rank).nonzero()[0])
+        for key, rank in ranks.items()
+    ]
+
+
+def _points(
+    detections: list[Detection], owners: list[Any], distinct: list[Any]
+) -> tuple[Array, tuple[int, ...]]:
+    """Return the measurements (p, m) and the rows that are angles, or name an unfit detection."""
     sizes = {owner.ndim_meas if owner is not None else 0 for owner in distinct}
     if len(sizes) > 1:
         raise ValueError("the detections of one sensor must all have one dimension")
     shape = (sizes.pop(), 1)
-    vectors = [detection.state_vector for detection in detections]
-    for detection, vector, owner in zip(detections, vectors, owners, strict=True):
-        if vector.shape != shape:
-            raise ValueError(
-                f"{_describe(detection)} has dimension {len(vector)}, "
-                f"but its {type(owner).__name__} measures {shape[0]}"
-            )
+    vectors = values_of(detections, "state_vector")
+    if {vector.shape for vector in vectors} - {shape}:
+        at = next(k for k, vector in enumerate(vectors) if vector.shape != shape)
+        raise ValueError(
+            f"{_describe(detections[at])} has dimension {len(vectors[at])}, "
+            f"but its {type(owners[at]).__name__} measures {shape[0]}"
+        )
     points = np.array(vectors, dtype=float).reshape(len(vectors), shape[0]).T
-    finite = np.isfinite(points).all(axis=0)
-    if not finite.all():
-        raise ValueError(f"{_describe(detections[finite.argmin()])} is not finite")
-    return points
+    if not np.isfinite(points).all():
+        raise ValueError(
+            f"{_describe(detections[np.isfinite(points).all(axis=0).argmin()])} is not finite"
+        )
+    typed = next((vector.flat for vector in vectors if vector.dtype.hasobject), ())
+    return points, tuple(row for row, value in enumerate(typed) if isinstance(value, Angle))
 
 
 def _describe(detection: Detection) -> str:
     values = np.asarray(detection.state_vector, dtype=float).ravel().tolist()
     return f"the detection {values} at {detection.timestamp}"
-
-
-def _angles(detections: list[Detection]) -> tuple[int, ...]:
-    vectors = (detection.state_vector for detection in detections)
-    typed = next((vector for vector in vectors if vector.dtype == object), np.zeros(0))
-    return tuple(row for row, value in enumerate(typed.flat) if isinstance(value, Angle))
 
 
 def _timing(scan: Scan, detections: list[Detection], time: datetime) -> tuple[float, Array | None]:

@@ -13,7 +13,7 @@ from .. import checks, models
 from .clutter import ClutterDensity
 from .measurements import MeasurementSet
 from .probabilities import Chance, DetectionRate, StateProbability, check_chance
-from .scans import Scan, split_unnamed
+from .scans import Scan, split_unnamed, values_of
 
 
 class SensorModel(Base):
@@ -105,7 +105,12 @@ def by_sensor(
         ]
 
     groups: dict[str, list[Detection]] = defaultdict(list)
-    for detection in detections:
+    is_named = by_model or any(
+        "sensor" in found for found in filter(None, values_of(detections, "metadata"))
+    )
+    if not is_named:
+        groups[unnamed] = [*detections]
+    for detection in detections if is_named else ():
         name = (detection.metadata or {}).get("sensor")
         # Another tracker's track, fed on as a detection, still names the sensor that fed it.
         is_inherited = isinstance(detection, GaussianDetection) and names and str(name) not in names

@@ -29,8 +29,10 @@ class Extraction(Base):
         kernels = kernels_of(posterior)
         if not posterior.num_targets:
             return []
+        clusters = self._checked_clusters(posterior)
+        by_label = clusters is kernels.labels
         keys, index = group(
-            np.where(kernels.labels == UNLABELLED, -1, self._checked_clusters(posterior))
+            clusters if by_label else np.where(kernels.labels == UNLABELLED, -1, clusters)
         )
         masses = sums(index, kernels.weights, len(keys)) * (keys >= 0)
         heaviest = (-masses).argsort(kind="stable")[: posterior.num_targets]
@@ -38,7 +40,7 @@ class Extraction(Base):
         ranks = np.full(len(keys), -1)
         ranks[heaviest] = np.arange(len(heaviest))
         merged = merge(kernels, ranks[index], len(heaviest))
-        labels = _main_labels(kernels, ranks[index]).tolist()
+        labels = (keys[heaviest] if by_label else _main_labels(kernels, ranks[index])).tolist()
         weights = dict(zip(labels, merged.weights.tolist(), strict=True))
         sources = [record.sources(weights) for record in posterior.looks]
         time, fed = posterior.timestamp, [*zip(posterior.looks, sources, strict=True)]
@@ -63,7 +65,7 @@ class Extraction(Base):
 
     def _checked_clusters(self, posterior: CPHDUpdate) -> Index:
         clusters = np.asarray(self.clusters(posterior))
-        if clusters.shape != (len(posterior),) or clusters.dtype.kind not in "iub":
+        if clusters.shape != posterior.labels.shape or clusters.dtype.kind not in "iub":
             raise ValueError(
                 f"{type(self).__name__}.clusters must give one whole number for each of the "
                 f"{len(posterior)} particles, not {clusters.dtype} of shape {clusters.shape}"

@@ -12,7 +12,7 @@ from stonesoup.types.track import Track
 
 from ..._maths.arrays import Array, group, sums
 from ..._maths.association import assign
-from ..._maths.gating import candidates
+from ..._maths.gating import all_candidates
 from ..._maths.gaussian import UNLABELLED, Kernels, cholesky, log_peak, squared_distance
 from .. import checks
 from ..filtering.estimates import TargetEstimate, estimate_of, forecast, metadata_of, stack
@@ -206,7 +206,7 @@ def _recognise(found: Kernels, sought: Kernels) -> list[tuple[int, int]]:
     limit = _limit(found)
     variances = np.einsum("iin->in", sought.covars)
     widest = np.einsum("iin->in", found.covars).max(axis=1, keepdims=True)
-    old, new = candidates(sought.means, np.sqrt(limit * (variances + widest)), found.means, ())
+    old, new = all_candidates(sought.means, np.sqrt(limit * (variances + widest)), found.means)
     roots = cholesky(sought.covars[..., old] + found.covars[..., new], definite=True)
     gains = limit - squared_distance(roots, found.means[:, new] - sought.means[:, old])
     gains -= _vagueness(found.covars[..., new], sought.covars[..., old])

@@ -4,19 +4,18 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
+from types import NoneType
 from typing import Any
 
 from stonesoup.base import Base, Property
 from stonesoup.reader import DetectionReader
 from stonesoup.types.detection import Detection, MissedDetection
 from stonesoup.types.hypothesis import SingleHypothesis
-from stonesoup.types.multihypothesis import MultipleHypothesis
 from stonesoup.types.track import Track
 
 from ..._maths.gaussian import Kernels
 from .. import checks
 from ..filtering.bootstrap import BootstrapUpdater
-from ..filtering.estimates import TargetEstimate
 from ..filtering.predictors import (
     BootstrapPredictor,
     IntensityPredictor,
@@ -32,8 +31,10 @@ from ..sensing.scans import Scan
 from ..sensing.sensors import measurement_models
 from .extraction import Extraction, LabelExtraction
 from .scan_tracker import ScanTracker
-from .track_life import TrackLife, commit
+from .track_life import Reports, TrackLife, commit
 from .track_table import TableInputs, TrackTable
+
+_MISSED = MissedDetection()
 
 
 class FilterParts(Base):
@@ -99,7 +100,7 @@ class CPHDTracker(FilterParts, ScanTracker):
                 self.predictor, "prior", checks.instance("prior", self.prior, CPHDState).ndim
             )
         self._memory = TrackerMemory()
-        self._reported: dict[str, TargetEstimate] = {}
+        self._added: Reports = []
 
     @property
     def posterior(self) -> CPHDState:
@@ -118,15 +119,14 @@ class CPHDTracker(FilterParts, ScanTracker):
         Every detection is taken to be from ``time``, unless the `Scan` has a ``period``.
         """
         checks.instance("time", time, datetime)
-        scan = detections if isinstance(detections, Scan) else Scan(filter(None, detections or ()))
+        scan = detections if isinstance(detections, Scan) else _as_scan(detections)
         memory = self._memory
         is_new_time = memory.posterior is None or bool(
             checks.elapsed(memory.posterior.timestamp, time)
         )
         with self._undo_draws_on_error():
             prediction = self.predictor.predict(self.posterior, timestamp=time)
-            missed = SingleHypothesis(prediction, MissedDetection(timestamp=time))
-            posterior = self.updater.update(MultipleHypothesis([missed]), scan=scan)
+            posterior = self.updater.update([SingleHypothesis(prediction, _MISSED)], scan=scan)
             estimates = self.extraction.extract(posterior)
             motion = self.predictor.transition_model
             inputs = TableInputs(posterior, is_new_time, self.track_life, motion, self.id_prefix)
@@ -135,8 +135,8 @@ class CPHDTracker(FilterParts, ScanTracker):
         self._note(time)
         added = [pair for pair in reports if pair[1].detection] if inputs.is_reports else reports
         commit(gaps + added, self.track_life, motion)
-        self._tracks = {track for track, _ in reports if track.states}
-        self._reported = {track.id: state for track, state in added}
+        self._tracks = {track for track, _ in reports if added is reports or track.states}
+        self._added = added
         if self.keep_history:
             memory.history += latest_history(self)
         return time, self._tracks
@@ -161,6 +161,14 @@ class CPHDTracker(FilterParts, ScanTracker):
             forget_prediction(self.predictor)
 
 
+def _as_scan(detections: Iterable[Detection] | None) -> Scan:
+    """Take any collection of detections, without the marks of a miss."""
+    scan = Scan(detections or ())
+    if any(issubclass(kind, MissedDetection | NoneType) for kind in set(map(type, scan))):
+        return Scan(filter(None, scan))
+    return scan
+
+
 def memory_of(tracker: CPHDTracker) -> TrackerMemory:
     """Return a tracker's own memory, to be read or changed."""
     return tracker._memory
@@ -168,4 +176,4 @@ def memory_of(tracker: CPHDTracker) -> TrackerMemory:
 
 def latest_history(tracker: CPHDTracker) -> list[HistoryEntry]:
     """Return the history of the scan that a tracker has just taken."""
-    return history_of(tracker.posterior, tracker._reported)
+    return history_of(tracker.posterior, {track.id: state for track, state in tracker._added})

@@ -39,9 +39,12 @@ def potentials(points):
 
 
 @pytest.mark.parametrize("number", range(8))
-def test_a_step_agrees_with_vos_toolbox(shared, number):
+@pytest.mark.parametrize("kind", [h.CPHD, h.GM_CPHD])
+def test_a_step_agrees_with_vos_toolbox(shared, number, kind):
     case = json.loads((shared / "reference/gm_cphd_cases.json").read_text())["cases"][number]
     predictor, updater = h.parts(
+        kind,
+        **{"prune_threshold": 0, "gate_tolerance": 1e-200} if kind is h.GM_CPHD else {},
         motion=LinearGaussianTimeInvariantTransitionModel(
             transition_matrix=np.array(case["F"]), covariance_matrix=np.array(case["Q"])
         ),
@@ -60,6 +63,11 @@ def test_a_step_agrees_with_vos_toolbox(shared, number):
     assert_allclose(np.sort(posterior.diagnostics.mass_per_detection), np.sort(masses), atol=1e-10)
     assert posterior.diagnostics.missed_mass == pytest.approx(case["missed_mass"], abs=1e-10)
     assert posterior.mass == pytest.approx(case["missed_mass"] + sum(masses), abs=1e-10)
+    for at, found in enumerate(posterior.diagnostics.detections if kind is h.GM_CPHD else ()):
+        given = case["measurements"].index(np.ravel(found.state_vector).tolist())
+        if masses[given] > 1e-100:
+            mean = posterior[posterior.origins == at].mean
+            assert_allclose(np.ravel(mean), case["mean_per_measurement"][given], atol=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -98,7 +98,7 @@ def test_a_plot_from_another_turn_is_refused():
         )
 
 
-@pytest.mark.parametrize("kind", h.AUXILIARY)
+@pytest.mark.parametrize("kind", h.GAUSSIAN)
 def test_first_detections_have_the_closed_form_mass_and_the_sensors_noise(kind):
     birth = ac.UniformBirth(0.5, np.diag([0, 9, 0, 9]), initial=3)
     tracker = h.tracker(kind, birth=birth, survival=1, measurement_model=h.positions(4))

@@ -231,7 +231,7 @@ def test_a_bootstrap_filter_follows_the_noise_of_a_models_parts_and_of_a_plume()
     assert mass == pytest.approx(found / (found + 0.1))
 
 
-@pytest.mark.parametrize("kind", h.AUXILIARY)
+@pytest.mark.parametrize("kind", h.GAUSSIAN)
 @pytest.mark.parametrize("false", [1e-4, 1])
 def test_a_target_far_from_a_vague_forecast_gets_a_new_id(kind, false):
     view = ac.FieldOfView(0.95, max_range=20_000)

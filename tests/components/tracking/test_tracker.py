@@ -97,7 +97,7 @@ def test_pmb_gathers_one_target_that_is_split_over_weak_labels():
     assert [track.state.existence > 0.9 for track in tracker.tracks] == [True]
 
 
-@h.every_filter
+@pytest.mark.parametrize("kind", h.AUXILIARY + h.BOOTSTRAP)
 def test_particles_can_follow_the_number_of_targets(kind):
     def particles(count):
         starts = [[20 * k - 90, 0, 0, 1] for k in range(count)]
