@@ -67,9 +67,6 @@ def test_the_online_covariances_are_honest_on_truth_from_the_filters_own_model()
         assert abs(mean - 5) < 4 * error < 1.5
 
 
-@pytest.mark.xfail(
-    strict=True, raises=AssertionError, reason="the smoother takes its associations as certain"
-)
 def test_the_smoothed_covariances_are_honest_too():
     found = means_and_errors(plan_of(EXAMPLES / "consistency.yaml"), 6, 0, "nees", ["PMB"])
     mean, error = found["PMB (smoothed)"]
@@ -141,3 +138,12 @@ def test_the_best_config_has_few_other_tracks_and_gains_from_lidar(shared, tmp_p
     assert both[0] >= radar[0] >= 0.85
     assert radar[1] <= 0.9
     assert both[2] < radar[2]
+
+
+def test_four_targets_that_meet_are_told_apart_online_and_with_hindsight():
+    plan = plan_of(EXAMPLES / "meeting.yaml")
+    plan.entrants = plan.entrants[:1]
+    runs = [run_trial(plan, plan.cases[0], run)["filters"] for run in range(6)]
+    for name, bound in ("GM-PMB", 3.05), ("GM-PMB (smoothed)", 1.65):
+        squares = [np.mean(np.square(run[name]["series"]["gospa"])) for run in runs]
+        assert np.mean(squares) < bound**2 + 2 * np.std(squares, ddof=1) / np.sqrt(6)

@@ -90,7 +90,7 @@ def load(tracker: AnyTracker, path: Path, rows: IO[bytes] | None) -> dict[str, A
             }
             given, data = _own_models(tracker), json.loads(archive.read("state.json"))
             if header["format_version"] == 1:
-                parts = Version1Decoder(given[:-1], buffers).parts(data, given[-1])
+                parts = Version1Decoder(given[:-1], buffers).parts(data, filter_of(tracker))
             else:
                 parts = [*map(Decoder(given, buffers).decode, data)]
             if [*map(type, parts)] != [*map(type, _parts(tracker))]:

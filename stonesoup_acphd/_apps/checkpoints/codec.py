@@ -107,6 +107,8 @@ class Encoder:
     def _array(self, value: Array) -> list[Any]:
         name = type(value).__name__ if type(value).__name__ in _ARRAYS else "ndarray"
         flat = np.asarray(value).ravel()
+        if value.dtype.kind == "b":
+            return ["mask", self._array(value.astype(int))]
         if value.dtype.kind not in "fi":
             return ["objects", name, value.shape, [self.encode(item) for item in flat]]
         kind = value.dtype.kind
@@ -152,6 +154,8 @@ class Decoder:
             case ["array", name, shape, kind, start]:
                 flat = self._buffers[kind][start : start + int(np.prod(shape))]
                 return flat.reshape(shape).copy().view(_ARRAYS[name])
+            case ["mask", numbers]:
+                return self.decode(numbers).astype(bool)
             case ["objects", name, shape, items]:
                 flat = np.array([self.decode(item) for item in items])
                 return flat.reshape(shape).view(_ARRAYS[name])

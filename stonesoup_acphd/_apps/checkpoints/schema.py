@@ -21,12 +21,16 @@ from ..._components.filtering.records import Context, Diagnostics, ScanRecord
 from ..._components.filtering.states import CPHDState, CPHDUpdate
 from ..._components.filtering.undetected import Undetected
 from ..._components.hindsight.history import HistoryEntry
+from ..._components.hindsight.paths import Outlook, Paths, Slice
+from ..._components.hindsight.stages import Heads, Stage
+from ..._components.hindsight.window import Window
 from ..._components.sensing.measurements import MeasurementSet, ModelGroup
 from ..._components.tracking.fixed_lag import LagMemory
 from ..._components.tracking.scan_tracker import Progress
 from ..._components.tracking.track_table import TableEntry, TrackTable
 from ..._components.tracking.tracker import TrackerMemory
 from ..._maths.arrays import Array
+from ..._maths.smoothing import Bank, Future
 
 
 class Kind(NamedTuple):
@@ -44,6 +48,11 @@ def _plain(cls: Any, **attributes: str) -> Kind:
         lambda value: {name: getattr(value, own) for name, own in attributes.items()},
         lambda **fields: cls(**{attributes[name]: value for name, value in fields.items()}),
     )
+
+
+def _alike(cls: Any, names: str) -> Kind:
+    """Describe a class whose attributes, for now, have the stored names."""
+    return _plain(cls, **{name: name for name in names.split()})
 
 
 _STATE = {
@@ -180,8 +189,16 @@ KINDS: dict[str, Kind] = {
         LagMemory,
         window="window",
         waiting="waiting",
-        smoothed="smoothed",
         outputs="outputs",
+        unreported="unreported",
         issued="issued",
     ),
+    "window": _alike(Window, "start undetected first_name stages paths slices outlooks"),
+    "stage": _alike(Stage, "entry interval start_odds starts"),
+    "heads": _alike(Heads, "bank names scores peaks values hits evidence pending first_odds gaps"),
+    "paths": _alike(Paths, "names first last starts hits"),
+    "slice": _alike(Slice, "rows columns is_new predicted filtered log_chances log_likelihoods"),
+    "outlook": _alike(Outlook, "future here later switches"),
+    "bank": _alike(Bank, "means covars chances"),
+    "future": _alike(Future, "centres levels slopes curvatures"),
 }

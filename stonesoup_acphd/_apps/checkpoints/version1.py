@@ -1,10 +1,18 @@
 """Reading version 1, which stored the class and attribute names of its day."""
 
+from itertools import chain
 from typing import Any
 
+import numpy as np
 from stonesoup.types.track import Track
 
-from ..._components.filtering.estimates import extend
+from ..._components.filtering.estimates import extend, stack
+from ..._components.filtering.states import CPHDState, state_of
+from ..._components.hindsight.stages import Stager
+from ..._components.hindsight.window import Window
+from ..._components.tracking.fixed_lag import LagMemory
+from ..._components.tracking.tracker import CPHDTracker
+from ..._maths.gaussian import Kernels
 from .codec import Decoder
 from .schema import KINDS
 
@@ -65,13 +73,13 @@ class Version1Decoder(Decoder):
         }
         return super().component(name, properties, renamed)
 
-    def parts(self, data: list[Any], motion: Any) -> list[Any]:
+    def parts(self, data: list[Any], tracker: CPHDTracker) -> list[Any]:
         """Turn the old list of attributes into the parts that version 2 stores."""
         posterior, table, history, tracks, place, *lagged = map(self.decode, data)
         for track in (found for found in self._objects if isinstance(found, Track)):
             states, metadatas, track.states, track.metadatas = track.states, track.metadatas, [], []
             for state in states:  # so that each update learns what came before it
-                extend(track, state, motion)
+                extend(track, state, tracker.predictor.transition_model)
             track.metadatas = metadatas
         parts = [
             KINDS["filter"].read(posterior=posterior, table=table, history=history),
@@ -80,8 +88,57 @@ class Version1Decoder(Decoder):
         if lagged:
             names = "window waiting smoothed outputs issued tracks place"
             old = dict(zip(names.split(), lagged, strict=True))
-            parts += [
-                _read("lag", "window waiting smoothed outputs issued", old),
-                _read("progress", "tracks place", old),
-            ]
+            parts += [_lag_memory(tracker, old), _read("progress", "tracks place", old)]
         return parts
+
+
+def _lag_memory(tracker: CPHDTracker, old: dict[str, Any]) -> LagMemory:
+    """Open a window on the waiting scans, with a settled head for each track last reported."""
+    stager, scans, count = (
+        Stager(tracker.predictor, tracker.updater),
+        [*old["window"]],
+        old["waiting"],
+    )
+    done, waiting = scans[: len(scans) - count], scans[len(scans) - count :]
+    window, outputs = Window(*stager.begin(tracker.prior)), {}
+    if done:
+        tracks = sorted(old["tracks"], key=lambda track: track.id)
+        online = done[-1][-1].estimates
+        fed_by = {
+            entry.record.detections[at]: name
+            for scan in done
+            for entry in scan
+            for name, at in entry.sources.items()
+        }
+        states = [
+            online.get(
+                next(
+                    (
+                        fed_by[d]
+                        for d, own in old["outputs"].items()
+                        if own is track and d in fed_by
+                    ),
+                    "",
+                ),
+                track.state,
+            )
+            for track in tracks
+        ]
+        kernels = stack(states) if states else Kernels.empty(stager.motion.ndim_state)
+        known = kernels._replace(weights=np.ones(len(states)), labels=np.arange(len(states)))
+        window = Window(
+            *stager.begin(state_of(CPHDState, known, timestamp=done[-1][-1].record.timestamp))
+        )
+        window.start.hits[:] = window.start.pending[:] = tracker.smoother.min_detections
+        window.start.first_odds[:] -= window.start.scores + abs(tracker.smoother.min_evidence)
+        window.start.evidence[:] = tracker.smoother.min_evidence
+        outputs = dict(zip(window.start.names.tolist(), tracks, strict=True))
+    for entry in chain(*waiting):
+        window.add(stager, entry)
+    return LagMemory(
+        window,
+        [(scan[0].record.timestamp, len(scan)) for scan in waiting],
+        outputs,
+        {},
+        old["issued"],
+    )

@@ -18,7 +18,7 @@ from .plan import Plan
 from .store import versions
 from .summary import Rows, Summary
 
-_ACCURACY = ("runs", "failed", "ospa", "localisation", "cardinality", "gospa")
+_ACCURACY = ("runs", "failed", "ospa", "localisation", "cardinality", "gospa", "rms_gospa")
 _TIME = ("seconds_per_scan", "seconds_sd", "peak_megabytes")
 _IDENTITY = (
     "id_switches",

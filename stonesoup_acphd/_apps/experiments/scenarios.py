@@ -26,7 +26,7 @@ from ..._maths.arrays import Array
 from ..files.detections import CSVScanReader, ScanFile
 from ..files.truth import CSVTruthReader, share_origin
 from ..frames import Frame, at_scan_times, detection_positions, truth_frames
-from .scripts import SCRIPTS, Script
+from .scripts import DRAWN, SCRIPTS, Script
 from .seeding import seeded
 
 _START = datetime(2020, 1, 1)
@@ -90,10 +90,14 @@ class Scenario(Base):
 
 
 class ScriptedScenario(Scenario):
-    """Targets that follow a script, seen by one sensor. The defaults are the paper's."""
+    """Targets that follow a script, seen by one sensor. The defaults are the paper's.
+
+    'meeting' and 'aircraft' draw a new truth [x, vx, y, vy] for each run, with their own defaults.
+    """
 
     targets: str | Sequence[dict] = Property(
-        doc="'paper', 'crossing', 'pairs', or a list of {state, start, end, turns}. Scans count "
+        doc="'paper', 'crossing', 'pairs', 'meeting', 'aircraft', or a list of {state, start, "
+        "end, turns}. Scans count "
         "from 1, and turns maps a scan to the turn rate from then on."
     )
     clutter_rate: float = Property(default=10.0, doc="The mean number of false alarms a scan.")
@@ -117,6 +121,10 @@ class ScriptedScenario(Scenario):
     interval: timedelta = Property(default=timedelta(seconds=1), doc="The time between scans.")
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
+        name = args[0] if args else kwargs.get("targets")
+        if isinstance(name, str) and name in DRAWN:
+            given = [*type(self).properties][: len(args)]
+            kwargs = {k: v for k, v in DRAWN[name].settings().items() if k not in given} | kwargs
         super().__init__(*args, **kwargs)
         checks.number("clutter_rate", self.clutter_rate, 0)
         checks.probability("prob_detect", self.prob_detect)
@@ -141,7 +149,7 @@ class ScriptedScenario(Scenario):
 
     def _script(self) -> Script:
         if isinstance(self.targets, str):
-            return SCRIPTS[checks.choice("targets", self.targets, SCRIPTS)]()
+            return SCRIPTS.get(checks.choice("targets", self.targets, [*SCRIPTS, *DRAWN]), list)()
         return list(self.targets)
 
     def _truths(self) -> Truths:
@@ -164,13 +172,27 @@ class ScriptedScenario(Scenario):
 
     def _generate(self, rng: np.random.Generator) -> Recording:
         return self._observe(
-            self._truths(),
+            _drawn(DRAWN[str(self.targets)].paths(self, rng), self.interval)
+            if str(self.targets) in DRAWN
+            else self._truths(),
             rng,
             measurement_model=self.measurement_model,
             meas_range=self.clutter_bounds,
             detection_probability=self.prob_detect,
             clutter_rate=self.clutter_rate,
         )
+
+
+def _drawn(states: list[Array], interval: timedelta) -> Truths:
+    paths = [GroundTruthPath() for _ in states]
+    for scan in range(max(map(len, states))):
+        time = _START + (scan + 1) * interval
+        alive = [
+            (path, own[scan]) for path, own in zip(paths, states, strict=True) if scan < len(own)
+        ]
+        for path, state in alive:
+            path.append(GroundTruthState(state.copy(), timestamp=time))
+        yield time, [path for path, _ in alive]
 
 
 class CrowdScenario(Scenario):

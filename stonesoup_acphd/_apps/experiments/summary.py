@@ -42,8 +42,14 @@ def summarise(plan: Plan, records: dict[tuple[int, int], dict[str, Any]]) -> Sum
                 }
                 reference = entrant.reference if name == entrant.name else {}
                 summary.rows.append(
-                    _row(case, name, results[name], errors, reference)
-                    | {"estimates": "online" if name == entrant.name else "smoothed"}
+                    _row(
+                        case,
+                        name,
+                        results[name],
+                        errors,
+                        reference,
+                        "online" if name == entrant.name else "smoothed",
+                    )
                 )
                 if errors:
                     summary.failures.append(
@@ -60,7 +66,12 @@ def _mean_and_error(values: list[Any]) -> tuple[float | None, float | None]:
 
 
 def _row(
-    case: Case, name: str, runs: Runs, errors: list[str], reference: dict[str, list[float]]
+    case: Case,
+    name: str,
+    runs: Runs,
+    errors: list[str],
+    reference: dict[str, list[float]],
+    kind: str,
 ) -> dict[str, Any]:
     results = runs.values()
     row: dict[str, Any] = {"scenario": case.name, "filter": name, "runs": len(runs)}
@@ -78,7 +89,10 @@ def _row(
         f"reference_{k}": reference[k][case.point] if k in reference else None for k in REFERENCES
     }
     swept = {f"sweep_{key}": value for key, value in case.values.items()}
-    return row | {"failed": len(errors), "error": errors[0] if errors else None} | swept
+    squares = [np.mean(np.square(result["series"]["gospa"])) for result in results]
+    rms = {"rms_gospa": float(np.sqrt(np.mean(squares))) if squares else None}
+    row |= {"failed": len(errors), "error": errors[0] if errors else None} | swept
+    return row | {"estimates": kind} | rms
 
 
 def _differences(case: Case, results: dict[str, Runs]) -> Rows:

@@ -139,6 +139,8 @@ class MeasurementBirth(Birth):
 class UniformBirth(Birth):
     """Targets appear evenly over all that a sensor sees: the ``bounds`` of its clutter.
 
+    Under a clutter model with no bounds, they are spread as the clutter is.
+
     Unlike `MeasurementBirth` it is a true density, and a target can be reported at its first
     detection. Use it for reports at their own times.
     """

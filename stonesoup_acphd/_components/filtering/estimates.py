@@ -179,3 +179,9 @@ def stack(estimates: list[TargetEstimate]) -> Kernels:
         np.array([estimate.mass for estimate in estimates]),
         np.array([estimate.label for estimate in estimates]),
     )
+
+
+def coasted(estimate: TargetEstimate, time: datetime, motion: Any) -> TargetEstimate:
+    """Return an estimate as predicted to a later time."""
+    moved = forecast(motion, stack([estimate]), checks.elapsed(estimate.timestamp, time))
+    return estimate_of(moved.means, moved.covars[..., 0], time, estimate.mass, estimate.label)

@@ -67,16 +67,7 @@ def gate_group(
             pairs, lambda some: predicted.take(kernel[some]), lambda _: model, model.angles
         )
 
-    move, delays = models.drift(motion, scan.period / 2), scan.delays[group.columns]
-
-    def later(seconds: Array) -> ArrayModel:
-        """Return the model of kernels that are measured some seconds on, each by its own."""
-
-        def function(states: Array) -> Array:  # each kernel comes once for each sigma point
-            return model(move(states, np.resize(seconds, states.shape[1])))
-
-        return ArrayModel(function, list(range(len(means))), model.noise, model.angles)
-
+    later, delays = delayed(scan, model, motion, len(means)), scan.delays[group.columns]
     ends = [
         predict_measurements(later(np.array([end])), means, roots, scaling)
         for end in (delays.min(), delays.max())
@@ -104,6 +95,21 @@ def gate_group(
         lambda some: later(delays[column[some]]),
         model.angles,
     )
+
+
+def delayed(
+    scan: MeasurementSet, model: ArrayModel, motion: Any, ndim: int
+) -> Callable[[Array], ArrayModel]:
+    """Return what makes the model of kernels that are each measured some seconds after the scan."""
+    move = models.drift(motion, scan.period / 2)
+
+    def later(seconds: Array) -> ArrayModel:
+        def function(states: Array) -> Array:  # each kernel comes once for each sigma point
+            return model(move(states, np.resize(seconds, states.shape[1])))
+
+        return ArrayModel(function, list(range(ndim)), model.noise, model.angles)
+
+    return later
 
 
 def kernel_roots(scan: MeasurementSet, kernels: Kernels) -> Array:

@@ -1,19 +1,20 @@
-"""What a proposal is given, and what it returns."""
+"""What a proposal is given, what it returns, and what is then made of that."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._maths.arrays import Array, Index, group, ratio, sums
+from ..._maths.arrays import Array, Index, group, largest, ratio, sums
 from ..._maths.gaussian import Kernels
 from ..._maths.potentials import Gate, Pairs
-from ..._maths.weighting import Evidence, Shares, seen_twice
+from ..._maths.regrouping import regroup
+from ..._maths.weighting import Evidence, Shares, fed_labels, seen_twice
+from ..sensing.clutter import NO_CLUTTER
 from ..sensing.measurements import MeasurementSet
 from ..sensing.probabilities import Chance
+from .records import ScanRecord
 from .weightings import Weighting
-
-NO_CLUTTER = 1e-100
-"""Stands for an intensity of zero, so that a clean scan gets the limiting masses."""
 
 
 class UpdateInputs(NamedTuple):
@@ -88,3 +89,44 @@ class Posterior(NamedTuple):
     shares: Shares
     edge_labels: Index
     repeats: Index
+
+
+def record_of(inputs: UpdateInputs, posterior: Posterior, clutter: Array) -> ScanRecord:
+    """Return what became of a scan's detections."""
+    evidence, edges = posterior.evidence, posterior.shares.edges
+    masses = evidence.per_detection(edges)
+    if len(posterior.repeats):  # they are explained, and no target is to be made of them
+        clutter = clutter.copy()
+        masses[posterior.repeats], clutter[posterior.repeats] = 1, np.inf
+    if not inputs.clutter.all() and (1 - masses[inputs.clutter == 0]).sum() > 0.5:
+        warnings.warn(
+            "the model allows no clutter, but no target can explain a detection; it is taken as "
+            "clutter all the same",
+            stacklevel=4,
+        )
+    fed = fed_labels(evidence, edges, posterior.edge_labels)
+    return ScanRecord(inputs.scan, clutter, masses, *fed)
+
+
+def regrouped(
+    weighting: Weighting, posterior: Posterior, record: ScanRecord
+) -> tuple[Posterior, ScanRecord]:
+    """Keep the labels that share detections apart, and note which each detection now feeds."""
+    labels = weighting.contested(posterior.evidence, posterior.shares, posterior.edge_labels)
+    if len(labels):  # a draw or a pruning may have left one with next to nothing
+        present, index = group(posterior.kernels.labels)
+        labels = np.intersect1d(labels, present[sums(index, posterior.kernels.weights, 0) > 0.09])
+    if len(labels) < 2:
+        return posterior, record
+    kernels, sources = regroup(posterior.kernels, posterior.origins, labels)
+    origins = posterior.origins[sources]
+    span, seen = kernels.labels.max() + 2, origins >= 0
+    keys, index = group(origins[seen] * span + kernels.labels[seen] + 1)
+    masses = sums(index, kernels.weights[seen], len(keys))
+    best = largest(keys // span, masses)
+    fed, fed_masses = record.fed_labels.copy(), record.fed_masses.copy()
+    fed[keys[best] // span], fed_masses[keys[best] // span] = keys[best] % span - 1, masses[best]
+    posterior = posterior._replace(
+        kernels=kernels, ancestors=posterior.ancestors[sources], origins=origins
+    )
+    return posterior, record._replace(fed_labels=fed, fed_masses=fed_masses)

@@ -13,7 +13,7 @@ from ..._maths.gaussian import Kernels, cholesky
 from ..._maths.inversion import implied_covariances
 from ..._maths.unscented import ArrayModel, Scaling, linearise
 from .. import models
-from ..sensing.clutter import volume_of
+from ..sensing.clutter import NO_CLUTTER, ClutterDensity, UniformClutter, intensities, volume_of
 from ..sensing.measurements import MeasurementSet
 from ..sensing.probabilities import at_points, chance_in
 from ..sensing.sensors import Sensor
@@ -50,9 +50,18 @@ class Undetected(NamedTuple):
         typical = (
             getattr(chance, "probability", chances.max(initial=0)) if callable(chance) else chance
         )
-        weights = kernels.weights * chances * (mass / volume_of(sensor.clutter))
+        weights = kernels.weights * chances * (mass * _even_density(sensor.clutter, scan))
         left = self._replace(by_sensor={**self.by_sensor, scan.sensor: mass * (1 - typical)})
         return kernels._replace(weights=weights), mass * typical, left
+
+
+def _even_density(clutter: ClutterDensity, scan: MeasurementSet) -> Any:
+    """Return the density of first detections: even over the bounds, or else like the clutter."""
+    if isinstance(clutter, UniformClutter):
+        return 1 / volume_of(clutter)
+    return np.maximum(intensities(clutter, scan._replace(exposure=0.0)), NO_CLUTTER) / (
+        clutter.rate or 1
+    )
 
 
 def implied_kernels(scan: MeasurementSet, covar: Array, motion: Any) -> Kernels:

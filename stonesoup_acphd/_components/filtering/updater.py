@@ -1,6 +1,5 @@
 """What all updaters share: the loop over the sensors, their clutter, and the repacking."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Collection, Sequence
 from contextlib import suppress
@@ -18,16 +17,15 @@ from ..._maths.arrays import Array, Index, join, ratio, wrap
 from ..._maths.gaussian import Kernels
 from ..._maths.potentials import Gate, TooManyPairsError
 from ..._maths.unscented import Scaling, propagate
-from ..._maths.weighting import fed_labels
 from .. import checks, models
-from ..sensing.clutter import ClutterDensity, UniformClutter, intensities
+from ..sensing.clutter import NO_CLUTTER, ClutterDensity, UniformClutter, intensities
 from ..sensing.learned_clutter import ClutterMap, LearnedRateClutter, for_scan
 from ..sensing.measurements import MeasurementSet
 from ..sensing.probabilities import Chance, DetectionRate, chance_in, over_kernels
 from ..sensing.scans import Scan
 from ..sensing.sensors import SensorModel, by_sensor, looked, measure, sensor_of
 from .cardinality import CardinalityDistribution
-from .proposal import NO_CLUTTER, Posterior, UpdateInputs
+from .proposal import Posterior, UpdateInputs, record_of, regrouped
 from .records import Context, Diagnostics, ScanRecord
 from .states import CPHDMeasurementPrediction, CPHDState, CPHDUpdate, kernels_of, state_of
 from .weightings import Weighting
@@ -204,8 +202,8 @@ class IntensityUpdater(SensingUpdater):
             gate,
         )
         posterior = self._update_within_limit(inputs)
+        posterior, record = regrouped(weighting, posterior, record_of(inputs, posterior, false))
         cardinality = weighting.cardinality(posterior.kernels)
-        record = _record(inputs, posterior, false)
         if undetected is not None:
             posterior, record, born = self._start_targets(inputs, posterior, record, first_seen)
             cardinality = weighting.with_births(cardinality, born)
@@ -280,23 +278,6 @@ class IntensityUpdater(SensingUpdater):
                         f"but the state has {state.ndim} dimensions"
                     )
         return scans
-
-
-def _record(inputs: UpdateInputs, posterior: Posterior, clutter: Array) -> ScanRecord:
-    """Return what became of a scan's detections."""
-    evidence, edges = posterior.evidence, posterior.shares.edges
-    masses = evidence.per_detection(edges)
-    if len(posterior.repeats):  # they are explained, and no target is to be made of them
-        clutter = clutter.copy()
-        masses[posterior.repeats], clutter[posterior.repeats] = 1, np.inf
-    if not inputs.clutter.all() and (1 - masses[inputs.clutter == 0]).sum() > 0.5:
-        warnings.warn(
-            "the model allows no clutter, but no target can explain a detection; it is taken as "
-            "clutter all the same",
-            stacklevel=4,
-        )
-    fed = fed_labels(evidence, edges, posterior.edge_labels)
-    return ScanRecord(inputs.scan, clutter, masses, *fed)
 
 
 def _trace(

@@ -9,6 +9,7 @@ from ..._maths import weighting
 from ..._maths.arrays import Array, Index, group, log, sums
 from ..._maths.counts import ImpossibleScanError, bernoulli_sum
 from ..._maths.gaussian import UNLABELLED, Kernels
+from ..._maths.regrouping import contested_labels
 from ..._maths.weighting import Evidence, Shares
 from ..sensing.clutter import ClutterDensity, count_factors
 from .cardinality import (
@@ -54,6 +55,10 @@ class Weighting(ABC):
     def labels(self, evidence: Evidence, shares: Shares, first_new: int) -> Index:
         """Return the label that each edge's particles get."""
         return weighting.assigned_labels(evidence, shares.edges, first_new)
+
+    def contested(self, evidence: Evidence, shares: Shares, labels: Index) -> Index:
+        """Return the labels whose hypotheses are to be regrouped; an assignment leaves none."""
+        return labels[:0]
 
     def with_births(
         self, cardinality: CardinalityDistribution, existences: Array
@@ -134,6 +139,9 @@ class BernoulliWeighting(Weighting):
 
     def labels(self, evidence: Evidence, shares: Shares, first_new: int) -> Index:
         return weighting.kept_labels(evidence, shares, first_new)
+
+    def contested(self, evidence: Evidence, shares: Shares, labels: Index) -> Index:
+        return contested_labels(evidence, shares.edges, labels)
 
     @staticmethod
     def count(kernels: Kernels, cardinality: CardinalityDistribution) -> int:

@@ -1,9 +1,9 @@
 """Mending and smoothing tracks with hindsight."""
 
-import heapq
 from collections import Counter, defaultdict
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -11,42 +11,28 @@ from stonesoup.base import Base, Property
 from stonesoup.types.track import Track
 
 from ..._maths.arrays import Mask
-from ..._maths.smoothing import Gaussian
+from ..._maths.gaussian import Kernels, cholesky, gram
+from ..._maths.inversion import implied_covariances
+from ..._maths.smoothing import Bank, smooth, take
 from .. import checks
-from ..filtering.estimates import estimate_of, extend, stack
-from ..filtering.predictors import IntensityPredictor
-from ..filtering.updater import IntensityUpdater
-from .follower import Columns, Follower, Point, smoothed
+from ..filtering.birth import MeasurementBirth
+from ..filtering.estimates import TargetEstimate, estimate_of, extend, stack
+from ..filtering.states import CPHDState
 from .history import HistoryEntry
+from .paths import Outlook, Paths, Slice, filter_paths, look_back, review
+from .search import Sweep, position_in, sweep
+from .stages import Heads, Stage, Stager
 
-_SETTLED = 10
-"""The detections after which an online estimate is trusted to start a search from."""
-_OVERLAP = 3
-"""Two pieces that were fed side by side this often are different targets."""
-_NEAR = 200.0
-"""The squared Mahalanobis distance between two ends up to which a join is tried."""
-_NOBODY, _CLAIMED = 0, -1
-"""The owners of a detection that fed no online track, and of one that a trajectory has taken."""
-
-
-class _Found(NamedTuple):
-    """A whole trajectory."""
-
-    name: str
-    anchor: Point
-    path: list[Point]
-
-    @property
-    def columns(self) -> Columns:
-        return {point.step: point.column for point in self.path if point.column is not None}
+_SWEEPS = 4
+"""The search ends sooner if a sweep changes nothing."""
 
 
 class TrackSmoother(Base):
     """Turns the online tracks into whole trajectories.
 
-    Longest first, each piece of track is run back to its first detection and on to its last. On
-    the way it takes in the detections of other pieces of its target, which joins them. What is
-    left with too little support is a false start. The states are then smoothed.
+    From the online tracks on, it seeks the set of trajectories that is likeliest under the
+    tracker's own model. That extends, cuts and joins tracks, and undoes swaps. The states are then
+    smoothed.
     """
 
     min_detections: int = Property(default=4, doc="A track with fewer detections is dropped.")
@@ -54,7 +40,7 @@ class TrackSmoother(Base):
         default=7.0, doc="So is one whose detections give it lower log odds against clutter."
     )
     max_gap: int = Property(
-        default=30, doc="The most scans past a piece's ends over which detections are sought."
+        default=30, doc="The most scans with no detection over which a track is sought."
     )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -63,139 +49,174 @@ class TrackSmoother(Base):
         checks.number("min_evidence", self.min_evidence)
         checks.integer("max_gap", self.max_gap, 1)
 
-    def _smooth(
-        self, history: list[HistoryEntry], predictor: IntensityPredictor, updater: IntensityUpdater
-    ) -> list[Track]:
-        follower = Follower([step.record for step in history], predictor, updater, self.max_gap)
-        ledger, found = _Ledger(history), list[_Found]()
-        queue = [(-len(own), int(name), own) for name, own in ledger.pieces.items()]
-        heapq.heapify(queue)
-        while queue:
-            size, number, own = heapq.heappop(queue)
-            name, left = str(number), ledger.unclaimed(own)
-            if len(left) == -size:
-                anchor = ledger.start(name, list(own)[min(_SETTLED, len(own) // 2)])
-                path = follower.trace(anchor, own, partial(ledger.free, ledger.rivals(name, own)))
-                left = {
-                    step: own[step] for step in own if not path[0].step <= step <= path[-1].step
-                }
-                if self._is_target(path):
-                    found.append(_Found(name, anchor, smoothed(path)))
-                    ledger.mark(found[-1].columns, _CLAIMED)
-            if 0 < len(left) < -size:
-                heapq.heappush(queue, (-len(left), number, left))
 
-        tracks, uses = [], Counter[str]()
-        for name, _, path in self._join(found, follower, ledger):
-            uses[name] += 1
-            tracks.append(
-                _track(
-                    name + (f".{uses[name]}" if uses[name] > 1 else ""),
-                    path,
-                    history,
-                    predictor.transition_model,
-                )
-            )
-        return tracks
-
-    def _join(self, found: list[_Found], follower: Follower, ledger: "_Ledger") -> list[_Found]:
-        """Join the trajectories that meet end to end."""
-        joined: list[_Found] = []
-        for later in sorted(found, key=lambda trajectory: trajectory.path[0].step):
-            for position, earlier in enumerate(joined):
-                if self._meet(earlier.path, later.path, follower) and (
-                    whole := self._as_one(earlier, later, follower, ledger)
-                ):
-                    joined[position] = whole
-                    break
-            else:
-                joined.append(later)
-        return joined
-
-    def _meet(self, earlier: list[Point], later: list[Point], follower: Follower) -> bool:
-        gap = later[0].step - earlier[-1].step
-        if not -_SETTLED <= gap <= self.max_gap or earlier[-1].step >= later[-1].step:
-            return False
-        return follower.distance(earlier[-1], later[max(-gap, 0)]) <= _NEAR
-
-    def _as_one(
-        self, earlier: _Found, later: _Found, follower: Follower, ledger: "_Ledger"
-    ) -> _Found | None:
-        """Return the trajectory of one target, if it explains both about as well as two do."""
-        for part in earlier, later:
-            ledger.mark(part.columns, _NOBODY)
-        own = earlier.columns | later.columns
-        path = follower.trace(later.anchor, own, partial(ledger.free, [_CLAIMED]))
-        # Where the two overlap, the earlier one has followed clutter or has lost its way.
-        start = later.path[0].step
-        apart = [p.score for p in earlier.path if p.step <= start or p is earlier.path[0]][
-            -1
-        ] + later.path[-1].score
-        is_one = path[0].step < start and path[-1].score > apart - self.min_evidence
-        whole = _Found(earlier.name, later.anchor, smoothed(path)) if is_one else None
-        for part in [whole] if whole else [earlier, later]:
-            ledger.mark(part.columns, _CLAIMED)
-        return whole
-
-    def _is_target(self, path: list[Point]) -> bool:
-        detections = sum(point.column is not None for point in path)
-        return detections >= self.min_detections and path[-1].score >= self.min_evidence
-
-
-class _Ledger:
-    """Which detections fed which online track, and which a finished track has claimed."""
-
-    def __init__(self, history: list[HistoryEntry]) -> None:
-        self.history = history
-        self.pieces: dict[str, Columns] = defaultdict(dict)
-        self._owners = [np.zeros(len(step.record.detections), dtype=int) for step in history]
-        self._fed = [np.array([int(name) for name in step.sources], dtype=int) for step in history]
-        for index, step in enumerate(history):
-            for name, column in step.sources.items():
-                self.pieces[name][index] = column
-                self._owners[index][column] = int(name)
-
-    def unclaimed(self, own: Columns) -> Columns:
-        return {step: column for step, column in own.items() if self._owners[step][column] >= 0}
-
-    def mark(self, columns: Columns, owner: int) -> None:
-        for step, column in columns.items():
-            self._owners[step][column] = owner
-
-    def rivals(self, name: str, own: Columns) -> Any:
-        """Return the ids of the pieces that cannot be this target, and the mark of a claim."""
-        ids, together = np.unique([i for step in own for i in self._fed[step]], return_counts=True)
-        return np.append(ids[(together >= _OVERLAP) & (ids != int(name))], _CLAIMED)
-
-    def free(self, rivals: Any, step: int) -> Mask:
-        return ~np.isin(self._owners[step], rivals)
-
-    def start(self, name: str, step: int) -> Point:
-        """Return the online estimate of a track that a step fed."""
-        while name not in self.history[step].estimates:
-            step += 1
-        return Point(step, Gaussian(*stack([self.history[step].estimates[name]])[:2]))
-
-
-def _track(name: str, path: list[Point], history: list[HistoryEntry], motion: Any) -> Track:
-    """Make a track of a path, with one state for each time."""
-    track, existence = Track(id=name), float(expit(path[-1].score))
-    for point in path:
-        record, (mean, covar) = history[point.step].record, point.state
-        fed = [] if point.column is None else [record.detections[point.column]]
-        extend(
-            track,
-            estimate_of(mean, covar[..., 0], record.timestamp, existence, detections=fed),
-            motion,
-        )
-    return track
-
-
-def smooth(
+def smoothed_tracks(
     smoother: TrackSmoother,
+    stager: Stager,
+    prior: CPHDState | None,
     history: list[HistoryEntry],
-    predictor: IntensityPredictor,
-    updater: IntensityUpdater,
+    prefix: str,
 ) -> list[Track]:
-    """Return the smoothed tracks of a run."""
-    return smoother._smooth(history, predictor, updater)
+    """Return the smoothed tracks of a whole run."""
+    start, stages = stages_of(stager, prior, history)
+    if not stages:
+        return []
+    found = search(stager, stages, start, online_paths(stager, stages), smoother.max_gap, _SWEEPS)
+    paths, is_target = found.paths, are_targets(smoother, found.heads)
+    tracks = {row: Track(id=name) for row, name in _ids(stages, paths, is_target, prefix).items()}
+    slices, outlooks = review(stager, stages, _without_first_guess(stager, stages, paths))
+    for stage, now, outlook in zip(stages, slices, outlooks, strict=True):
+        for row, estimate in estimates_at(stage, now, outlook, found.heads):
+            if row in tracks:
+                extend(tracks[row], estimate, stager.motion)
+    return list(tracks.values())
+
+
+def stages_of(
+    stager: Stager, prior: CPHDState | None, history: list[HistoryEntry]
+) -> tuple[Heads, list[Stage]]:
+    """Return the targets that a prior knows, and the stages of a run."""
+    (start, undetected), stages = stager.begin(prior), []
+    for entry in history:
+        stage, undetected = stager.stage(entry, undetected)
+        stages.append(stage)
+    return start, stages
+
+
+def search(
+    stager: Stager, stages: Sequence[Stage], start: Heads, paths: Paths, max_gap: int, sweeps: int
+) -> Sweep:
+    """Improve a set of trajectories until a sweep changes nothing."""
+    links, endings = np.full(len(start.names), -1), stager.endings(stages)
+    for _ in range(sweeps):
+        slices = filter_paths(stager, stages, paths)
+        found = sweep(
+            stager,
+            stages,
+            start,
+            0,
+            links,
+            (slices, look_back(stager, stages, slices, endings)),
+            max_gap,
+        )
+        if found.paths.same_as(paths):
+            break
+        paths, links = found.paths, position_in(found.paths.names, start.names)
+    return found
+
+
+def online_paths(stager: Stager, stages: Sequence[Stage], unless: Paths | None = None) -> Paths:
+    """Return the online tracks as trajectories, ``unless`` they share a detection with others.
+
+    Each starts from its online estimate, which serves only to linearise about.
+    """
+    found: dict[str, list[tuple[int, int]]] = defaultdict(list)
+    shared: set[str] = set()
+    for index, stage in enumerate(stages):
+        claimed = set(unless.hits[index][1].tolist()) if unless else set()
+        for name, column in stage.entry.sources.items():
+            found[name].append((index, column))
+            shared.update([name] * (column in claimed))
+    pieces = [(name, own) for name, own in found.items() if name not in shared]
+    hits: list[list[tuple[int, int]]] = [[] for _ in stages]
+    firsts = []
+    for row, (name, own) in enumerate(pieces):
+        for index, column in own:
+            hits[index].append((row, column))
+        firsts.append(
+            next(
+                s.entry.estimates[name]
+                for s in islice(stages, own[0][0], None)
+                if name in s.entry.estimates
+            )
+        )
+    starts = Bank.of(
+        stack(firsts) if firsts else Kernels.empty(stager.motion.ndim_state), stager.first_modes
+    )
+    first, last = (np.array([own[end][0] for _, own in pieces], dtype=int) for end in (0, -1))
+    arrays = (np.array(pairs, dtype=int).reshape(-1, 2).T for pairs in hits)
+    return Paths(
+        np.arange(len(pieces)), first, last, starts, [(rows, columns) for rows, columns in arrays]
+    )
+
+
+def are_targets(smoother: TrackSmoother, heads: Heads) -> Mask:
+    """Tell which trajectories have the support that the smoother asks for."""
+    return (heads.hits >= smoother.min_detections) & (heads.evidence >= smoother.min_evidence)
+
+
+def estimates_at(
+    stage: Stage, now: Slice, outlook: Outlook, heads: Heads
+) -> Iterator[tuple[int, TargetEstimate]]:
+    """Yield the smoothed state of each trajectory at a stage; of reports, only those fed."""
+    scan = stage.entry.record.scan
+    at = (now.columns >= (0 if scan.exposure else -1)).nonzero()[0]
+    bank = smooth(take(now.filtered, at), take(outlook.future, at))
+    means, covars = bank.moments()
+    covars = gram(cholesky(covars.transpose(1, 2, 0))).transpose(2, 0, 1)  # rounding can spoil them
+    rows, existences = (
+        now.rows[at].tolist(),
+        expit(np.maximum(heads.values, heads.scores)[now.rows[at]]).tolist(),
+    )
+    for k, (row, column) in enumerate(zip(rows, now.columns[at].tolist(), strict=True)):
+        fed = [] if column < 0 else [scan.detections[column]]
+        yield (
+            row,
+            estimate_of(
+                means[k, :, None].copy(),
+                covars[k].copy(),
+                scan.timestamp,
+                existences[k],
+                detections=fed,
+            ),
+        )
+
+
+def _without_first_guess(stager: Stager, stages: Sequence[Stage], paths: Paths) -> Paths:
+    """Widen the starts of a `MeasurementBirth`, whose covariance is a guess and no true prior.
+
+    Only linear models can take so wide a start.
+    """
+    birth, steps = (
+        stager.predictor.birth,
+        stager.modes(stages[0]._replace(interval=stager.predictor.time_unit)).steps,
+    )
+    if not isinstance(birth, MeasurementBirth) or len(steps) > 1 or steps[0].matrix is None:
+        return paths
+    starts = take(paths.starts, np.arange(len(paths.names)))
+    for index, (stage, (rows, columns)) in enumerate(zip(stages, paths.hits, strict=True)):
+        is_new = paths.first[rows] == index
+        for at, model in stager.sensors(stage, columns[is_new]):
+            if model.matrix is not None:
+                own = rows[is_new][at]
+                wide = implied_covariances(
+                    model, starts.means[own, 0].T, 1e6 * np.asarray(birth.covar)
+                )
+                starts.covars[own, 0] = wide.transpose(2, 0, 1)
+    return paths._replace(starts=starts)
+
+
+def _ids(stages: Sequence[Stage], paths: Paths, is_target: Mask, prefix: str) -> dict[int, str]:
+    """Give each trajectory the id of the online track that it shares most detections with.
+
+    If another has more of those, it gets a suffix, as in 3.2; with no such track, it is 0.1.
+    """
+    votes = Counter[tuple[int, str]]()
+    for stage, (rows, columns) in zip(stages, paths.hits, strict=True):
+        online = {column: name for name, column in stage.entry.sources.items()}
+        votes.update(
+            (row, online[at])
+            for row, at in zip(rows.tolist(), columns.tolist(), strict=True)
+            if at in online
+        )
+    ranked = [pair for pair, _ in votes.most_common() if is_target[pair[0]]]
+    ids: dict[int, str] = {}
+    uses = Counter[str]()
+    for row, name in ranked:
+        if row not in ids and not uses[name]:
+            ids[row], uses[name] = name, 1
+    for row, name in [*ranked, *((row, f"{prefix}0") for row in is_target.nonzero()[0].tolist())]:
+        if row not in ids:
+            uses[name] += 1
+            ids[row] = f"{name}.{uses[name]}"
+    return ids

@@ -8,19 +8,23 @@ from .evaluation import (
     require_gaussian,
 )
 from .inverse import implied_states
+from .modes import Modes, first_modes, modes_over
 from .motion import drift, move_at_random, transition
 from .observation import coordinate_names, likelihoods, measurement
 from .poses import fingerprint, moved_to, pose, stands_still
 
 __all__ = [
+    "Modes",
     "coordinate_names",
     "drift",
     "fingerprint",
+    "first_modes",
     "has_covariance",
     "implied_states",
     "is_gaussian",
     "likelihoods",
     "measurement",
+    "modes_over",
     "move_at_random",
     "moved_to",
     "output_kinds",

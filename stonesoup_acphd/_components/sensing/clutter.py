@@ -14,6 +14,9 @@ from ..._maths.arrays import Array, log
 from .. import checks
 from .measurements import MeasurementSet
 
+NO_CLUTTER = 1e-100
+"""Stands for an intensity of zero, so that a clean scan gets the limiting masses."""
+
 
 class ClutterDensity(Base):
     """Base class of the clutter models: how many false alarms a scan has, and where they fall."""
@@ -123,10 +126,6 @@ def intensities(clutter: ClutterDensity, scan: MeasurementSet) -> Array:
     return intensity * scan.exposure if scan.exposure else intensity
 
 
-def volume_of(clutter: ClutterDensity) -> float:
-    """Return the size of the measurement space in which a sensor sees targets appear."""
-    if not isinstance(clutter, UniformClutter):
-        raise ValueError(
-            f"a UniformBirth fills the bounds of the clutter, but {type(clutter).__name__} has none"
-        )
+def volume_of(clutter: UniformClutter) -> float:
+    """Return the size of the box of measurement space that the clutter fills."""
     return math.prod(high - low for low, high in np.asarray(clutter.bounds).tolist())

@@ -41,6 +41,10 @@ class Extraction(Base):
         ranks[heaviest] = np.arange(len(heaviest))
         merged = merge(kernels, ranks[index], len(heaviest))
         labels = (keys[heaviest] if by_label else _main_labels(kernels, ranks[index])).tolist()
+        if posterior.origins is not None:
+            _centre_on_detections(
+                merged, kernels, np.where(posterior.origins >= 0, ranks[index], -1)
+            )
         weights = dict(zip(labels, merged.weights.tolist(), strict=True))
         sources = [record.sources(weights) for record in posterior.looks]
         time, fed = posterior.timestamp, [*zip(posterior.looks, sources, strict=True)]
@@ -71,6 +75,20 @@ class Extraction(Base):
                 f"{len(posterior)} particles, not {clusters.dtype} of shape {clusters.shape}"
             )
         return clusters.astype(int, copy=False)
+
+
+def _centre_on_detections(merged: Kernels, kernels: Kernels, clusters: Index) -> None:
+    """Take the mean of each cluster that was most likely detected from its detected kernels only.
+
+    A miss can be so much wider than a detection that it would drag the mean off the target.
+    """
+    size, weights = len(merged.weights) + 1, kernels.weights
+    masses = np.bincount(clusters + 1, weights, size)[1:]
+    is_detected = masses > 0.5 * merged.weights
+    moments = np.array(
+        [np.bincount(clusters + 1, row, size)[1:] for row in kernels.means * weights]
+    )
+    np.divide(moments, masses, out=merged.means, where=is_detected)
 
 
 def _main_labels(kernels: Kernels, clusters: Index) -> Index:

@@ -11,10 +11,11 @@ from stonesoup.types.detection import Detection
 from stonesoup.types.track import Track
 
 from .. import checks
-from ..hindsight.history import HistoryEntry
-from ..hindsight.smoother import smooth
+from ..filtering.estimates import coasted
+from ..hindsight.stages import Stager
+from ..hindsight.window import Window
 from .scan_tracker import ScanTracker
-from .track_life import commit
+from .track_life import Reports, commit
 from .tracker import CPHDTracker, latest_history
 
 
@@ -22,11 +23,12 @@ from .tracker import CPHDTracker, latest_history
 class LagMemory:
     """What a fixed-lag tracker holds besides its inner tracker."""
 
-    window: list[list[HistoryEntry]] = field(default_factory=list)
-    waiting: int = 0
-    """The scans at the end of the window that have not been reported."""
-    smoothed: list[Track] = field(default_factory=list)
-    outputs: dict[Detection, Track] = field(default_factory=dict)
+    window: Window | None = None
+    waiting: list[tuple[datetime, int]] = field(default_factory=list)
+    """The time of each scan that has not been reported, and the number of its stages."""
+    outputs: dict[int, Track] = field(default_factory=dict)
+    """The track of each head that has been reported."""
+    unreported: dict[int, list[datetime]] = field(default_factory=dict)
     issued: int = 0
 
 
@@ -51,7 +53,7 @@ class FixedLagTracker(ScanTracker):
         self._memory = LagMemory()
 
     def __next__(self) -> tuple[datetime, set[Track]]:
-        while self._memory.waiting <= self.lag:
+        while len(self._memory.waiting) <= self.lag:
             try:
                 self._take(*self._next_scan())
             except StopIteration:
@@ -65,7 +67,7 @@ class FixedLagTracker(ScanTracker):
     ) -> tuple[datetime | None, set[Track]]:
         """Take one scan, and report the one ``lag`` scans before it: (None, set()) at first."""
         self._take(time, detections)
-        return self._report() if self._memory.waiting > self.lag else (None, set())
+        return self._report() if len(self._memory.waiting) > self.lag else (None, set())
 
     def flush(self) -> Iterable[tuple[datetime, set[Track]]]:
         """Report the scans that are still waiting, when no more will come."""
@@ -73,42 +75,44 @@ class FixedLagTracker(ScanTracker):
             yield self._report()
 
     def _take(self, time: datetime, detections: Iterable[Detection]) -> None:
-        inner = self.tracker
+        inner, memory = self.tracker, self._memory
+        stager = Stager(inner.predictor, inner.updater)
+        window = memory.window or Window(*stager.begin(inner.posterior))
         inner.update_tracker(time, detections)
-        self._memory.window.append(latest_history(inner))
-        context = max(self.lag, 2 * inner.smoother.min_detections)
-        del self._memory.window[: -(self.lag + 1 + context)]
-        self._memory.waiting += 1
+        entries = latest_history(inner)
+        for entry in entries:
+            window.add(stager, entry)
+        memory.window = window
+        memory.waiting.append((time, len(entries)))
         self._note(time)
-        history = [step for steps in self._memory.window for step in steps]
-        self._memory.smoothed = smooth(inner.smoother, history, inner.predictor, inner.updater)
 
     def _report(self) -> tuple[datetime, set[Track]]:
-        """Continue each output track with the smoothed one that shares its latest detection."""
-        time = self._memory.window[-self._memory.waiting][0].record.timestamp
-        self._memory.waiting -= 1
-        reports = {}
-        for smoothed in self._memory.smoothed:
-            state = next((state for state in smoothed if state.timestamp == time), None)
-            if state is None:
-                continue
-            known = (
-                self._memory.outputs.get(other.detection) for other in reversed(smoothed.states)
-            )
-            track = next((t for t in known if t is not None and t not in reports), None)
-            if track is None:
-                self._memory.issued += 1
-                track = Track(id=f"{self.tracker.id_prefix}{self._memory.issued}")
-            reports[track] = state
-        self._memory.outputs.update((state.detection, track) for track, state in reports.items())
-        recent = {
-            d for steps in self._memory.window for step in steps for d in step.record.detections
+        inner, memory = self.tracker, self._memory
+        time, count = memory.waiting.pop(0)
+        if not count or memory.window is None:  # no sensor looked
+            return time, self._tracks
+        stager = Stager(inner.predictor, inner.updater)
+        is_reports = any(stage.entry.record.scan.exposure for stage in memory.window.stages[:count])
+        reports: Reports = []
+        states = memory.window.settle(stager, inner.smoother, count)
+        for name, state in states:
+            if name not in memory.outputs:
+                memory.issued += 1
+                memory.outputs[name] = Track(id=f"{inner.id_prefix}{memory.issued}")
+            track = memory.outputs[name]
+            reports += [
+                (track, coasted(track.state, gap, stager.motion))
+                for gap in memory.unreported.pop(name, ())
+                if gap != time
+            ]
+            reports.append((track, state))
+        commit(reports, inner.track_life, stager.motion)
+        self._tracks = {track for track, _ in reports}
+        memory.outputs = {
+            n: memory.outputs[n] for n in memory.window.start.names.tolist() if n in memory.outputs
         }
-        self._memory.outputs = {
-            d: track for d, track in self._memory.outputs.items() if d in recent
-        }
-        commit([*reports.items()], self.tracker.track_life, self.tracker.predictor.transition_model)
-        self._tracks = set(reports)
+        quiet = () if is_reports else memory.outputs.keys() - dict(states).keys()
+        memory.unreported = {name: [*memory.unreported.get(name, ()), time] for name in quiet}
         return time, self._tracks
 
 

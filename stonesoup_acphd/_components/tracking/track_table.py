@@ -158,9 +158,7 @@ def _age(
 
 def _gap(entry: TableEntry, inputs: TableInputs) -> Reports:
     earlier = [pair for pair in entry.unreported if pair[0] != inputs.posterior.timestamp]
-    return [
-        report for time, mass in earlier for report in _predictions([entry], time, [mass], inputs)
-    ]
+    return [r for time, mass in earlier for r in _predictions([entry], time, [mass], inputs)]
 
 
 def _predictions(

@@ -25,7 +25,8 @@ from ..filtering.predictors import (
 from ..filtering.states import CPHDState, state_of
 from ..filtering.updater import IntensityUpdater
 from ..hindsight.history import HistoryEntry, history_of
-from ..hindsight.smoother import TrackSmoother, smooth
+from ..hindsight.smoother import TrackSmoother, smoothed_tracks
+from ..hindsight.stages import Stager
 from ..mixins import generators_of
 from ..sensing.scans import Scan
 from ..sensing.sensors import measurement_models
@@ -145,7 +146,10 @@ class CPHDTracker(FilterParts, ScanTracker):
         """Return the tracks as they are known after the last scan: mended, and then smoothed."""
         if not self.keep_history:
             raise ValueError("smoothed_tracks needs a tracker with keep_history=True")
-        return set(smooth(self.smoother, self._memory.history, self.predictor, self.updater))
+        stager = Stager(self.predictor, self.updater)
+        return set(
+            smoothed_tracks(self.smoother, stager, self.prior, self._memory.history, self.id_prefix)
+        )
 
     @contextmanager
     def _undo_draws_on_error(self) -> Iterator[None]:

@@ -1,10 +1,14 @@
 import pickle
+from datetime import timedelta
+from itertools import product
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import multivariate_normal
 from stonesoup.predictor.kalman import KalmanPredictor
 from stonesoup.smoother.kalman import KalmanSmoother
+from stonesoup.types.array import StateVector
 from stonesoup.types.hypothesis import SingleHypothesis
 from stonesoup.types.state import GaussianState
 from stonesoup.types.track import Track
@@ -15,7 +19,7 @@ import stonesoup_acphd as ac
 from ... import helpers as h
 
 TARGET = [-20, 1, 0, 1]
-both = pytest.mark.parametrize("kind", [h.CPHD, h.PMB])
+both = pytest.mark.parametrize("kind", [h.CPHD, h.PMB, h.GM_PMB])
 
 
 def smoothed(kind, scans, **settings):
@@ -98,3 +102,87 @@ def test_a_fixed_lag_needs_bounded_memory():
         sizes.append(len(pickle.dumps(lagged)) if number in (30, 119) else 0)
     assert sizes[119] < 1.2 * sizes[30]
     assert [time for time, _ in lagged.flush()] == [h.at(118), h.at(119), h.at(120)]
+
+
+def log_probability(points):
+    """Score one trajectory, {scan: point}, against clutter, by Stone Soup's Kalman filter."""
+    first, last, clutter = min(points), max(points), 2 / 200**2
+    unseen, quiet = 0.0, 1.0
+    for _ in range(first):
+        unseen = 0.1 * 0.99 * unseen + 0.5
+    for _ in range(last, 4):
+        quiet = 0.01 + 0.99 * 0.1 * quiet
+    score = np.log(0.9 * unseen / 200**2 / clutter * quiet)
+    x, y = points[first]
+    state = GaussianState([x, 0, y, 0], np.diag([1, 9, 1, 9]), h.at(first))
+    updater = KalmanUpdater(h.positions())
+    for k in range(first + 1, last + 1):
+        state = KalmanPredictor(h.velocity()).predict(state, h.at(k))
+        score += np.log(0.99 * (0.9 / clutter if k in points else 0.1))
+        if k in points:
+            seen = updater.predict_measurement(state)
+            score += multivariate_normal.logpdf(points[k], np.ravel(seen.mean), seen.covar)
+            state = updater.update(SingleHypothesis(state, *h.scan(h.at(k), points[k])))
+    return score
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_smoother_finds_the_likeliest_pair_of_trajectories_of_all(seed):
+    scans = h.scene([[-5, 2, 0, 0.5], [5, -2, 0, 0]], 4, seed=seed)
+    points = [sorted(np.ravel(d.state_vector).tolist() for d in found) for _, found in scans]
+    best = max(
+        sum(
+            log_probability({k + 1: points[k][side ^ flip] for k, flip in enumerate((0, *flips))})
+            for side in (0, 1)
+        )
+        for flips in product((0, 1), repeat=3)
+    )
+    birth = ac.UniformBirth(0.5, 9 * np.eye(4))
+    tracker = h.tracker(h.GM_CPHD, birth=birth, keep_history=True, smoother=ac.TrackSmoother(2, 0))
+    h.run(tracker, scans)
+    found = [
+        {s.timestamp.second: np.ravel(s.detection.state_vector) for s in track if s.detection}
+        for track in tracker.smoothed_tracks()
+    ]
+    assert sum(map(log_probability, found)) == pytest.approx(best)
+
+
+@h.every_filter
+def test_targets_that_cross_come_out_unswapped_whatever_the_filter_did(kind):
+    starts = [[-20, 1, -3, 0.15], [-20, 1, 3, -0.15]]
+    _, tracks = smoothed(
+        kind,
+        h.scene(starts, 40),
+        motion=h.velocity(1e-4),
+        prior=h.prior(*(h.gaussian(s, (1, 0.2, 1, 0.2)) for s in starts)),
+    )
+    assert sorted((len(t), t[0].mean[2, 0] > 0, t[-1].mean[2, 0] > 0) for t in tracks) == [
+        (40, False, True),
+        (40, True, False),
+    ]
+
+
+@both
+def test_a_fixed_lag_keeps_targets_that_are_seen_every_twelfth_scan(kind):
+    starts = [[100, 0, 20, 0.2], [-50, 0.2, 90, 0], [-30, 0, -100, 0.2]]
+    view = ac.FieldOfView(0.95, bearing_limits=np.radians([-15, 15]))
+    birth = ac.GaussianBirth([h.gaussian(start, (5, 0.3, 5, 0.3), 0.01) for start in starts])
+    inner = h.tracker(
+        kind,
+        motion=h.velocity(1e-4),
+        birth=birth,
+        survival=0.999,
+        clutter=ac.UniformClutter(0.1, h.POLAR_BOX),
+        prob_detect=view,
+    )
+    lagged = ac.FixedLagTracker(inner, lag=5)
+    for k in range(1, 80):
+        turned = h.radar()
+        turned.rotation_offset = StateVector([0, 0, k * np.pi / 6])
+        points = [h.measure(turned, h.line(start, k)) for start in starts]
+        seen = h.scan(h.at(k), *(point for point in points if abs(point[0]) < np.pi / 12))
+        lagged.update_tracker(h.at(k), ac.Scan(seen, measurement_model=turned))
+    assert sorted(track.id for track in lagged.tracks) == ["1", "2", "3"]
+    assert all(
+        np.ptp(np.diff([s.timestamp for s in track])) == timedelta(0) for track in lagged.tracks
+    )

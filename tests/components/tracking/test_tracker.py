@@ -171,3 +171,23 @@ def test_the_initiator_hands_over_once_even_if_it_goes_on_seeing_the_target():
     initiator = ac.CPHDInitiator(*h.parts(birth=h.anywhere()))
     scans = h.scene(TWO, 20, missed=[10, 11])
     assert sum(len(initiator.initiate(found, time)) for time, found in scans) == 2
+
+
+@pytest.mark.parametrize("kind", [h.PMB, h.GM_PMB])
+@pytest.mark.parametrize("noise", [0.001, 0.5, 5, 100])
+@pytest.mark.parametrize("side", [2, 3])
+def test_moored_boats_within_each_others_gates_each_keep_a_track(kind, noise, side):
+    boats = [[200 * x, 0, 200 * y, 0] for x in range(side) for y in range(side)]
+    tracker = h.tracker(
+        kind,
+        motion=h.velocity(noise),
+        survival=0.9999,
+        prior=h.prior(*map(h.gaussian, boats)),
+        measurement_model=h.positions(16),
+        clutter=ac.UniformClutter(0.1, [[-5000, 5000]] * 2),
+        particles_per_target=200,
+    )
+    scans = [
+        (h.at(60 * k), h.scan(h.at(60 * k), *(boat[::2] for boat in boats))) for k in range(1, 21)
+    ]
+    h.assert_follows(h.run(tracker, scans)[-1], boats, 0, within=8)

@@ -1,0 +1,172 @@
+"""Trajectories whose detections are chosen: filtered forwards, and then looked at backwards."""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._maths.arrays import Array, Index, Mask
+from ..._maths.smoothing import (
+    Bank,
+    Future,
+    assign_at,
+    overlap,
+    smooth,
+    step_back,
+    take,
+    with_detections,
+)
+from ..sensing.clutter import NO_CLUTTER
+from .stages import Stage, Stager
+
+
+class Paths(NamedTuple):
+    """A set of trajectories over some stages."""
+
+    names: Index  # (t,), sorted
+    first: Index  # the stage of `starts`; -1 is before the stages
+    last: Index
+    starts: Bank  # each one's state after its first stage
+    hits: list[tuple[Index, Index]]  # for each stage, some trajectories and the detection of each
+
+    def alive(self) -> Iterator[Index]:
+        """Yield, for each stage, the trajectories that are there."""
+        order = self.first.argsort(kind="stable")
+        ends = self.first[order].searchsorted(np.arange(-1, len(self.hits)), side="right")
+        rows = order[: ends[0]]
+        for stage, (start, end) in enumerate(pairwise(ends.tolist())):
+            rows = np.concatenate([rows[self.last[rows] >= stage], order[start:end]])
+            rows.sort()
+            yield rows
+
+    def same_as(self, other: "Paths") -> bool:
+        """Tell whether two sets have the same detections in the same trajectories."""
+        pairs = zip(
+            (self.first, self.last, *chain(*self.hits)),
+            (other.first, other.last, *chain(*other.hits)),
+            strict=True,
+        )
+        return all(np.array_equal(*pair) for pair in pairs)
+
+
+class Slice(NamedTuple):
+    """The trajectories that are there at one stage."""
+
+    rows: Index
+    columns: Index  # the detection of each, or -1
+    is_new: Mask
+    predicted: Bank
+    filtered: Bank
+    log_chances: Array  # of surviving to here, and of being detected or missed
+    log_likelihoods: Array  # of the detection over the clutter; 0 for a miss or a first one
+
+
+class Outlook(NamedTuple):
+    """What lies ahead of the trajectories of a `Slice`."""
+
+    future: Future  # of the detections after this stage
+    here: Array  # the score of the rest of each, if that were to begin here
+    later: Array  # the best such score of a later stage, or 0
+    switches: Array  # (n, M, M), the chances of the next step's modes, given each of this one
+
+
+def filter_paths(
+    stager: Stager, stages: Sequence[Stage], paths: Paths, about: list[Array] | None = None
+) -> list[Slice]:
+    """Filter all trajectories with their own detections.
+
+    ``about`` are the states (n, d) at each stage at which to linearise the motion from there.
+    """
+    latest, slices = take(paths.starts, np.arange(len(paths.names))), []
+    guides = paths.starts.moments()[0].copy()
+    for index, (stage, rows, (fed, own)) in enumerate(
+        zip(stages, paths.alive(), paths.hits, strict=True)
+    ):
+        is_new, columns = paths.first[rows] == index, np.full(len(rows), -1)
+        columns[rows.searchsorted(fed)] = own
+        before = take(latest, rows)
+        predicted, lasting, seen = stager.predict(
+            before, stage, None if about is None else guides[rows]
+        )
+        if about is not None:
+            guides[rows] = about[index]
+        filtered, likelihoods = take(predicted, np.arange(len(rows))), np.zeros(len(rows))
+        assign_at(filtered, is_new, take(before, is_new))
+        at = ((columns >= 0) & ~is_new).nonzero()[0]
+        updated, likelihoods[at] = stager.update(take(predicted, at), stage, columns[at])
+        assign_at(filtered, at, updated)
+        assign_at(latest, rows, filtered)
+        chances = lasting + np.log(np.where(columns >= 0, seen, 1 - seen))
+        slices.append(Slice(rows, columns, is_new, predicted, filtered, chances, likelihoods))
+    return slices
+
+
+def look_back(
+    stager: Stager,
+    stages: Sequence[Stage],
+    slices: list[Slice],
+    endings: Array,
+    about: list[Array] | None = None,
+) -> list[Outlook]:
+    """Find, from the last stage to the first, the likelihood of each trajectory's remainder."""
+    outlooks: list[Outlook] = []
+    for index in reversed(range(len(stages))):
+        stage, now, count = stages[index], slices[index], len(slices[index].rows)
+        future, later = Future.flat(now.filtered.means, endings[index]), np.zeros(count)
+        switches = np.tile(np.eye(len(stager.first_modes)), (count, 1, 1))
+        if outlooks and (going_on := ~slices[index + 1].is_new).any():
+            ahead, outlook = take(slices[index + 1], going_on), take(outlooks[-1], going_on)
+            whole, at = (
+                with_scan(stager, stages[index + 1], ahead, outlook.future),
+                now.rows.searchsorted(ahead.rows),
+            )
+            if stages[index + 1].interval:
+                whole, switches[at] = step_back(
+                    whole,
+                    take(now.filtered, at),
+                    *stager.modes(stages[index + 1]),
+                    None if about is None else about[index][at],
+                )
+            future = future._replace(centres=future.centres.copy())
+            assign_at(future, at, whole)
+            later[at] = np.maximum(outlook.later, outlook.here)
+        here, at = np.full(count, -np.inf), (now.columns >= 0).nonzero()[0]
+        if len(at):
+            columns = now.columns[at]
+            here[at] = stage.start_odds[columns] + overlap(
+                take(stage.starts, columns), take(future, at)
+            )
+        outlooks.append(Outlook(future, here, later, switches))
+    return outlooks[::-1]
+
+
+def with_scan(stager: Stager, stage: Stage, now: Slice, future: Future) -> Future:
+    """Multiply the likelihood of what follows a stage by that of the stage itself."""
+    record, fed = stage.entry.record, (now.columns >= 0).nonzero()[0]
+    whole = take(future, np.arange(len(now.rows)))
+    for at, model in stager.sensors(stage, now.columns[fed]):
+        rows, columns = fed[at], now.columns[fed[at]]
+        seen = with_detections(
+            take(whole, rows), model, record.scan.points[:, columns], now.filtered.means[rows]
+        )
+        seen.levels[:] -= np.log(np.maximum(record.clutter[columns], NO_CLUTTER))[:, None]
+        assign_at(whole, rows, seen)
+    whole.levels[:] += now.log_chances[:, None]
+    return whole
+
+
+def review(
+    stager: Stager, stages: Sequence[Stage], paths: Paths
+) -> tuple[list[Slice], list[Outlook]]:
+    """Filter and look back; for a curved motion once more, linearised at the smoothed states."""
+    endings, about = stager.endings(stages), None
+    steps = stager.modes(stages[0]._replace(interval=stager.predictor.time_unit)).steps
+    for _ in range(1 if all(step.matrix is not None for step in steps) else 2):
+        slices = filter_paths(stager, stages, paths, about)
+        outlooks = look_back(stager, stages, slices, endings, about)
+        about = [
+            smooth(now.filtered, ahead.future).moments()[0]
+            for now, ahead in zip(slices, outlooks, strict=True)
+        ]
+    return slices, outlooks
