@@ -13,7 +13,7 @@ PAGE = Path(__file__).with_name("components.md")
 SECTIONS = {
     "Trackers": "CPHDTracker CPHDInitiator FixedLagTracker TrackLife TrackSmoother",
     "Predictors and births": "UnscentedAuxiliaryPredictor BootstrapPredictor Birth GaussianBirth "
-    "MeasurementBirth UniformBirth DiscreteNoiseConstantTurn",
+    "MeasurementBirth UniformBirth SwitchingTransitionModel DiscreteNoiseConstantTurn",
     "Updaters": "GaussianMixturePMBUpdater GaussianMixtureCPHDUpdater GaussianMixturePHDUpdater "
     "UnscentedAuxiliaryCPHDUpdater UnscentedAuxiliaryPMBUpdater "
     "UnscentedAuxiliaryPHDUpdater BootstrapCPHDUpdater BootstrapPHDUpdater",

@@ -1,7 +1,7 @@
 # The best that the package does on the Autoferry data: the PMB filter with a learned clutter map.
 # It reads radar files, and files with a sensor column of radar and lidar. Nothing in it is particular
-# to a place. A vessel that stands still for about half a minute is taken for a fixed echo; remove
-# fixed_after to keep it.
+# to a place. A vessel that has not been seen to move is taken for a fixed echo after about half a
+# minute; remove fixed_after to keep it.
 #   stonesoup-acphd track scenario2_radar.csv --config examples/autoferry_best.yaml --out tracks.csv
 !stonesoup_acphd.CPHDTracker
 format_version: 1

@@ -32,6 +32,7 @@ from ._components.filtering.mixture import (
 from ._components.filtering.predictors import BootstrapPredictor, UnscentedAuxiliaryPredictor
 from ._components.filtering.states import CPHDPrediction, CPHDState, CPHDUpdate
 from ._components.hindsight.smoother import TrackSmoother
+from ._components.models.switching import SwitchingTransitionModel
 from ._components.models.turn import DiscreteNoiseConstantTurn
 from ._components.sensing.clutter import ClutterDensity, FunctionClutter, UniformClutter
 from ._components.sensing.learned_clutter import ClutterMap, LearnedRateClutter
@@ -89,6 +90,7 @@ __all__ = [
     "SensorModel",
     "SimulatedScenario",
     "StateProbability",
+    "SwitchingTransitionModel",
     "TargetEstimate",
     "TrackLife",
     "TrackSmoother",

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import gammaln
 
-from stonesoup_acphd._maths.symmetric import leave_one_out, symmetric_table
+from stonesoup_acphd._maths.counting.symmetric import leave_one_out, symmetric_table
 
 
 def by_definition(values, degree):
@@ -23,7 +23,7 @@ def by_definition(values, degree):
 def test_the_functions_and_their_leave_one_out_sums_follow_the_definition(values, degree, cells):
     degree = min(degree, len(values))
     coefficients = 1.0 + np.arange(degree + 1)
-    with patch("stonesoup_acphd._maths.symmetric._CELLS", cells):
+    with patch("stonesoup_acphd._maths.counting.symmetric._CELLS", cells):
         table = symmetric_table(np.log(values), degree)
     assert_allclose(np.exp(table.whole), [by_definition(values, k) for k in range(degree + 1)])
     expected = [

@@ -10,7 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..._components import checks
+from ..._components import checks, models
 from ..._components.mixins import generators_of
 from ..._components.sensing.sensors import measurement_models
 from ..._components.serialise import check_version
@@ -121,8 +121,8 @@ def _check(header: dict[str, Any], tracker: AnyTracker) -> None:
         raise KeyError("format")
     check_version("the checkpoint", header["format_version"], FORMAT_VERSION)
     for name, own in _describe(tracker).items():
-        if header["tracker"][name] != own:
-            raise ValueError(f"it was saved with {name} {header['tracker'][name]}, not {own}")
+        if (saved := ({"modes": 1} | header["tracker"])[name]) != own:
+            raise ValueError(f"it was saved with {name} {saved}, not {own}")
 
 
 def _describe(tracker: AnyTracker) -> dict[str, Any]:
@@ -135,6 +135,7 @@ def _describe(tracker: AnyTracker) -> dict[str, Any]:
         "sensors": [sensor.name for sensor in inner.updater.sensors],
         "keep_history": bool(inner.keep_history),
         "lag": getattr(tracker, "lag", None),
+        "modes": len(models.first_modes(inner.predictor.transition_model)),
     }
 
 

@@ -82,6 +82,7 @@ def _write_estimate(estimate: TargetEstimate) -> dict[str, Any]:
         "mass": estimate.mass,
         "label": estimate.label,
         "detection": estimate.detection,
+        "modes": estimate.mode_probabilities,
         "past": (before, motion, metadata),
     }
 
@@ -93,10 +94,11 @@ def _read_estimate(
     mass: float,
     label: int,
     detection: Any,
+    modes: Array | None = None,
     past: tuple[Any, ...] = (),
 ) -> TargetEstimate:
     fed = [] if detection is None else [detection]
-    return with_past(estimate_of(mean, covariance, time, mass, label, fed), Past(*past))
+    return with_past(estimate_of(mean, covariance, time, mass, label, fed, modes), Past(*past))
 
 
 def _write_cardinality(distribution: CardinalityDistribution) -> dict[str, Any]:
@@ -137,6 +139,8 @@ KINDS: dict[str, Kind] = {
         recent="recent",
         clutter="clutter",
         undetected="undetected",
+        modes="modes",
+        first_modes="first_modes",
     ),
     "undetected": _plain(
         Undetected, covariance="covar", unscanned="unscanned", by_sensor="by_sensor"

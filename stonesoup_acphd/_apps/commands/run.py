@@ -93,7 +93,11 @@ class Run:
         plots, motion = self.scans.plots, filter_of(self.tracker).predictor.transition_model
         geography = plots.geography if plots.is_geographic else None
         layout = TrackLayout(
-            self.setup.mapping, motion.ndim_state, geography, [*self.scans.table.extras]
+            self.setup.mapping,
+            motion.ndim_state,
+            geography,
+            [*self.scans.table.extras],
+            len(models.first_modes(motion)) * models.switches(motion),
         )
         return TrackWriter(self._send, layout, begun)
 

@@ -29,12 +29,14 @@ class TrackLayout(NamedTuple):
     geography: Geography | None
     extras: list[str]
     """The further columns of the detections."""
+    modes: int = 0
 
     def header(self) -> list[str]:
         """Return the titles. One of the detections' that is also ours starts with detection_."""
         own = ["time", "track_id", *"xyz"[: len(self.mapping)], "existence", "mass", "detected"]
         own += ["var_x", "cov_xy", "var_y", *(f"state_{index}" for index in range(self.ndim))]
         own += GEOGRAPHIC[: len(self.mapping)] if self.geography else ()
+        own += [f"mode_probability_{index}" for index in range(self.modes)]
         for title in self.extras:
             while title.casefold() in map(str.casefold, own):
                 title = f"detection_{title}"
@@ -85,6 +87,10 @@ class TrackWriter:
                 str(int(state.detection is not None)),
                 *(f"{value:.6g}" for value in (covar[x, x], covar[x, y], covar[y, y])),
                 *(f"{value:.12g}" for value in (*mean, *place)),
+                *(
+                    f"{value:.6g}"
+                    for value in (state.mode_probabilities if self.layout.modes else ())
+                ),
                 *(as_text(metadata.get(title, "")) for title in extras),
             ]
 

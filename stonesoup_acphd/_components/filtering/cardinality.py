@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from stonesoup.base import Property
 from stonesoup.types.base import Type
 
-from ..._maths import counts
 from ..._maths.arrays import Array, log
+from ..._maths.counting import counts
 from .. import checks
 
 

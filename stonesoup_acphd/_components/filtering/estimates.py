@@ -39,6 +39,9 @@ class TargetEstimate(GaussianState):
     mass: float = Property(default=1.0, doc="The expected number of targets in this estimate.")
     label: int = Property(default=UNLABELLED, doc="The label of its particles.")
     detection: Detection = Property(default=None, doc="The detection that fed it, if any did.")
+    mode_probabilities: np.ndarray = Property(
+        default=None, doc="The probability of each mode of a `SwitchingTransitionModel`."
+    )
 
     @property
     def existence(self) -> float:
@@ -91,6 +94,7 @@ def estimate_of(
     mass: float,
     label: int = UNLABELLED,
     detections: Sequence[Detection] = (),
+    modes: Array | None = None,
 ) -> TargetEstimate:
     """Make an update, or a prediction if no detection fed it, of a mean (d, 1) and a covariance.
 
@@ -106,6 +110,7 @@ def estimate_of(
         _property_timestamp=timestamp,
         _property_mass=mass,
         _property_label=label,
+        _property_mode_probabilities=modes,
         _property_detection=detections[-1] if detections else None,
     )
     if len(detections) > 1:
@@ -118,7 +123,14 @@ def estimate_of(
 def remade(estimate: TargetEstimate, detections: Sequence[Detection]) -> TargetEstimate:
     """Return an estimate with the same moments, fed by some detections."""
     moments = np.asarray(estimate.state_vector), np.asarray(estimate.covar)
-    return estimate_of(*moments, estimate.timestamp, estimate.mass, estimate.label, detections)
+    return estimate_of(
+        *moments,
+        estimate.timestamp,
+        estimate.mass,
+        estimate.label,
+        detections,
+        estimate.mode_probabilities,
+    )
 
 
 def past_of(estimate: TargetEstimate) -> Past:
@@ -181,7 +193,19 @@ def stack(estimates: list[TargetEstimate]) -> Kernels:
     )
 
 
-def coasted(estimate: TargetEstimate, time: datetime, motion: Any) -> TargetEstimate:
+def coasted(
+    estimate: TargetEstimate, time: datetime, motion: Any, mass: float | None = None
+) -> TargetEstimate:
     """Return an estimate as predicted to a later time."""
-    moved = forecast(motion, stack([estimate]), checks.elapsed(estimate.timestamp, time))
-    return estimate_of(moved.means, moved.covars[..., 0], time, estimate.mass, estimate.label)
+    interval = checks.elapsed(estimate.timestamp, time)
+    means, covars = forecast(motion, stack([estimate]), interval)[:2]
+    modes = models.later_modes(motion, estimate.mode_probabilities, interval)
+    return estimate_of(
+        means,
+        covars[..., 0],
+        time,
+        estimate.mass if mass is None else mass,
+        estimate.label,
+        (),
+        modes,
+    )

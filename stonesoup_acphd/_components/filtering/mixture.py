@@ -50,9 +50,9 @@ class GaussianMixtureUpdater(Unscented, IntensityUpdater):
         weights = graph.pair_masses(shares)
         kept = self._survivors(weights, inputs.gate.most_pairs // _PAIRS_IN_A_KERNEL)
         missed_weights = graph.missed_masses(shares)
-        missed = (
-            missed_weights > min(self.prune_threshold, missed_weights.max(initial=0) / 2)
-        ).nonzero()[0]
+        least = min(self.prune_threshold, missed_weights.max(initial=0) / 2)
+        # In a short step few targets switch, but that must add up: it is pruned only once merged.
+        missed = (missed_weights > (least if inputs.modes is None else 0)).nonzero()[0]
         ancestors = np.concatenate([pairs.kernel[kept], missed])
         origins = np.concatenate([pairs.detection[kept], np.full(len(missed), -1)])
         updated = kernels.take(ancestors)._replace(
@@ -61,7 +61,13 @@ class GaussianMixtureUpdater(Unscented, IntensityUpdater):
         updated.labels[: len(kept)] = labels[graph.pair_edge[kept]]
         _condition(updated, kept, groups, roots, inputs.scan.points)
 
-        merged, heaviest = merge_near(updated, _families(updated, origins), self.merge_threshold)
+        modes = 0 if inputs.modes is None else inputs.modes[ancestors] + 1
+        merged, heaviest = merge_near(
+            updated, _families(updated, origins, modes), self.merge_threshold
+        )
+        if inputs.modes is not None:
+            left = (merged.weights > least).nonzero()[0]
+            merged, heaviest = merged.take(left), heaviest[left]
         return Posterior(
             merged,
             ancestors[heaviest],
@@ -105,9 +111,10 @@ def _condition(
             kernels.covars[..., at] = gram(factors)
 
 
-def _families(kernels: Kernels, origins: Index) -> Index:
+def _families(kernels: Kernels, origins: Index, modes: Any) -> Index:
     """Number the sets within which kernels may merge. Each unlabelled one may be its own target."""
     families = kernels.labels * (origins.max(initial=0) + 2) + origins + 1
+    families = families * (np.max(modes, initial=0) + 1) + modes
     return np.where(kernels.labels == UNLABELLED, -1 - np.arange(len(origins)), families)
 
 

@@ -12,10 +12,10 @@ from stonesoup.models.transition.base import TransitionModel
 from stonesoup.predictor import Predictor
 from stonesoup.types.state import StateMutableSequence
 
-from ..._maths.arrays import Array
-from ..._maths.gaussian import Kernels
+from ..._maths.arrays import Array, Index
+from ..._maths.gaussian import UNLABELLED, Kernels
 from ..._maths.sampling import balanced_draw, draw_points
-from ..._maths.unscented import propagate
+from ..._maths.unscented import ArrayModel, propagate
 from .. import checks, models
 from ..mixins import Seeded, Unscented
 from ..sensing.probabilities import Chance, check_chance, over_kernels
@@ -87,16 +87,24 @@ class IntensityPredictor(Predictor):
             [],
             self._with_undetected(prior.context, interval),
         )
+        modes = context.modes
         if interval:
             units = interval / self.time_unit
             weights = kernels.weights * self._survival(kernels) ** units
             mass = float(kernels.weights.sum())
             survival = min(float(weights.sum()) / mass, 1) if mass else 0.0
             births = self._births(prior.context, timestamp, units)
-            moved = self._move(kernels._replace(weights=weights), interval)
+            moved, modes = self._move(kernels._replace(weights=weights), context.modes, interval)
             kernels = Kernels.concatenate([moved, *births])
             cardinality = predicted(
                 cardinality, survival, sum(float(b.weights.sum()) for b in births)
+            )
+        if models.switches(self.transition_model):
+            every = np.full(len(kernels.weights), -1)
+            if modes is not None:
+                every[: len(modes)] = modes
+            context = replace(
+                context, modes=every, first_modes=models.first_modes(self.transition_model)
             )
         return state_of(
             CPHDPrediction,
@@ -137,7 +145,7 @@ class IntensityPredictor(Predictor):
                 (time, lot._replace(weights=lot.weights * _alive(self._survival(lot), units)))
             )
         return [
-            lot if time is None else self._move(lot, checks.elapsed(time, timestamp))
+            lot if time is None else self._move(lot, None, checks.elapsed(time, timestamp))[0]
             for time, lot in self._as_particles(lots)
         ]
 
@@ -163,8 +171,10 @@ class IntensityPredictor(Predictor):
         return lots
 
     @abstractmethod
-    def _move(self, kernels: Kernels, interval: timedelta) -> Kernels:
-        """Move kernels by the transition model."""
+    def _move(
+        self, kernels: Kernels, modes: Index | None, interval: timedelta
+    ) -> tuple[Kernels, Index | None]:
+        """Move kernels, in their ``modes`` if any. Returns the new kernels, and their modes."""
 
 
 class UnscentedAuxiliaryPredictor(Unscented, IntensityPredictor):
@@ -176,10 +186,32 @@ class UnscentedAuxiliaryPredictor(Unscented, IntensityPredictor):
         models.transition(self.transition_model, self.time_unit)
         self._scaling.reach(self.transition_model.ndim_state)
 
-    def _move(self, kernels: Kernels, interval: timedelta) -> Kernels:
-        model = models.transition(self.transition_model, interval)
-        means, covars = propagate(model, kernels.means, kernels.covars, self._scaling)
-        return kernels._replace(means=means, covars=covars)
+    def _move(
+        self, kernels: Kernels, modes: Index | None, interval: timedelta
+    ) -> tuple[Kernels, Index | None]:
+        if not models.switches(self.transition_model):
+            return self._by(models.transition(self.transition_model, interval), kernels), None
+        # A target is split into its modes once it has been detected, and moves by their mean
+        # before.
+        (steps, switches), first = (
+            models.modes_over(self.transition_model, interval),
+            models.first_modes(self.transition_model),
+        )
+        is_labelled = kernels.labels != UNLABELLED
+        chances = np.vstack([switches, first])[
+            np.full(len(is_labelled), -1) if modes is None else modes
+        ].T
+        weights, parts = chances * (kernels.weights * is_labelled), []
+        for step, own in zip(steps, weights, strict=True):
+            parts.append(self._by(step, kernels._replace(weights=own).take(own.nonzero()[0])))
+        rest = kernels.take((~is_labelled).nonzero()[0])
+        parts.append(self._by(models.mean_step(steps, first), rest) if len(rest.weights) else rest)
+        return Kernels.concatenate(parts), np.repeat(
+            [*range(len(steps)), -1], [len(part.weights) for part in parts]
+        )
+
+    def _by(self, step: ArrayModel, kernels: Kernels) -> Kernels:
+        return Kernels(*propagate(step, kernels.means, kernels.covars, self._scaling), *kernels[2:])
 
 
 class BootstrapPredictor(Seeded, IntensityPredictor):
@@ -201,7 +233,7 @@ class BootstrapPredictor(Seeded, IntensityPredictor):
                 self._sample(kernels_of(prior), self.num_prior_particles),
                 timestamp=prior.timestamp,
                 cardinality=prior.cardinality,
-                context=prior.context,
+                context=replace(prior.context, modes=None),
             )
         return super()._predict(prior, timestamp)
 
@@ -216,15 +248,15 @@ class BootstrapPredictor(Seeded, IntensityPredictor):
         points = draw_points(drawn.means, drawn.covars, self._rng)
         return Kernels.points(points, draw.weights(kernels.weights), drawn.labels)
 
-    def _move(self, kernels: Kernels, interval: timedelta) -> Kernels:
+    def _move(
+        self, kernels: Kernels, modes: Index | None, interval: timedelta
+    ) -> tuple[Kernels, Index | None]:
         if not len(kernels.weights):
-            return kernels
-        if models.is_gaussian(self.transition_model):
-            model = models.transition(self.transition_model, interval)
-            means = draw_points(model(kernels.means), model.noise[..., None], self._rng)
-        else:
-            means = models.move_at_random(self.transition_model, kernels.means, interval, self._rng)
-        return kernels._replace(means=means)
+            return kernels, modes
+        means, modes = models.move_points(
+            self.transition_model, kernels.means, modes, interval, self._rng
+        )
+        return kernels._replace(means=means), modes
 
 
 def _alive(survival: Any, units: float) -> Any:

@@ -29,6 +29,7 @@ class UpdateInputs(NamedTuple):
     first_label: int
     motion: Any
     gate: Gate
+    modes: Index | None
 
 
 class AssociationGraph(NamedTuple):

@@ -9,6 +9,7 @@ from stonesoup.types.detection import Detection
 
 from ..._maths.arrays import Array, Index
 from ..sensing.clutter import ClutterDensity
+from ..sensing.learned_clutter import learn_from
 from ..sensing.measurements import MeasurementSet
 from .undetected import Undetected
 
@@ -67,11 +68,22 @@ class Context:
     clutter: dict[str, ClutterDensity] = field(default_factory=dict)
     """The learned clutter models, by sensor."""
     undetected: Undetected | None = None
+    modes: Index | None = None
+    """Each kernel's mode, if the motion has any; -1 is that of a target that was never detected."""
+    first_modes: Array | None = None
+    """The probabilities of the modes of such a target."""
 
     def after(
-        self, record: ScanRecord, clutter: ClutterDensity, undetected: Undetected | None
+        self,
+        record: ScanRecord,
+        clutter: ClutterDensity,
+        undetected: Undetected | None,
+        ancestors: Index,
     ) -> "Context":
-        """Return the context after a scan: labels used, recent detections, and clutter learned."""
+        """Return the context after a scan: labels used, recent detections, and clutter learned.
+
+        ``ancestors`` are the kernels from which the new ones came.
+        """
         scan, learned = record.scan, clutter
         recent = [
             (old, age + 1)
@@ -79,13 +91,23 @@ class Context:
             if age < _MOST_SILENT_SCANS
             and (old.sensor != scan.sensor or old.timestamp == scan.timestamp)
         ]
-        if (model := scan.groups[0].model) is not None:
-            learned = clutter.learn(scan.points, model, np.clip(1 - record.masses, 0, 1))
+        if (model := scan.groups[0].model) is not None and type(
+            clutter
+        ).learn is not ClutterDensity.learn:
+            learned = learn_from(
+                clutter,
+                scan.points,
+                model,
+                np.clip(1 - record.masses, 0, 1),
+                np.where(record.fed_masses > 0.5, record.fed_labels, -1),
+            )
         return Context(
             self.next_label + len(scan.detections),
             (*recent, (record, 0)),
             self.clutter if learned is clutter else {**self.clutter, scan.sensor: learned},
             undetected,
+            None if self.modes is None else np.append(self.modes, -1)[ancestors],
+            self.first_modes,
         )
 
 

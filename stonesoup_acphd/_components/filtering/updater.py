@@ -200,6 +200,7 @@ class IntensityUpdater(SensingUpdater):
             context.next_label,
             motion,
             gate,
+            context.modes,
         )
         posterior = self._update_within_limit(inputs)
         posterior, record = regrouped(weighting, posterior, record_of(inputs, posterior, false))
@@ -207,7 +208,7 @@ class IntensityUpdater(SensingUpdater):
         if undetected is not None:
             posterior, record, born = self._start_targets(inputs, posterior, record, first_seen)
             cardinality = weighting.with_births(cardinality, born)
-        context = context.after(record, known, undetected)
+        context = context.after(record, known, undetected, posterior.ancestors)
         return _SensorUpdate(posterior.kernels, cardinality, context, record, posterior)
 
     def _update_within_limit(self, inputs: UpdateInputs) -> Posterior:

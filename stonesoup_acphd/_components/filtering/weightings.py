@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._maths import weighting
 from ..._maths.arrays import Array, Index, group, log, sums
-from ..._maths.counts import ImpossibleScanError, bernoulli_sum
+from ..._maths.counting.counts import ImpossibleScanError, bernoulli_sum
 from ..._maths.gaussian import UNLABELLED, Kernels
 from ..._maths.regrouping import contested_labels
 from ..._maths.weighting import Evidence, Shares

@@ -14,7 +14,7 @@ from ..._maths.arrays import Mask
 from ..._maths.gaussian import Kernels, cholesky, gram
 from ..._maths.inversion import implied_covariances
 from ..._maths.smoothing import Bank, smooth, take
-from .. import checks
+from .. import checks, models
 from ..filtering.birth import MeasurementBirth
 from ..filtering.estimates import TargetEstimate, estimate_of, extend, stack
 from ..filtering.states import CPHDState
@@ -66,7 +66,9 @@ def smoothed_tracks(
     tracks = {row: Track(id=name) for row, name in _ids(stages, paths, is_target, prefix).items()}
     slices, outlooks = review(stager, stages, _without_first_guess(stager, stages, paths))
     for stage, now, outlook in zip(stages, slices, outlooks, strict=True):
-        for row, estimate in estimates_at(stage, now, outlook, found.heads):
+        for row, estimate in estimates_at(
+            stage, now, outlook, found.heads, models.switches(stager.motion)
+        ):
             if row in tracks:
                 extend(tracks[row], estimate, stager.motion)
     return list(tracks.values())
@@ -146,7 +148,7 @@ def are_targets(smoother: TrackSmoother, heads: Heads) -> Mask:
 
 
 def estimates_at(
-    stage: Stage, now: Slice, outlook: Outlook, heads: Heads
+    stage: Stage, now: Slice, outlook: Outlook, heads: Heads, has_modes: bool
 ) -> Iterator[tuple[int, TargetEstimate]]:
     """Yield the smoothed state of each trajectory at a stage; of reports, only those fed."""
     scan = stage.entry.record.scan
@@ -168,6 +170,7 @@ def estimates_at(
                 scan.timestamp,
                 existences[k],
                 detections=fed,
+                modes=bank.chances[k].copy() if has_modes else None,
             ),
         )
 

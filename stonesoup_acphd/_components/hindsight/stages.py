@@ -127,7 +127,7 @@ class Stager:
         missed = kernels._replace(weights=kernels.weights * (1 - chances))
         kept = (-missed.weights).argsort(kind="stable")[:_MOST_UNDETECTED]
         kept = kept[missed.weights[kept] > 1e-4 * kernels.weights.max(initial=0)]
-        context = context.after(record, UNLEARNED, left)
+        context = context.after(record, UNLEARNED, left, kept)
         after = state_of(
             CPHDUpdate,
             missed.take(kept),

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..._maths.smoothing import assign_at, stacked, take
+from .. import models
 from ..filtering.estimates import TargetEstimate
 from ..filtering.states import CPHDState
 from .history import HistoryEntry
@@ -73,7 +74,7 @@ class Window:
         states = [
             (names[row], estimate)
             for parts in zip(stages[:count], slices, outlooks, strict=False)
-            for row, estimate in estimates_at(*parts, found.heads)
+            for row, estimate in estimates_at(*parts, found.heads, models.switches(stager.motion))
             if is_target[row]
         ]
         self.start, self.first_name = (

@@ -8,8 +8,8 @@ from .evaluation import (
     require_gaussian,
 )
 from .inverse import implied_states
-from .modes import Modes, first_modes, modes_over
-from .motion import drift, move_at_random, transition
+from .modes import Modes, first_modes, later_modes, modes_over, move_points, switches
+from .motion import drift, mean_step, transition
 from .observation import coordinate_names, likelihoods, measurement
 from .poses import fingerprint, moved_to, pose, stands_still
 
@@ -22,15 +22,18 @@ __all__ = [
     "has_covariance",
     "implied_states",
     "is_gaussian",
+    "later_modes",
     "likelihoods",
+    "mean_step",
     "measurement",
     "modes_over",
-    "move_at_random",
+    "move_points",
     "moved_to",
     "output_kinds",
     "pose",
     "require_continuous",
     "require_gaussian",
     "stands_still",
+    "switches",
     "transition",
 ]

@@ -50,6 +50,8 @@ def has_covariance(model: Any) -> bool:
     """Tell whether a model states a covariance, by which its noise can be taken as Gaussian."""
     if type(model) in _PLAIN:
         return True
+    if hasattr(model, "transition_models"):
+        return all(map(has_covariance, model.transition_models))
     if not isinstance(model, GaussianModel):
         return False
     if is_gaussian(model):
@@ -65,6 +67,8 @@ def has_covariance(model: Any) -> bool:
 
 def require_gaussian(name: str, model: Any) -> None:
     """Refuse a model that the unscented transform cannot use."""
+    for at, mode in enumerate(getattr(model, "transition_models", ())):
+        require_gaussian(f"{name}: transition_models[{at}]", mode)
     if not has_covariance(model):
         raise TypeError(
             f"{name} is a {type(model).__name__}, but the unscented filters need a GaussianModel, "

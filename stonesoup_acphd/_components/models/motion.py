@@ -16,6 +16,7 @@ from stonesoup.models.transition.base import TransitionModel
 from stonesoup.models.transition.linear import (
     CombinedLinearGaussianTransitionModel,
     ConstantVelocity,
+    KnownTurnRate,
 )
 from stonesoup.models.transition.nonlinear import ConstantTurn
 from stonesoup.types.array import StateVectors
@@ -35,6 +36,7 @@ from .evaluation import (
     output_kinds,
     parts_of,
 )
+from .switching import SwitchingTransitionModel, chain_of, mapped_models
 
 _STEPS: weakref.WeakKeyDictionary[Model, tuple[Hashable, dict[timedelta, ArrayModel]]] = (
     weakref.WeakKeyDictionary()
@@ -44,7 +46,9 @@ _MOST_STEPS = 8
 
 
 def transition(model: TransitionModel, interval: timedelta) -> ArrayModel:
-    """Return a Gaussian transition model's step over an interval."""
+    """Return a Gaussian transition model's step over an interval; of modes, their mean."""
+    if isinstance(model, SwitchingTransitionModel):
+        return mean_step(mode_steps(model, interval), chain_of(model).shares)
     key = _stock_values(model)
     if key is None:
         return _transition(model, interval)
@@ -55,6 +59,35 @@ def transition(model: TransitionModel, interval: timedelta) -> ArrayModel:
     if interval not in steps:
         steps[interval] = _transition(model, interval)
     return steps[interval]
+
+
+def mode_steps(model: SwitchingTransitionModel, interval: timedelta) -> list[ArrayModel]:
+    """Return each mode's step, on the whole state."""
+    if model.model_mappings is None:
+        return [transition(own, interval) for own in model.transition_models]
+    picks = np.eye(model.ndim_state)
+    return [_embedded(transition(own, interval), picks[rows]) for own, rows in mapped_models(model)]
+
+
+def mean_step(steps: list[ArrayModel], shares: Array) -> ArrayModel:
+    """Return the mean of some steps, for a target whose mode is not followed."""
+    noise = np.einsum("m,mij->ij", shares, [step.noise for step in steps])
+    if all(step.matrix is not None for step in steps):
+        return linear_model(
+            np.einsum("m,mij->ij", shares, np.array([step.matrix for step in steps])), noise
+        )
+    return ArrayModel(
+        lambda x: np.einsum("m,min->in", shares, [step(x) for step in steps]),
+        list(range(len(noise))),
+        noise,
+    )
+
+
+def _embedded(step: ArrayModel, picks: Array) -> ArrayModel:
+    noise = picks.T @ step.noise @ picks
+    if step.matrix is not None:
+        return linear_model(picks.T @ step.matrix @ picks, noise)
+    return ArrayModel(lambda x: picks.T @ step(picks @ x), list(range(len(noise))), noise)
 
 
 def move_at_random(
@@ -72,6 +105,8 @@ def _stock_values(model: Any) -> Hashable | None:
     """Return the values that decide the step of one of Stone Soup's own models, or else None."""
     if type(model) is ConstantVelocity:
         return (model.noise_diff_coeff,)
+    if type(model) is KnownTurnRate:
+        return model.turn_rate, *model.turn_noise_diff_coeffs
     if not type(model).__module__.startswith("stonesoup."):
         return None
     parts = tuple(map(_stock_values, parts_of(model)))
@@ -160,7 +195,9 @@ def drift(model: TransitionModel, reach: float) -> Callable[[Array, Array], Arra
 
 
 def _step_function(model: TransitionModel, interval: timedelta) -> Callable[[Array], Array]:
-    if isinstance(model, TimeInvariantModel):
+    if any(
+        isinstance(own, TimeInvariantModel) for own in getattr(model, "transition_models", [model])
+    ):
         raise ValueError(
             f"{type(model).__name__} has one step for any time, so it cannot move a target to a "
             "detection's own time; leave out scan_period, or use a model that depends on time"

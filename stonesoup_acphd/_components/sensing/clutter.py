@@ -9,8 +9,8 @@ import numpy as np
 from stonesoup.base import Base, Property
 from stonesoup.models.measurement.base import MeasurementModel
 
-from ..._maths import counts
 from ..._maths.arrays import Array, log
+from ..._maths.counting import counts
 from .. import checks
 from .measurements import MeasurementSet
 

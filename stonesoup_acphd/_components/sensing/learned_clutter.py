@@ -8,7 +8,8 @@ import numpy as np
 from stonesoup.base import Property
 from stonesoup.models.measurement.base import MeasurementModel
 
-from ..._maths.arrays import Array, sums
+from ..._maths.arrays import Array, Index, Mask, sums, wrap
+from ..._maths.gaussian import cholesky, squared_distance
 from ..._maths.potentials import Gate, likelihood_chunks
 from ..._maths.unscented import ArrayModel, Scaling, propagate
 from .. import checks, models
@@ -20,6 +21,10 @@ _LEAST_RATE = 0.5
 """False alarms that are always counted in, so that a clean spell cannot make clutter impossible."""
 _FADED = 0.01
 """The weight at which a map forgets a detection."""
+_MOVED = 10.0
+"""The standard deviations of the sensor by which a target must go to be no fixed echo."""
+_LOST = 200
+"""The scans after which a label that is not fed is forgotten."""
 
 
 class LearnedRateClutter(UniformClutter):
@@ -65,7 +70,8 @@ class ClutterMap(UniformClutter):
     fixed_after: int = Property(
         default=None,
         doc="If set, every detection, tracked or not, counts as clutter at its exact place once it "
-        "is this many scans old. That removes fixed echoes, and targets that stand still.",
+        "is this many scans old. That removes fixed echoes, but no target that has been seen to "
+        "move.",
     )
     mapping: Sequence[int] = Property(default=(0, 2), doc="The state's position dimensions.")
 
@@ -82,6 +88,8 @@ class ClutterMap(UniformClutter):
         self._prob_false: Array = np.zeros(0)
         self._ages: Array = np.zeros(0)
         self._scans: int = 0
+        self._anchors: dict[int, tuple[Array | None, int]] = {}
+        """For each label, where it was first seen, or None once it has moved; and its last scan."""
 
     def intensity(self, measurements: Array, measurement_model: MeasurementModel) -> Array:
         floor = super().intensity(measurements, measurement_model)
@@ -111,6 +119,33 @@ class ClutterMap(UniformClutter):
         learned._ages = np.concatenate([self._ages[kept] + 1, np.zeros(new.sum())])
         learned._scans = self._scans + 1
         return learned
+
+    def _noting(
+        self, measurements: Array, model: MeasurementModel, labels: Index
+    ) -> tuple["ClutterMap", Mask]:
+        """Note which labels have moved. Also tells which detections feed one that has."""
+        fed, has_moved = (labels >= 0).nonzero()[0], np.zeros(len(labels), dtype=bool)
+        places = models.implied_states(model, measurements[:, fed])
+        if places is None or not len(fed):
+            return self, has_moved
+        names, arrays = labels[fed].tolist(), models.measurement(model)
+        firsts = [
+            self._anchors.get(name, (place, 0))[0]
+            for name, place in zip(names, np.nan_to_num(places.T), strict=True)
+        ]
+        origins = np.array([np.ones(len(places)) if first is None else first for first in firsts]).T
+        offsets = wrap(measurements[:, fed] - arrays(origins), arrays.angles)
+        has_moved[fed] = (
+            squared_distance(cholesky(arrays.noise[..., None], True), offsets) > _MOVED**2
+        )
+        has_moved[fed] |= [first is None for first in firsts]
+        noted = copy.copy(self)
+        noted._anchors = {
+            name: old for name, old in self._anchors.items() if old[1] > self._scans - _LOST
+        }
+        for name, first, moved in zip(names, firsts, has_moved[fed].tolist(), strict=True):
+            noted._anchors[name] = None if moved else first, self._scans
+        return noted, has_moved
 
     def _weights(self) -> tuple[Array, Array]:
         """Return each past detection's weight as a diffuse false alarm, and as a fixed echo."""
@@ -144,7 +179,27 @@ def for_scan(clutter: ClutterDensity, surplus: float) -> ClutterDensity:
     return clutter._counting(surplus) if isinstance(clutter, LearnedRateClutter) else clutter
 
 
-_LEARNED = {"scans": "_scans", "places": "_places", "prob_false": "_prob_false", "ages": "_ages"}
+def learn_from(
+    clutter: ClutterDensity,
+    measurements: Array,
+    model: MeasurementModel,
+    prob_false: Array,
+    labels: Index,
+) -> ClutterDensity:
+    """Learn from a scan whose detections fed ``labels``. What has moved feeds no map."""
+    if isinstance(clutter, ClutterMap) and clutter.fixed_after is not None:
+        clutter, has_moved = clutter._noting(measurements, model, labels)
+        measurements, prob_false = measurements[:, ~has_moved], prob_false[~has_moved]
+    return clutter.learn(measurements, model, prob_false)
+
+
+_LEARNED = {
+    "scans": "_scans",
+    "places": "_places",
+    "prob_false": "_prob_false",
+    "ages": "_ages",
+    "anchors": "_anchors",
+}
 """The attributes that hold what has been learned, by the names under which they are stored."""
 
 

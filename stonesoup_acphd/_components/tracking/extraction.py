@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from stonesoup.base import Base, Property
 
-from ..._maths.arrays import Index, group, largest, sums
+from ..._maths.arrays import Array, Index, group, largest, sums
 from ..._maths.clustering import city_block_clusters
 from ..._maths.gaussian import UNLABELLED, Kernels, merge
 from .. import checks
 from ..filtering.estimates import TargetEstimate, estimate_of
+from ..filtering.records import Context
 from ..filtering.states import CPHDUpdate, kernels_of
 
 _LEAST_MASS = 1e-3
@@ -49,6 +50,7 @@ class Extraction(Base):
         sources = [record.sources(weights) for record in posterior.looks]
         time, fed = posterior.timestamp, [*zip(posterior.looks, sources, strict=True)]
         means, covars = merged.means.T[..., None], merged.covars.transpose(2, 0, 1)
+        modes = _mode_probabilities(posterior.context, kernels.weights, ranks[index], len(labels))
         return [
             estimate_of(
                 mean.copy(),
@@ -57,9 +59,10 @@ class Extraction(Base):
                 mass,
                 label,
                 [record.scan.detections[at[label]] for record, at in fed if label in at],
+                chances,
             )
-            for mean, covar, mass, label in zip(
-                means, covars, merged.weights.tolist(), labels, strict=True
+            for mean, covar, mass, label, chances in zip(
+                means, covars, merged.weights.tolist(), labels, modes, strict=True
             )
         ]
 
@@ -134,3 +137,14 @@ class KMeansExtraction(Extraction):
             points = points[checks.dimensions("mapping", self.mapping, len(points))]
         rng = np.random.default_rng(posterior.context.next_label)  # so extraction holds no state
         return city_block_clusters(points, weights, posterior.num_targets, self.replicates, rng)
+
+
+def _mode_probabilities(context: Context, weights: Array, clusters: Index, count: int) -> Any:
+    """Return those of each of ``count`` clusters, or None for each if the motion has no modes."""
+    if context.modes is None or context.first_modes is None:
+        return [None] * count
+    width = len(context.first_modes) + 1
+    masses = sums((clusters + 1) * width + context.modes + 1, weights, (count + 1) * width).reshape(
+        -1, width
+    )[1:]
+    return (masses[:, 1:] + masses[:, :1] * context.first_modes) / masses.sum(axis=1, keepdims=True)

@@ -88,8 +88,8 @@ def _forget(memory: TrackerMemory, ids: set[str]) -> None:
     gone = [entry for entry in entries if entry.track is not None and entry.track.id in ids]
     if gone and state is not None:
         labels = [entry.estimate.label for entry in gone]
-        rest = kernels_of(state).take(np.isin(state.labels, labels, invert=True).nonzero()[0])
-        memory.posterior = state_of(
-            CPHDState, rest, timestamp=state.timestamp, context=state.context
-        )
+        kept, context = np.isin(state.labels, labels, invert=True).nonzero()[0], state.context
+        rest = kernels_of(state).take(kept)
+        context = context if context.modes is None else replace(context, modes=context.modes[kept])
+        memory.posterior = state_of(CPHDState, rest, timestamp=state.timestamp, context=context)
         memory.table = replace(memory.table, entries=[e for e in entries if e not in gone])

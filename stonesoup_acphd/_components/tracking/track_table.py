@@ -15,7 +15,7 @@ from ..._maths.association import assign
 from ..._maths.gating import all_candidates
 from ..._maths.gaussian import UNLABELLED, Kernels, cholesky, log_peak, squared_distance
 from .. import checks
-from ..filtering.estimates import TargetEstimate, estimate_of, forecast, metadata_of, stack
+from ..filtering.estimates import TargetEstimate, coasted, forecast, metadata_of, stack
 from ..filtering.states import CPHDUpdate
 from .track_life import Reports, TrackLife
 
@@ -94,8 +94,8 @@ class TrackTable:
         taken = set(owners.values())
         lost = [entry for position, entry in enumerate(self.entries) if position not in taken]
         if lost:
-            lost, coasted = _age(lost, estimates, inputs)
-            reports += coasted
+            lost, coasting = _age(lost, estimates, inputs)
+            reports += coasting
         return Advance(TrackTable(entries + lost, issued), reports, gaps)
 
     def _match(self, estimates: list[TargetEstimate], inputs: TableInputs) -> dict[int, int]:
@@ -147,34 +147,17 @@ def _age(
             continue
         unreported = entry.unreported
         if entry.track is not None and by_scans and gap <= life.coast:
-            coasting.append(entry)
+            coasting.append((entry.track, coasted(entry.estimate, time, inputs.motion, mass)))
         elif entry.track is not None and by_scans and inputs.is_new_time:
             unreported = (*unreported, (time, mass))[-(life.max_states or 0) :]
         kept.append(entry._replace(gap=gap, unreported=unreported))
-    return kept, _predictions(
-        coasting, time, [masses.get(e.estimate.label, 0.0) for e in coasting], inputs
-    )
+    return kept, coasting
 
 
 def _gap(entry: TableEntry, inputs: TableInputs) -> Reports:
     earlier = [pair for pair in entry.unreported if pair[0] != inputs.posterior.timestamp]
-    return [r for time, mass in earlier for r in _predictions([entry], time, [mass], inputs)]
-
-
-def _predictions(
-    entries: list[TableEntry], time: datetime, masses: list[float], inputs: TableInputs
-) -> Reports:
-    if not entries:
-        return []
-    means, covars = _forecast(entries, time, inputs.motion)[:2]
     return [
-        (
-            entry.track,
-            estimate_of(
-                means[:, [at]], covars[..., at].copy(), time, masses[at], entry.estimate.label
-            ),
-        )
-        for at, entry in enumerate(entries)
+        (entry.track, coasted(entry.estimate, time, inputs.motion, mass)) for time, mass in earlier
     ]
 
 

@@ -77,10 +77,25 @@ def test_a_map_forgets():
 
 
 @pytest.mark.parametrize(("fixed_after", "kept"), [(None, 2), (5, 1)])
-def test_only_fixed_after_absorbs_a_target_that_stands_still(fixed_after, kept):
+def test_only_fixed_after_absorbs_a_target_that_never_moves(fixed_after, kept):
     starts = [[-60, 2, 0, 0], [0, 0, 50, 0]]
     clutter = ac.ClutterMap(2, h.BOX, bandwidth=20, fixed_after=fixed_after)
     tracker = h.tracker(h.PMB, motion=h.velocity(0.3), birth=h.anywhere(), clutter=clutter)
     reported = h.run(tracker, h.scene(starts, 60))
     assert len(reported[6]) == 2
     h.assert_follows(reported[-1], starts[:kept], 60)
+
+
+@h.every_filter
+def test_a_vessel_that_stops_keeps_its_track_and_a_buoy_does_not(kind):
+    rng, clutter = np.random.default_rng(0), ac.ClutterMap(2, h.BOX, bandwidth=20, fixed_after=5)
+    path = -60 + np.cumsum(np.clip(np.arange(25, -45, -1) / 4, 0, 2))
+    scans = [
+        (h.at(k), h.scan(h.at(k), rng.normal([x, 0]), rng.normal([0, 50])))
+        for k, x in enumerate(path)
+    ]
+    reported = h.run(
+        h.tracker(kind, motion=h.velocity(0.3), birth=h.anywhere(), clutter=clutter), scans
+    )
+    h.assert_follows(reported[-1], [[path[-1], 0, 0, 0]], 0)
+    assert reported[-1].keys() <= reported[8].keys()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from .arrays import Array, log, log_sum
+from ..arrays import Array, log, log_sum
 from .symmetric import leave_one_out, symmetric_table
 
 LOG_NEGLIGIBLE = -80.0

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, log_sum
+from ..arrays import Array, log_sum
 
 _CELLS = 2**22
 """The most cells of the table that are held at a time."""

@@ -1,0 +1,1 @@
+"""The number of targets: its distributions, and the symmetric functions that update them."""
