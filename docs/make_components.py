@@ -11,6 +11,7 @@ import stonesoup_acphd
 
 PAGE = Path(__file__).with_name("components.md")
 SECTIONS = {
+    "Learning": "fit_tracker check_tracker",
     "Trackers": "CPHDTracker CPHDInitiator FixedLagTracker TrackLife TrackSmoother",
     "Predictors and births": "UnscentedAuxiliaryPredictor BootstrapPredictor Birth GaussianBirth "
     "MeasurementBirth UniformBirth SwitchingTransitionModel DiscreteNoiseConstantTurn",
@@ -18,7 +19,7 @@ SECTIONS = {
     "UnscentedAuxiliaryCPHDUpdater UnscentedAuxiliaryPMBUpdater "
     "UnscentedAuxiliaryPHDUpdater BootstrapCPHDUpdater BootstrapPHDUpdater",
     "Sensors and clutter": "SensorModel Scan StateProbability FieldOfView DetectionRate "
-    "ClutterDensity UniformClutter FunctionClutter LearnedRateClutter ClutterMap",
+    "ClutterDensity UniformClutter FunctionClutter LearnedRateClutter ClutterMap StaticClutterMap",
     "Extraction": "Extraction LabelExtraction DetectionExtraction KMeansExtraction",
     "States": "CardinalityDistribution CPHDState CPHDPrediction CPHDUpdate TargetEstimate",
     "Files": "CSVScanReader CSVTruthReader save_checkpoint load_checkpoint",

@@ -32,6 +32,8 @@ from ._components.filtering.mixture import (
 from ._components.filtering.predictors import BootstrapPredictor, UnscentedAuxiliaryPredictor
 from ._components.filtering.states import CPHDPrediction, CPHDState, CPHDUpdate
 from ._components.hindsight.smoother import TrackSmoother
+from ._components.learning.checkup import check_tracker
+from ._components.learning.fit import fit_tracker
 from ._components.models.switching import SwitchingTransitionModel
 from ._components.models.turn import DiscreteNoiseConstantTurn
 from ._components.sensing.clutter import ClutterDensity, FunctionClutter, UniformClutter
@@ -39,6 +41,7 @@ from ._components.sensing.learned_clutter import ClutterMap, LearnedRateClutter
 from ._components.sensing.probabilities import DetectionRate, FieldOfView, StateProbability
 from ._components.sensing.scans import Scan
 from ._components.sensing.sensors import SensorModel
+from ._components.sensing.static_map import StaticClutterMap
 from ._components.tracking.extraction import (
     DetectionExtraction,
     Extraction,
@@ -90,6 +93,7 @@ __all__ = [
     "SensorModel",
     "SimulatedScenario",
     "StateProbability",
+    "StaticClutterMap",
     "SwitchingTransitionModel",
     "TargetEstimate",
     "TrackLife",
@@ -100,6 +104,8 @@ __all__ = [
     "UnscentedAuxiliaryPHDUpdater",
     "UnscentedAuxiliaryPMBUpdater",
     "UnscentedAuxiliaryPredictor",
+    "check_tracker",
+    "fit_tracker",
     "load_checkpoint",
     "run_experiment",
     "save_checkpoint",

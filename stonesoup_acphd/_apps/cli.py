@@ -12,7 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from .. import _startup
+from .._components.learning.fit import STILL_THINGS, TIMINGS
 from .commands.demo import demo
+from .commands.fit import Hints, fit_files
 from .commands.request import Request
 from .commands.track import track
 from .experiments.runner import run_experiment
@@ -63,9 +65,8 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--config",
         type=Path,
-        required=True,
         metavar="TRACKER.yaml",
-        help="the tracker; trusted like code",
+        help="the tracker, trusted like code; with none, it is learned from the file",
     )
     add("--out", type=_file, required=True, metavar="TRACKS.csv", help="- for standard output")
     smoothing = tracking.add_mutually_exclusive_group().add_argument
@@ -94,6 +95,32 @@ def parser() -> argparse.ArgumentParser:
     )
     add("--resume", action="store_true", help="go on from the checkpoint, if there is one")
 
+    fitting = command("fit", "Learn a tracker from detections, and write it as a config.")
+    add = fitting.add_argument
+    add(
+        "detections",
+        type=Path,
+        nargs="+",
+        metavar="DETECTIONS.csv",
+        help="files of one sensor set-up",
+    )
+    add("--out", type=_file, required=True, metavar="TRACKER.yaml", help="- for standard output")
+    add(
+        "--config",
+        type=Path,
+        metavar="START.yaml",
+        help="a tracker to start from, or just how to read the files",
+    )
+
+    for learner in tracking, fitting:
+        add = learner.add_argument
+        add(
+            "--still-things",
+            choices=STILL_THINGS,
+            help="what things that never move are (clutter for a radar, targets among reports)",
+        )
+        add("--timing", choices=TIMINGS, help="how the rows are timed, if it is not to be found")
+
     running = command("run", "Run an experiment; the same command resumes it.")
     add = running.add_argument
     add("experiment", type=Path, metavar="EXPERIMENT.yaml", help="trusted like code")
@@ -102,7 +129,7 @@ def parser() -> argparse.ArgumentParser:
     add("--workers", type=_at_least(1), metavar="N", help="local processes (one for each core)")
     add("--scheduler", metavar="ADDRESS", help="use this Dask cluster instead")
 
-    for reader in tracking, running:
+    for reader in tracking, fitting, running:
         for name, default in Limits()._asdict().items():
             flag = f"--{name.replace('_', '-')}"
             reader.add_argument(
@@ -116,6 +143,11 @@ def _dispatch(options: argparse.Namespace) -> int:
         demo(options.out, options.seed)
         return 0
     options.limits = Limits(options.max_config_bytes, options.max_config_nodes)
+    if options.command != "run":
+        options.hints = Hints(options.still_things, options.timing)
+    if options.command == "fit":
+        fit_files(options.detections, options.out, options.config, options.hints, options.limits)
+        return 0
     if options.command == "track":
         track(Request(**{field.name: getattr(options, field.name) for field in fields(Request)}))
         return 0

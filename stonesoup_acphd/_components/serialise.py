@@ -92,6 +92,16 @@ def plain(value: Any) -> Any:
     return next((kind(value) for kind in (float, int, str) if isinstance(value, kind)), value)
 
 
+def stated(component: Base) -> dict[str, Any]:
+    """Return the properties of a component that are neither their default nor of the run."""
+    skipped = _RUN_TIME if type(component).__module__.startswith("stonesoup_acphd.") else ()
+    return {
+        name: getattr(component, name)
+        for name, declared in type(component).properties.items()
+        if name not in skipped and not _is_same(getattr(component, name), declared.default)
+    }
+
+
 def _classes() -> dict[str, type]:
     ours = (cls for cls in Base.subclasses if cls.__module__.startswith("stonesoup_acphd."))
     return dict(sorted((cls.__name__, cls) for cls in ours if not inspect.isabstract(cls)))
@@ -106,14 +116,11 @@ def _represent(dumper: Any, component: Base) -> Node:
     values: dict[str, Any] = OrderedDict()
     if isinstance(component, ScanTracker):
         values["format_version"] = FORMAT_VERSION
-    for name, declared in type(component).properties.items():
-        if name not in _RUN_TIME and not _is_same(
-            value := getattr(component, name), declared.default
-        ):
-            is_function = isinstance(value, FunctionType)
-            values[name] = (
-                _FunctionName(f"{value.__module__}:{value.__qualname__}") if is_function else value
-            )
+    for name, value in stated(component).items():
+        is_function = isinstance(value, FunctionType)
+        values[name] = (
+            _FunctionName(f"{value.__module__}:{value.__qualname__}") if is_function else value
+        )
     return dumper.represent_omap(PREFIX + type(component).__name__, values)
 
 

@@ -5,7 +5,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from .arrays import Array, Index, group, runs, sums
+from .arrays import Array, Index, group, ratio, runs, sums
 
 _SWEEPS = 100
 _TOLERANCES = np.minimum(100.0 ** np.arange(-8, _SWEEPS - 8), 1e-3).tolist()
@@ -29,7 +29,7 @@ def _one_plus_others(index: Index, values: Array, is_large: bool) -> Array:
 
 def marginals(
     rows: Index, columns: Index, odds: Array, shape: tuple[int, int]
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array, Array, float]:
     """Approximate the marginals of a random matching by belief propagation.
 
     A matching's weight is the product of the ``odds`` of its edges (row, column). The method is
@@ -38,7 +38,8 @@ def marginals(
     Returns
     -------
     :
-        The probability of each edge, that each row is unmatched, and that each column is.
+        The probability of each edge, that each row is unmatched, and that each column is; and
+        the log of the total weight of all matchings (the Bethe approximation).
     """
     beliefs = from_rows = odds
     is_large = bool(odds.max(initial=0) > _EXACT_SUBTRACTION)  # no message exceeds its odds
@@ -48,7 +49,10 @@ def marginals(
         if sweep % 2 and (np.abs(from_rows - before) / (1 + from_rows)).max() <= tolerance:
             break
     row_free = 1 / (1 + sums(rows, beliefs, shape[0]))
-    return beliefs * row_free[rows], row_free, 1 / (1 + sums(columns, from_rows, shape[1]))
+    column_free = 1 / (1 + sums(columns, from_rows, shape[1]))
+    shared = np.log1p(from_rows * ratio(beliefs, odds)).sum()
+    total = -np.log(row_free).sum() - np.log(column_free).sum() - shared
+    return beliefs * row_free[rows], row_free, column_free, float(total)
 
 
 def assign(rows: Index, columns: Index, gains: Array) -> Index:

@@ -59,10 +59,11 @@ def proportional_shares(evidence: Evidence, detection_masses: Array, missed_mass
     )
 
 
-def bernoulli_shares(evidence: Evidence) -> tuple[Shares, bool]:
+def bernoulli_shares(evidence: Evidence) -> tuple[Shares, bool, float]:
     """Share mass as the PMB filter of Williams (2015) does: a label is at most one target.
 
-    Also tells whether a target that was sure to exist and to be detected got no detection.
+    Also tells whether a target that was sure to exist and to be detected got no detection,
+    and the log likelihood of the scan, but for the expected number of false alarms.
     """
     old = evidence.is_labelled
     label, detection = evidence.edge_label[old], evidence.edge_detection[old]
@@ -72,14 +73,16 @@ def bernoulli_shares(evidence: Evidence) -> tuple[Shares, bool]:
     other = evidence.clutter + evidence.per_detection(np.where(old, 0, evidence.potentials))
     odds = evidence.potentials[old] / (other[detection] * (unseen * excess)[label])
 
-    matched, label_free, detection_free = marginals(
+    matched, label_free, detection_free, matchings = marginals(
         label, detection, odds, (len(unseen), len(other))
     )
     edges = evidence.potentials * (detection_free / other)[evidence.edge_detection]
     edges[old] = matched
     is_label = evidence.labels != UNLABELLED
     shares = Shares(edges, np.where(is_label, missed * label_free / unseen, evidence.missed))
-    return shares, bool((is_label & (unseen <= 8 * EPSILON) & (label_free > 0.5)).any())
+    silent = np.where(is_label, np.log(unseen), evidence.missed - evidence.predicted).sum()
+    is_impossible = bool((is_label & (unseen <= 8 * EPSILON) & (label_free > 0.5)).any())
+    return shares, is_impossible, float(silent + np.log(other).sum() + matchings)
 
 
 def kept_labels(evidence: Evidence, shares: Shares, first_new: int) -> Index:

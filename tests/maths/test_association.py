@@ -12,7 +12,7 @@ from ..helpers import enumerate_matchings
 
 def propagated(odds):
     rows, columns = odds.nonzero()
-    edges, row_free, column_free = marginals(rows, columns, odds[rows, columns], odds.shape)
+    edges, row_free, column_free, _ = marginals(rows, columns, odds[rows, columns], odds.shape)
     dense = np.zeros(odds.shape)
     dense[rows, columns] = edges
     assert_allclose(dense.sum(1) + row_free, 1)

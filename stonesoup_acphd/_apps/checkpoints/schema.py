@@ -167,6 +167,7 @@ KINDS: dict[str, Kind] = {
         period="period",
         delays="delays",
         exposure="exposure",
+        noise="noise",
     ),
     "record": _plain(
         ScanRecord,
@@ -175,6 +176,7 @@ KINDS: dict[str, Kind] = {
         masses="masses",
         fed_labels="fed_labels",
         fed_masses="fed_masses",
+        log_likelihood="log_likelihood",
     ),
     "history": _plain(HistoryEntry, record="record", sources="sources", estimates="estimates"),
     "entry": _plain(

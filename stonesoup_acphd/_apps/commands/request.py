@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..files.config import Limits
+from .fit import Hints
 
 
 @dataclass(frozen=True)
@@ -11,7 +12,7 @@ class Request:
     """The command's arguments."""
 
     detections: Path
-    config: Path
+    config: Path | None
     out: Path
     smooth: bool
     lag: int | None
@@ -22,3 +23,4 @@ class Request:
     checkpoint_every: float
     resume: bool
     limits: Limits
+    hints: Hints

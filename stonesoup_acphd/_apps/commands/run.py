@@ -36,10 +36,12 @@ from .survey import Survey
 class Run:
     """Filters the scans into ``rows``. Those of a stream also go out at once."""
 
-    def __init__(self, request: Request, setup: Setup, scans: ScanFile, rows: IO[bytes]) -> None:
+    def __init__(
+        self, request: Request, setup: Setup, scans: ScanFile, rows: IO[bytes], is_learned: bool
+    ) -> None:
         self.request, self.setup, self.scans, self.rows = request, setup, scans, rows
         self.tracker, self.is_live = setup.tracker, scans.count is None
-        self.survey = Survey(filter_of(self.tracker), scans)
+        self.survey = Survey(filter_of(self.tracker), scans, None if is_learned else request.config)
         self.points: dict[datetime, Array] = {}
         """The positions (m, 2) of each time's detections, if they are to be drawn or scored."""
         self.notes: dict[str, Any] = {"scans": 0, "input": "", "poses": ""}

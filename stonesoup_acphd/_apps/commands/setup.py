@@ -1,19 +1,18 @@
 """The config of the `track` command: a tracker alone, or with how to read and score files."""
 
 import copy
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..._components import checks
 from ..._components.sensing.sensors import measurement_models
 from ..._components.tracking.tracker import CPHDTracker
 from ..checkpoints.archive import AnyTracker, filter_of
-from ..files.config import Config, Limits, digest, is_tagged
+from ..files.config import Config, digest, is_tagged
 from ..files.detections import CSVScanReader
 from ..files.truth import CSVTruthReader
 from ..metrics import Metrics
 
-_KEYS = ("tracker", "detections", "truth", "metrics", "mapping")
+_KEYS = ("tracker", "detections", "truth", "metrics", "mapping", "known")
 
 
 class Setup(NamedTuple):
@@ -28,18 +27,20 @@ class Setup(NamedTuple):
     """A hash of all that decides the tracks, but for the detections."""
 
 
-def read_setup(path: Path, limits: Limits) -> Setup:
-    """Read and build a config."""
-    config = Config.read(path, limits)
+def sections_of(config: Config) -> dict[str, Any]:
+    """Return the nodes of a config's sections. It may also be a bare tracker."""
     is_bare = is_tagged(config.root)
-    nodes = {"tracker": config.root} if is_bare else config.section(config.root, "", _KEYS)
+    return {"tracker": config.root} if is_bare else config.section(config.root, "", _KEYS)
+
+
+def setup_of(config: Config) -> Setup:
+    """Build a config that has a tracker."""
+    nodes = sections_of(config)
 
     def section(key: str, cls: Any = None, default: Any = None) -> Any:
         return config.build(nodes[key], key, cls=cls) if key in nodes else default
 
     with config.blame(config.root, ""):
-        if "tracker" not in nodes:
-            raise ValueError("the key 'tracker' is missing")
         tracker = section("tracker")
         inner = filter_of(tracker)
         own = tracker.detector if isinstance(tracker.detector, CSVScanReader) else CSVScanReader()

@@ -1,13 +1,17 @@
 """What a run shows of its detections, and warnings where that does not fit the tracker."""
 
+import shlex
 import warnings
 from collections.abc import Collection, Sequence
 from datetime import datetime
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from stonesoup.types.angle import Bearing
 
+from ..._components.learning.checkup import Checkup
 from ..._components.sensing.probabilities import DetectionRate
 from ..._components.sensing.scans import Scan
 from ..._components.tracking.tracker import CPHDTracker
@@ -16,13 +20,20 @@ from ..files.detections import ScanFile
 
 _SAMPLE = 300
 """The first scans, by which the timing of a file is judged."""
+_REASONS = {
+    "mapping": ", which the transition_model has as the position",
+    "bounds": ", since angles are in radians, not degrees",
+    "noise_covar": " (variances, in metres and in radians, not degrees)",
+}
 
 
 class Survey:
     """Watches the scans go by."""
 
-    def __init__(self, tracker: CPHDTracker, scans: ScanFile) -> None:
-        self.tracker, self.scans = tracker, scans
+    def __init__(self, tracker: CPHDTracker, scans: ScanFile, config: Path | None) -> None:
+        """``config`` is the tracker's file, or None if it was learned from these scans."""
+        self.tracker, self.scans, self._config = tracker, scans, config
+        self._checkup = Checkup(tracker)
         self._first: list[tuple[datetime, Scan]] = []
         self._count = self._detections = 0
         self._has_warned = False
@@ -33,6 +44,8 @@ class Survey:
     def note(self, time: datetime, scan: Scan) -> None:
         """Take note of a scan that the tracker has just taken."""
         self._count, self._detections = self._count + 1, self._detections + len(scan)
+        if self._config:
+            self._checkup.note(time, scan)
         if self._count <= _SAMPLE:
             self._first.append((time, scan))
         if self._count == _SAMPLE:
@@ -41,6 +54,8 @@ class Survey:
     def conclude(self, has_tracks: bool) -> None:
         """Say what is left to say at the end of the run."""
         self._check_first()
+        if not self._has_warned:
+            self._check_settings()
         if not has_tracks:
             self._warn(f"no track was found: {self._why_none()}")
 
@@ -48,16 +63,39 @@ class Survey:
         self._has_warned = True
         warnings.warn(f"{self.scans.table.path}: {message}", stacklevel=2)
 
+    def _check_settings(self) -> None:
+        for setting, sensor, assumed, suggested, disagrees in self._checkup.findings():
+            if disagrees:
+                name = {"clutter": "the clutter's rate"}.get(setting, setting) + (
+                    sensor and f" of {sensor}"
+                )
+                own, other = (np.asarray(value).tolist() for value in (assumed, suggested))
+                self._warn(
+                    f"{name} is {own}, but the data suggest {other}{_REASONS.get(setting, '')}. "
+                    f"{self._advice(setting)}"
+                )
+
+    def _advice(self, setting: str = "") -> str:
+        start = f" --config {shlex.quote(str(self._config))}" if setting != "mapping" else ""
+        path = shlex.quote(str(self.scans.reader.path))
+        return f"To learn the values, run: stonesoup-acphd fit {path}{start} --out fitted.yaml"
+
     def _check_first(self) -> None:
         first, self._first = self._first, []
         times = list(dict.fromkeys(time for time, _ in first))
         if len(times) < 5:
             return
         steps = np.array([(later - earlier).total_seconds() for earlier, later in pairwise(times)])
-        self._check_steps(float(np.median(steps)))
+        if self._config:
+            self._check_steps(float(np.median(steps)))
+            self._check_angles([scan for _, scan in first])
         for name in dict.fromkeys(scan.sensor for _, scan in first):
             own = [(time, scan) for time, scan in first if scan.sensor == name]
-            if not (self.is_reports or own[0][1].period) and is_stamped_by_plot(own):
+            if (
+                self._config
+                and not (self.is_reports or own[0][1].period)
+                and is_stamped_by_plot(own)
+            ):
                 self._warn(
                     "nearly every row has a time of its own, and each is taken as a whole scan. "
                     "For "
@@ -78,6 +116,28 @@ class Survey:
                     "set "
                     "columns to {longitude: x, latitude: y}; if not, set length_unit to metres"
                 )
+
+    def _check_angles(self, scans: list[Scan]) -> None:
+        """Warn of bearings that are read as degrees, but all lie where radians would."""
+        sizes = [
+            abs(float(v))
+            for scan in scans
+            for d in scan
+            for v in d.state_vector.flat
+            if isinstance(v, Bearing)
+        ]
+        reader, layouts = self.scans.reader, self.scans.plots.layouts.values()
+        widths = [
+            np.ptp(own.bounds[own.kinds.index(Bearing)])
+            for own in layouts
+            if own.bounds and Bearing in own.kinds
+        ]
+        spread = np.degrees(np.ptp(sizes)) if len(sizes) > 30 else np.inf
+        if reader.angle_unit == "degrees" and spread <= 2 * np.pi and max(widths, default=0) > 1:
+            self._warn(
+                f"angle_unit is degrees, but the bearings span only {spread:.2g} of them, which "
+                f"suggests radians. Correct it, and then: {self._advice()}"
+            )
 
     def _check_steps(self, seconds: float) -> None:
         predictor = self.tracker.predictor
@@ -105,7 +165,7 @@ class Survey:
             f"none of the {self._detections} detections line up as the model expects. They may "
             "all be "
             "clutter; or else the birth misses the targets' places or speeds, noise_covar is too "
-            "small, or the clutter's rate is too high"
+            f"small, or the clutter's rate is too high. {self._advice() if self._config else ''}"
         )
 
 

@@ -3,39 +3,73 @@
 import shutil
 import sys
 import tempfile
+import warnings
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 
 from ..._components import models
+from ..._components.learning.recording import NoTargetsError
 from ..._components.mixins import Seeded
 from ..._components.sensing.sensors import measurement_models
 from ..._components.tracking.fixed_lag import FixedLagTracker
 from ..checkpoints.archive import filter_of
+from ..files.config import Config, Limits
 from ..files.detections import ScanFile
 from ..files.output import check_writable, naming, whole_file
 from ..files.text import InputError, is_stream
-from ..files.tracks import read_frames
+from ..files.tracks import TrackLayout, TrackWriter, read_frames
 from ..files.truth import share_origin
 from ..frames import Frame, at_scan_times, truth_frames
 from ..metrics import Metrics
 from ..plots import Scene, check_plot_path, write_plot
+from .fit import as_files, learned_config
 from .request import Request
 from .run import Run
-from .setup import Setup, read_setup
+from .setup import Setup, sections_of, setup_of
 
 
 def track(request: Request) -> None:
     """Track the detections of a file or of a stream, and write what was asked for."""
     _check_outputs(request)
-    setup = _set_up(request)
+    config = Config.read(request.config, request.limits) if request.config else None
+    if config and "tracker" in sections_of(config):
+        if any(request.hints):
+            raise InputError(
+                "--still-things and --timing are for learning, but the config has a tracker"
+            )
+        _track(request, config, is_learned=False)
+        return
+    with as_files([request.detections]) as (path,):
+        request = replace(request, detections=path)
+        try:
+            text = learned_config([path], config, request.hints)
+        except NoTargetsError as error:
+            warnings.warn(f"{path}: no track was found: {error}", stacklevel=2)
+            _write_no_tracks(request)
+            return
+        _track(
+            request,
+            Config(request.config or path, text, Limits(len(text), len(text))),
+            is_learned=True,
+        )
+
+
+def _write_no_tracks(request: Request) -> None:
+    with whole_file(request.out) as stream:
+        TrackWriter(stream.write, TrackLayout([0, 2], 4, None, [], 0), b"")
+
+
+def _track(request: Request, config: Config, is_learned: bool) -> None:
+    setup = _set_up(request, config)
     scans = ScanFile(setup.reader)
     truth: list[Frame] = []
     if request.truth and scans.count:  # a fault in the truth should not wait for the run
         truth = _truth(request, setup, scans, sorted({time for time, _ in scans}))
 
     with naming(f"a temporary file in {tempfile.gettempdir()}"), tempfile.TemporaryFile() as rows:
-        run = Run(request, setup, scans, rows)
+        run = Run(request, setup, scans, rows, is_learned)
         run.filter()
         if not run.is_live:
             rows.seek(0)
@@ -84,9 +118,9 @@ def _check_outputs(request: Request) -> None:
         )
 
 
-def _set_up(request: Request) -> Setup:
-    """Read the config, and apply the command's arguments to it."""
-    setup = read_setup(request.config, request.limits)
+def _set_up(request: Request, config: Config) -> Setup:
+    """Build the config, and apply the command's arguments to it."""
+    setup = setup_of(config)
     tracker, inner = setup.tracker, filter_of(setup.tracker)
     setup.reader.path = request.detections
     if request.truth:
@@ -99,10 +133,10 @@ def _set_up(request: Request) -> Setup:
     inner.track_life.max_states = 1  # the rows are written as they come
     if request.smooth or request.lag:
         if tracker is not inner:
-            raise InputError.at(request.config, None, "a FixedLagTracker smooths already")
+            raise InputError.at(config.path, None, "a FixedLagTracker smooths already")
         needed = inner.predictor.transition_model, *measurement_models(inner.updater)
         if not all(map(models.has_covariance, needed)):
-            raise InputError.at(request.config, None, "smoothing needs models with Gaussian noise")
+            raise InputError.at(config.path, None, "smoothing needs models with Gaussian noise")
     if request.lag:
         tracker = FixedLagTracker(inner, lag=request.lag)
     return setup._replace(tracker=tracker, identity=f"{setup.identity} {request.seed}")

@@ -114,13 +114,18 @@ def _periods(reader: CSVScanReader) -> dict[str | None, float]:
 class ScanFile:
     """A detections file that has been checked from end to end, or a stream that will be."""
 
-    def __init__(self, reader: CSVScanReader) -> None:
+    def __init__(self, reader: CSVScanReader, most_rows: int | None = None) -> None:
+        """With ``most_rows``, a file that begins in the order of time is taken to end there."""
         self.reader, self.plots = reader, PlotReader(reader)
         self.table, self._periods = self.plots.table, _periods(reader)
         self._in_order: list[Plot] | None = None
         self._first_places: dict[str, tuple[float, ...]] = {}
         self.count: int | None = None
         """The number of scans, which a stream does not tell."""
+        if most_rows:
+            first = list(islice(self.plots, most_rows))
+            if len(first) < most_rows or _is_nearly_sorted(first):
+                self._in_order = sorted(first, key=attrgetter("time"))
         if not self.table.text.is_stream:
             try:
                 self.count = self._check()
@@ -276,3 +281,10 @@ def _from_one_pose(plots: list[Plot], layout: Layout, time: datetime) -> list[Pl
         )
 
     return [*map(moved, seen)]
+
+
+def _is_nearly_sorted(plots: list[Plot]) -> bool:
+    """Tell whether each tenth of some rows is later than the tenth before the last."""
+    size = -(-len(plots) // 10)
+    times = [[plot.time for plot in plots[at : at + size]] for at in range(0, len(plots), size)]
+    return all(max(earlier) <= min(later) for earlier, later in zip(times, times[2:], strict=False))

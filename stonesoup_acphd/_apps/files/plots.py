@@ -21,7 +21,7 @@ CARTESIAN = ("x", "y", "z")
 PLACE = ("sensor_x", "sensor_y", "sensor_z")
 SITE = ("sensor_latitude", "sensor_longitude", "sensor_altitude")
 VELOCITY = ("sensor_vx", "sensor_vy", "sensor_vz")
-_MOST_RADIANS = 2 * math.pi + 0.5
+MOST_RADIANS = 2 * math.pi + 0.5
 
 
 class Layout(NamedTuple):
@@ -141,7 +141,7 @@ class PlotReader:
 
     def _check_angles(self, row: Row) -> None:
         for angle in "bearing", "elevation", "sensor_heading":
-            if abs(row.values.get(angle, 0)) > _MOST_RADIANS and not self.table.units[angle]:
+            if abs(row.values.get(angle, 0)) > MOST_RADIANS and not self.table.units[angle]:
                 cause = (
                     f"the {angle} {row.values[angle]:g} looks like degrees, but radians are "
                     "expected; "

@@ -29,6 +29,11 @@ class GaussianMixtureUpdater(Unscented, IntensityUpdater):
         "times their squared distance in standard deviations, is below this; 0 merges none.",
     )
     max_pairs: int = pair_limit()
+    override_noise: bool = Property(
+        default=False,
+        doc="Whether the noise of its own models also holds for detections that carry a model, "
+        "which then gives only the sensor's pose.",
+    )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)

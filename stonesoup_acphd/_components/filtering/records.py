@@ -1,5 +1,6 @@
 """What an update hands back besides its particles."""
 
+import math
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
@@ -27,6 +28,7 @@ class ScanRecord(NamedTuple):
     masses: Array  # (m,), the mass that each got
     fed_labels: Index  # (m,), the label that each fed most
     fed_masses: Array  # (m,), the mass that each gave to that label
+    log_likelihood: float = math.nan  # of the scan, under the PMB filter
 
     @property
     def sensor(self) -> str:

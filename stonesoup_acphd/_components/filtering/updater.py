@@ -24,6 +24,7 @@ from ..sensing.measurements import MeasurementSet
 from ..sensing.probabilities import Chance, DetectionRate, chance_in, over_kernels
 from ..sensing.scans import Scan
 from ..sensing.sensors import SensorModel, by_sensor, looked, measure, sensor_of
+from ..sensing.static_map import total_rate
 from .cardinality import CardinalityDistribution
 from .proposal import Posterior, UpdateInputs, record_of, regrouped
 from .records import Context, Diagnostics, ScanRecord
@@ -182,9 +183,10 @@ class IntensityUpdater(SensingUpdater):
         known = context.clutter.get(scan.sensor, sensor.clutter)
         clutter = for_scan(known, len(scan.detections) - kernels.weights @ prob_detect)
         false = unexplained = intensities(clutter, scan)
+        expected = total_rate(clutter) * (scan.exposure or 1)
         if (undetected := context.undetected) is not None:
-            first_seen, _, undetected = undetected.observe(scan, sensor, motion)
-            unexplained = false + first_seen.weights
+            first_seen, new, undetected = undetected.observe(scan, sensor, motion)
+            unexplained, expected = false + first_seen.weights, expected + new
 
         weighting = self._weighting(cardinality, clutter, self.max_pairs)
         gate = Gate(
@@ -204,6 +206,7 @@ class IntensityUpdater(SensingUpdater):
         )
         posterior = self._update_within_limit(inputs)
         posterior, record = regrouped(weighting, posterior, record_of(inputs, posterior, false))
+        record = record._replace(log_likelihood=weighting.log_likelihood - expected)
         cardinality = weighting.cardinality(posterior.kernels)
         if undetected is not None:
             posterior, record, born = self._start_targets(inputs, posterior, record, first_seen)

@@ -1,5 +1,6 @@
 """The three weightings: what sets a PHD, a CPHD and a PMB filter apart."""
 
+import math
 import warnings
 from abc import ABC, abstractmethod
 
@@ -36,6 +37,9 @@ def label_masses(kernels: Kernels) -> tuple[Array, float]:
 
 class Weighting(ABC):
     """One update's weighting. `shares` may be called again with better potentials."""
+
+    log_likelihood = math.nan
+    """That of the scan, but for what no kernel stands for. Only the PMB filter has it."""
 
     def __init__(
         self, predicted: CardinalityDistribution, clutter: ClutterDensity, most_pairs: int
@@ -122,7 +126,7 @@ class BernoulliWeighting(Weighting):
     """The PMB filter: each label is a target that exists with the probability of its mass."""
 
     def shares(self, evidence: Evidence) -> Shares:
-        shares, is_impossible = weighting.bernoulli_shares(evidence)
+        shares, is_impossible, self.log_likelihood = weighting.bernoulli_shares(evidence)
         if is_impossible:
             warnings.warn(
                 "a target that was sure to exist and to be detected got no detection, which the "

@@ -35,12 +35,21 @@ class MeasurementSet(NamedTuple):
     period: float = 0.0  # the seconds of a turn, if each detection counts at its own time
     delays: Array | None = None  # (m,), the seconds from the scan's time to each of those
     exposure: float = 0.0  # the seconds since the sensor's last scan, if it gives reports
+    noise: Array | None = None  # (p, p), if it replaces that of the models
 
     @classmethod
     def of(
         cls, scan: Scan, timestamp: datetime, model: MeasurementModel | None
     ) -> "MeasurementSet":
         """Check and sort a scan; ``model`` serves where it and its detections name none."""
+        if (
+            scan.position is not None
+            and scan.measurement_model is None
+            and models.pose(model)[0] is not None
+        ):
+            model = models.moved_to(
+                model, checks.floats("the position of a scan", scan.position).ravel().tolist()
+            )
         model = scan.measurement_model or model
         detections = list(scan)
         owners = [owner or model for owner in values_of(detections, "measurement_model")]
@@ -77,6 +86,8 @@ class MeasurementSet(NamedTuple):
     def arrays(self, model: MeasurementModel) -> ArrayModel:
         """Return a group's model on arrays. What it or the detections give as an angle wraps."""
         arrays = models.measurement(model)
+        if self.noise is not None:
+            arrays = arrays._replace(noise=self.noise)
         if set(self.angles) <= set(arrays.angles):
             return arrays
         return arrays._replace(angles=tuple({*arrays.angles, *self.angles}))

@@ -28,7 +28,7 @@ class Scan(set[Detection]):
     measurement_model
         The sensor's model at this time, which says where it was.
     position
-        Where the sensor was, for a model that has no ``translation_offset``.
+        Where the sensor was, if the scan has no model with a ``translation_offset``.
     period
         The seconds that one turn of the sensor takes. Each detection then counts at its own time.
     """

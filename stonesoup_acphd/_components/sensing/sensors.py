@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 from stonesoup.base import Base, Property
 from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.types.detection import Detection, GaussianDetection
@@ -165,8 +166,21 @@ def measure(
     """Return one sensor's scan as the filters take it. ``last`` is that sensor's last."""
     model, _, chance = sensor_of(updater, str(scan.sensor))
     measurements = MeasurementSet.of(scan, time, model)
+    if (
+        getattr(updater, "override_noise", False)
+        and model is not None
+        and any(own is not model for own, _ in measurements.filled_groups)
+    ):
+        measurements = measurements._replace(noise=models.measurement(model).noise)
     if not isinstance(chance, DetectionRate):
         return measurements
+    if len(scan) > 1:  # several receivers can pass on the same report
+        firsts = np.unique(measurements.points, axis=1, return_index=True)[1]
+        if len(firsts) < len(scan):
+            once = (measurements.detections[at] for at in firsts)
+            return measure(
+                updater, Scan(once, scan.sensor, scan.measurement_model, scan.position), time, last
+            )
     seconds = 0.0 if last is None else checks.elapsed(last.timestamp, time).total_seconds()
     # As the step goes to zero, only the ratios of the rates are left, so any short one will do.
     return measurements._replace(exposure=seconds or 1e-3 / chance.rate)

@@ -1,0 +1,159 @@
+"""How to read files that come with no tracker: their units, their sensors and their timing."""
+
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from stonesoup.models.measurement.linear import LinearGaussian
+from stonesoup.models.measurement.nonlinear import (
+    Cartesian2DToBearing,
+    CartesianToBearingRange,
+    CartesianToElevationBearing,
+    CartesianToElevationBearingRange,
+)
+
+from ..._components.learning.adapting import changed
+from ..._components.learning.fit import MOST_DETECTIONS, Timing, checked_recording, timing_of
+from ..._components.learning.recording import Scans
+from ..._components.sensing.sensors import SensorModel
+from ..files.detections import CSVScanReader, ScanFile
+from ..files.plots import CARTESIAN, MOST_RADIANS, POLAR, PlotReader
+from ..files.settings import GEOGRAPHIC
+from ..files.text import InputError
+
+_MODELS: dict[tuple[str, ...], Any] = {
+    ("elevation", "bearing", "range"): CartesianToElevationBearingRange,
+    ("elevation", "bearing"): CartesianToElevationBearing,
+    ("bearing", "range"): CartesianToBearingRange,
+    ("bearing",): Cartesian2DToBearing,
+    ("x", "y", "z"): LinearGaussian,
+    ("x", "y"): LinearGaussian,
+}
+"""By their columns. The first that a sensor fills is taken."""
+_AS_METRES = dict(zip(GEOGRAPHIC, "yxz", strict=True))
+
+
+class Reading(NamedTuple):
+    """The first part of some files."""
+
+    reader: CSVScanReader
+    """With the settings that were found."""
+    runs: list[Scans]
+    is_geographic: bool
+    """Whether the detections themselves are latitudes and longitudes."""
+
+
+def read_parts(reader: CSVScanReader, paths: Sequence[Path]) -> Reading:
+    """Read the first part of each file, all on one plane."""
+    runs = []
+    for path in paths:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of rows that are skipped, which tracking tells
+            scans = ScanFile(
+                changed(reader, path=path, check_bounds=False), MOST_DETECTIONS // len(paths)
+            )
+            runs.append(list(scans))
+        if reader.origin is None and (plane := scans.plots.geography.plane):
+            reader = changed(reader, origin=plane.origin)
+    return Reading(reader, runs, "latitude" in scans.table.positions)
+
+
+def read_unknown(
+    reader: CSVScanReader, paths: Sequence[Path], timing: str | None
+) -> tuple[Reading, str]:
+    """Read files with models of what their columns hold. Also returns how they are timed."""
+    reading = read_parts(_with_models(_with_frame_rate(reader, paths[0]), paths), paths)
+    recording = checked_recording(reading.runs, None)
+    found = {
+        name: Timing(timing) if timing else timing_of(recording, name, reading.is_geographic)
+        for name in recording.coverages
+    }
+    periods = {name: own.period for name, own in found.items() if own.period}
+    if periods and reader.scan_period is None:
+        period: Any = periods if len(found) > 1 else next(iter(periods.values()))
+        reading = read_parts(changed(reading.reader, scan_period=period), paths)
+    busiest = max(found, key=lambda name: recording.coverages[name].detections)
+    return reading, "reports" if found[busiest].kind == "reports" else "scans"
+
+
+def _with_frame_rate(reader: CSVScanReader, path: Path) -> CSVScanReader:
+    trial = changed(reader, frame_rate=reader.frame_rate or 1.0)
+    if reader.frame_rate or "time" in PlotReader(changed(trial, path=path)).table.positions:
+        return reader
+    warnings.warn(
+        f"{path}: each frame is taken as one second; set frame_rate to change that", stacklevel=2
+    )
+    return trial
+
+
+def _with_models(reader: CSVScanReader, paths: Sequence[Path]) -> CSVScanReader:
+    """Give each sensor a model of unit noise, and take angles that are too large as degrees."""
+    filled: dict[str, Counter[str]] = defaultdict(Counter)
+    heights, are_degrees = set(), False
+    for path in paths:
+        table = PlotReader(changed(reader, path=path)).table
+        wanted = [*map(table.name_of, reader.measurement or ())] or (
+            *POLAR[:3],
+            *CARTESIAN,
+            *GEOGRAPHIC,
+        )
+        for row in islice(table.rows(), MOST_DETECTIONS // len(paths)):
+            values = {
+                _AS_METRES.get(name, name): row.values[name]
+                for name in wanted
+                if name in row.values
+            }
+            if values:
+                filled[row.values.get("sensor", "")].update([*values])
+            heights.add(values.get("z", values.get("elevation")))
+            are_degrees |= any(
+                abs(row.values.get(name, 0)) > MOST_RADIANS and not table.units[name]
+                for name in ("bearing", "sensor_heading")
+            )
+    if are_degrees:
+        way = "clockwise from north" if reader.compass else "anticlockwise from +x (east)"
+        warnings.warn(
+            f"{paths[0]}: the angles are taken as degrees, {way}; in a config, angle_unit and "
+            "compass under detections settle that",
+            stacklevel=2,
+        )
+        reader = changed(reader, angle_unit="degrees")
+    if reader.measurement_model or reader.sensors:
+        return reader
+    is_level = len(heights - {None}) < 2
+    columns = {
+        name: _columns(counts, is_level, paths[0]) for name, counts in sorted(filled.items())
+    }
+    has_height = {name: bool({"z", "elevation"} & {*own}) for name, own in columns.items()}
+    found = {
+        name: _MODELS[own](
+            6 if any(has_height.values()) else 4,
+            (0, 2, 4)[: 2 + has_height[name]],
+            np.eye(len(own)),
+        )
+        for name, own in columns.items()
+    }
+    if len(found) > 1:
+        return changed(
+            reader, sensors=[SensorModel(name, model) for name, model in found.items() if name]
+        )
+    return changed(reader, measurement_model=next(iter(found.values()), None))
+
+
+def _columns(counts: Counter[str], is_level: bool, path: Path) -> tuple[str, ...]:
+    """Return what a sensor measures. A height counts only if it varies and is never missing."""
+    most = max(counts.values())
+    has = {name for name, count in counts.items() if count > most / 2}
+    has -= {name for name in ("z", "elevation") if is_level or counts[name] < most}
+    for columns in _MODELS:
+        if {*columns} <= has:
+            return columns
+    raise InputError.at(
+        path,
+        None,
+        f"a sensor gives only {', '.join(sorted(has))}; that needs a config with its model",
+    )

@@ -1,0 +1,1 @@
+"""Learning a tracker from detections alone, and checking one against them."""

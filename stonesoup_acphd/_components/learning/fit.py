@@ -1,0 +1,229 @@
+"""A tracker for some scans, learned from them alone."""
+
+import warnings
+from collections.abc import Callable, Collection, Iterable, Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._maths.fitting.timing import is_uneven, returns_late, sweep_period
+from .. import checks
+from ..filtering.mixture import GaussianMixtureUpdater
+from ..hindsight.smoother import TrackSmoother
+from ..sensing.probabilities import DetectionRate
+from ..sensing.scans import Scan, scans_of
+from ..sensing.sensors import sensor_of
+from ..tracking.tracker import CPHDTracker
+from .adapting import adapted, settings_of
+from .learner import NAMES, Learned, Learner, Task
+from .recording import NothingToLearnError, Recording, Scans
+from .settings import rounded
+
+MOST_DETECTIONS = 60_000
+"""No more of a recording is read."""
+_LEAST_TIMES, _LEAST_DETECTIONS = 6, 8
+TIMINGS = ("scans", "reports")
+STILL_THINGS = ("clutter", "targets")
+
+
+class Timing(NamedTuple):
+    """How one sensor's detections are timed."""
+
+    kind: str  # scans, sweeps or reports
+    period: float | None = None
+
+
+class Fit(NamedTuple):
+    """A learned tracker, and how it came about."""
+
+    tracker: CPHDTracker
+    recording: Recording
+    learned: Learned
+
+
+def fit_tracker(
+    scans: Iterable[tuple[datetime, Any]],
+    tracker: CPHDTracker | None = None,
+    known: Collection[str] = (),
+    still_things: str | None = None,
+    timing: str | None = None,
+) -> CPHDTracker:
+    """Learn a tracker from detections, with no truth. The same scans give the same tracker.
+
+    Parameters
+    ----------
+    scans
+        Pairs of a time and its detections. With no model, those are positions, or a `Bearing` and
+        a range, after an `Elevation` in three dimensions.
+    tracker
+        One to start from, which is not changed. The new one has its kinds of filter and model.
+        By default it is a GM-PMB filter with a state [x, vx, y, vy], and z and vz if needed.
+    known
+        The values of that tracker to hold: noise_covar, prob_detect, clutter, transition_model,
+        birth or prob_survival; for one sensor only, as in radar.noise_covar.
+    still_things
+        Whether things that never move are 'clutter' or 'targets'. By default they are clutter for
+        a radar, and targets among position reports.
+    timing
+        'scans' or 'reports', if it is not to be found from the detections.
+
+    Raises
+    ------
+    ValueError
+        If the detections are too few, or hold no target.
+    """
+    found = fit([first_part(scans_of(scans))], tracker, known, still_things, timing)
+    if unsure := sorted(
+        name.lstrip(".") for name in found.learned.guesses if name.endswith("noise_covar")
+    ):
+        warnings.warn(
+            f"the detections do not settle {' or '.join(unsure)}, which is a guess", stacklevel=2
+        )
+    return found.tracker
+
+
+def first_part(scans: Iterable[tuple[datetime, Any]], most: int = MOST_DETECTIONS) -> Scans:
+    """Read scans until they hold enough. Plain sets are copied, as a simulator may reuse them."""
+    found: Scans = []
+    for time, detections in scans:
+        found.append(
+            (
+                time,
+                detections
+                if isinstance(detections, Scan)
+                else Scan(filter(None, detections or ())),
+            )
+        )
+        most -= len(found[-1][1]) or 1
+        if most <= 0:
+            break
+    return found
+
+
+def fit(
+    runs: Sequence[Scans],
+    start: CPHDTracker | None,
+    known: Collection[str],
+    still_things: str | None,
+    timing: str | None,
+    advance: Callable[[], object] = lambda: None,
+    is_posed_by_reader: bool = False,
+) -> Fit:
+    """Learn from several runs. A reader that poses the sensors will also give them their noise."""
+    for name, value, options in (
+        ("still_things", still_things, STILL_THINGS),
+        ("timing", timing, TIMINGS),
+    ):
+        if value is not None:
+            checks.choice(name, value, options)
+    recording = checked_recording(runs, start)
+    check_known(known, start, recording)
+    is_reports = timing == "reports" if timing else _are_reports(recording, start)
+    is_radar = any(own.angles for own in recording.coverages.values()) or any(
+        look.measured.period for look in recording.looks
+    )
+    still = (
+        still_things == "clutter"
+        if still_things
+        else True
+        if is_radar
+        else False
+        if is_reports
+        else None
+    )
+    can_override = start is None or isinstance(start.updater, GaussianMixtureUpdater)
+    learns_noise = (
+        is_posed_by_reader
+        or not recording.has_own_models
+        or (can_override and not recording.has_own_noise)
+    )
+    given = settings_of(start, recording) if start else None
+    learned = Learner(
+        Task(recording, is_reports, still, given, frozenset(known), learns_noise, advance)
+    ).learn()
+    overrides = learns_noise and recording.has_own_models and not is_posed_by_reader
+    if start is not None:
+        return Fit(
+            adapted(start, learned.settings, recording, known, overrides), recording, learned
+        )
+    more = {"smoother": TrackSmoother(min_detections=2, min_evidence=0.0)} if is_reports else {}
+    return Fit(learned.settings.tracker(recording, overrides, **more), recording, learned)
+
+
+def checked_recording(runs: Sequence[Scans], start: CPHDTracker | None) -> Recording:
+    """Sort scans for learning, or say that they are too few."""
+    times, count = (
+        len({time for scans in runs for time, scan in scans if scan}),
+        sum(len(scan) for scans in runs for _, scan in scans),
+    )
+    if times < _LEAST_TIMES or count < _LEAST_DETECTIONS:
+        raise NothingToLearnError(
+            f"{count} detections at {times} times are too few to learn from; it takes "
+            f"{_LEAST_DETECTIONS} at {_LEAST_TIMES} times at the very least, or else a config"
+        )
+    return Recording(runs, start and checks.instance("tracker", start, CPHDTracker))
+
+
+def check_known(known: Collection[str], start: CPHDTracker | None, recording: Recording) -> None:
+    """Refuse a name that is no value of the tracker."""
+    if isinstance(known, str) or (known and start is None):
+        raise ValueError("known must be a list of names, and needs a tracker that has those values")
+    for name in known:
+        checks.choice(
+            "known",
+            name,
+            [
+                *NAMES,
+                *(
+                    f"{sensor}.{own}"
+                    for sensor in recording.coverages
+                    if sensor
+                    for own in NAMES[:3]
+                ),
+            ],
+        )
+
+
+def timing_of(recording: Recording, name: str, is_geographic: bool = False) -> Timing:
+    """Find how one sensor's detections are timed."""
+    period: float | None
+    if period := recording.of(name)[0].measured.period:
+        return Timing("sweeps", period)
+    coverage, (times, places, sensor) = recording.coverages[name], recording.plots(name)
+    if not np.isfinite(coverage.lever) or len(np.unique(times)) < 10:
+        return Timing("scans")
+    is_own = is_uneven(times)
+    if not is_own and not returns_late(times, places):
+        return Timing("scans")
+    centres = (
+        [sensor]
+        if coverage.angles or sensor.any()
+        else [sensor, np.median(places, axis=1, keepdims=True)]
+    )
+    period = sweep_period(times, places, centres)
+    # A few vehicles that report in step can pass for an antenna, but not in degrees.
+    if period and (
+        coverage.angles or len(times) * period / np.ptp(times) > (8 if is_geographic else 2)
+    ):
+        return Timing("sweeps", rounded(period, 4))
+    return Timing("scans" if coverage.angles and not is_own else "reports")
+
+
+def _are_reports(recording: Recording, start: CPHDTracker | None) -> bool:
+    if start is not None:
+        return any(
+            isinstance(sensor_of(start.updater, name).prob_detect, DetectionRate)
+            for name in recording.coverages
+        )
+    name = max(recording.coverages, key=lambda own: recording.coverages[own].detections)
+    kind, period = timing_of(recording, name)
+    if kind == "sweeps" and not recording.of(name)[0].measured.period:
+        warnings.warn(
+            f"the plots seem to come from an antenna that turns in {period:g} s. They are taken "
+            "as reports; "
+            "it is better to make one scan of each turn, as the reader's scan_period does",
+            stacklevel=4,
+        )
+        return True
+    return kind == "reports"

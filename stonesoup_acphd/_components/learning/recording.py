@@ -1,0 +1,305 @@
+"""The detections to learn from: sorted by sensor, measured up, and cut to a size that is quick."""
+
+import copy
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from itertools import compress, groupby
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+from stonesoup.models.measurement.base import MeasurementModel
+from stonesoup.models.measurement.linear import LinearGaussian
+from stonesoup.models.measurement.nonlinear import (
+    Cartesian2DToBearing,
+    CartesianToBearingRange,
+    CartesianToElevationBearingRange,
+)
+from stonesoup.types.angle import Angle
+from stonesoup.types.detection import Detection
+
+from ..._maths.arrays import Array
+from .. import checks, models
+from ..sensing.measurements import MeasurementSet
+from ..sensing.scans import Scan
+from ..sensing.sensors import by_sensor, sensor_of
+from ..tracking.tracker import CPHDTracker
+
+Scans = list[tuple[datetime, Scan]]
+
+
+class NothingToLearnError(ValueError):
+    """The detections do not hold enough to learn a tracker from."""
+
+
+class NoTargetsError(NothingToLearnError):
+    """The detections are as likely under clutter alone."""
+
+
+class Look(NamedTuple):
+    """One sensor's scan."""
+
+    scan: Scan  # named, and with the model that says where the sensor was
+    measured: MeasurementSet
+    places: Array  # (k, m), the positions of the detections; NaN for directions
+    run: int  # the recording that it is from
+
+
+class Coverage(NamedTuple):
+    """What one sensor's detections show without any tracking."""
+
+    model: Any
+    bounds: Array  # (p, 2)
+    angles: tuple[int, ...]
+    finest: Array  # (p,), the least standard deviation that the digits allow
+    lever: float  # the typical range, which turns an angle into a length
+    is_moving: bool
+    looks: int
+    detections: int
+    seconds: float  # for which it ran
+
+
+def model_for(detection: Detection, ndim: int, mapping: Sequence[int]) -> MeasurementModel:
+    """Return a model of unit noise for what a detection that has none seems to measure."""
+    kinds = tuple(isinstance(value, Angle) for value in detection.state_vector.flat)
+    if not any(kinds) and 2 <= len(kinds) <= len(mapping):
+        return LinearGaussian(ndim, tuple(mapping[: len(kinds)]), np.eye(len(kinds)))
+    known = {
+        (True,): Cartesian2DToBearing,
+        (True, False): CartesianToBearingRange,
+        (True, True, False): CartesianToElevationBearingRange,
+    }
+    if kinds not in known:
+        raise NothingToLearnError(
+            f"a detection has the {len(kinds)} values "
+            f"{np.ravel(detection.state_vector).astype(float).tolist()}, which are "
+            "no position and no bearing with a range; give a tracker to start from, whose model "
+            "says what they are"
+        )
+    return known[kinds](ndim, tuple(mapping[: max(len(kinds), 2)]), np.eye(len(kinds)))
+
+
+def state_size(firsts: Iterable[Detection]) -> tuple[int, list[int]]:
+    """Return the dimension of the state and its position, given a detection of each sensor."""
+    firsts = list(firsts)
+    own = [d.measurement_model for d in firsts if d.measurement_model is not None]
+    ndim = own[0].ndim_state if own else 6 if any(d.ndim == 3 for d in firsts) else 4
+    mapping = [0, 2, 4][: ndim // 2]
+    if ndim not in (4, 5, 6) or any(
+        model.ndim_state != ndim or not {*model.mapping} <= {*mapping} for model in own
+    ):
+        raise NothingToLearnError(
+            "the detections' models are not of a state [x, vx, y, vy, ...]; give a tracker to "
+            "start from"
+        )
+    return ndim, mapping
+
+
+class Recording:
+    """Some runs of scans, with each sensor's model and coverage."""
+
+    def __init__(self, runs: Sequence[Scans], start: CPHDTracker | None) -> None:
+        updater = start.updater if start else None
+        known, default = (updater.sensors, updater.measurement_model) if updater else ((), None)
+        named = [
+            (time, scan, run)
+            for run, scans in enumerate(runs)
+            for time, detections in scans
+            for scan in by_sensor(
+                detections if isinstance(detections, Scan) else Scan(filter(None, detections)),
+                known,
+                default,
+            )
+        ]
+        firsts = {scan.sensor: min(scan, key=_values) for _, scan, _ in reversed(named) if scan}
+        if not firsts:
+            raise NothingToLearnError("there are no detections")
+        self.has_own_models = any(d.measurement_model is not None for d in firsts.values())
+        given = {name: updater and sensor_of(updater, str(name)).model for name in firsts}
+        if start is None:
+            self.ndim, self.mapping = state_size(firsts.values())
+        else:
+            self.ndim = start.predictor.transition_model.ndim_state
+        found = {
+            str(name): given[name]
+            or first.measurement_model
+            or model_for(first, self.ndim, [0, 2, 4][: self.ndim // 2])
+            for name, first in sorted(firsts.items())
+        }
+        if start is not None:
+            self.mapping = max(
+                ([*dict.fromkeys(map(int, model.mapping))][:3] for model in found.values()), key=len
+            )
+        self.looks = [
+            self._look(time, scan, found[str(scan.sensor)], run)
+            for time, scan, run in named
+            if scan.sensor in found
+        ]
+        self.coverages = {name: self._coverage(name, model) for name, model in found.items()}
+
+    @property
+    def has_own_noise(self) -> bool:
+        """Whether one sensor's detections differ in their noise, which is then taken as known."""
+        noises = {
+            (look.measured.sensor, models.fingerprint(model)[2])
+            for look in self.looks[:200]
+            for model, _ in look.measured.filled_groups
+        }
+        return len(noises) > len(self.coverages)
+
+    def of(self, name: str) -> list[Look]:
+        """Return one sensor's looks."""
+        return [look for look in self.looks if look.measured.sensor == name]
+
+    def plots(self, name: str) -> tuple[Array, Array, Array]:
+        """Return the seconds, the positions and the sensor's of its first run's plots, in order."""
+        looks = self.of(name)
+        looks = [look for look in looks if look.run == looks[0].run and look.measured.detections]
+        start, counts = (
+            looks[0].measured.timestamp,
+            [len(look.measured.detections) for look in looks],
+        )
+        seconds = np.repeat(
+            [checks.elapsed(start, look.measured.timestamp).total_seconds() for look in looks],
+            counts,
+        )
+        centres = np.repeat([centre_of(look) for look in looks], counts, axis=0).T
+        return seconds, np.hstack([look.places[:2] for look in looks]), centres
+
+    def part(self, most_scans: int, most_detections: int, least_scans: int) -> "Recording":
+        """Return the first scans of each run; of a dense one, only those plots in one square."""
+        runs = [[*looks] for _, looks in groupby(self.looks, attrgetter("run"))]
+        runs = runs[:: -(-len(runs) * least_scans // most_scans) or 1]
+        density = sum(len(look.scan) for look in self.looks) / len(self.looks)
+        scans = min(max(int(most_detections / density), least_scans), most_scans) // len(runs)
+        looks = [look for run in runs for look in run[:scans]]
+        total = sum(len(look.scan) for look in looks)
+        return self._with(
+            _cropped(looks, most_detections / total) if total > 1.2 * most_detections else looks
+        )
+
+    def reports(self, most: int) -> "Recording":
+        """Return about so many reports: from a part of the area, so that they span more time."""
+        total = sum(len(look.scan) for look in self.looks)
+        share = max(np.sqrt(most / total), 0.15)
+        looks = [
+            look
+            for look in (_cropped(self.looks, share) if share < 0.8 else self.looks)
+            if look.scan
+        ]
+        counts = np.cumsum([len(look.scan) for look in looks])
+        return self._with(looks[: min(int(counts.searchsorted(3 * most)) + 1, most)])
+
+    def _with(self, looks: list[Look]) -> "Recording":
+        part = copy.copy(self)
+        part.looks = looks
+        names = {look.measured.sensor for look in looks if look.scan}
+        part.looks = [look for look in looks if look.measured.sensor in names]
+        part.coverages = {
+            name: part._coverage(name, own.model)
+            for name, own in self.coverages.items()
+            if name in names
+        }
+        return part
+
+    def _look(self, time: datetime, scan: Scan, model: Any, run: int) -> Look:
+        measured = MeasurementSet.of(scan, time, model)
+        places = np.full((len(self.mapping), len(scan)), np.nan)
+        for own, columns in measured.filled_groups:
+            if (states := models.implied_states(own, measured.points[:, columns])) is not None:
+                places[:, columns] = states[self.mapping]
+        return Look(scan, measured, places, run)
+
+    def _coverage(self, name: str, model: Any) -> Coverage:
+        looks = self.of(name)
+        filled = [look for look in looks if look.scan]
+        points, angles = (
+            np.hstack([look.measured.points for look in filled]),
+            filled[0].measured.arrays(model).angles,
+        )
+        centres = np.repeat(
+            [centre_of(look) for look in filled], [len(look.scan) for look in filled], axis=0
+        ).T
+        is_moving, about = bool(np.ptp(centres, axis=1).any()), points.copy()
+        if is_moving and not angles:  # what it sees moves with it, though it is given in the world
+            about[:2] -= centres - centres.mean(axis=1, keepdims=True)
+        bounds = np.array(
+            [_arc(row) if at in angles else _interval(row) for at, row in enumerate(about)]
+        )
+        spans = np.diff(bounds).ravel()
+        if not angles:  # a lone target on a line still has room beside it
+            bounds[:2] += np.outer(np.maximum(0.1 * spans[:2].max() - spans[:2], 0), [-0.5, 0.5])
+        bounds += np.outer(np.diff(bounds).ravel() == 0, [-0.5, 0.5])
+        gaps = [np.diff(np.unique(row)) for row in points]
+        digits = np.array([gap.min() * (len(gap) > 10) if len(gap) else 0 for gap in gaps])
+        ranges = np.linalg.norm(np.hstack([look.places[:2] for look in filled]) - centres, axis=0)
+        seconds = sum(
+            checks.elapsed(own[0].measured.timestamp, own[-1].measured.timestamp).total_seconds()
+            for own in ([*same] for _, same in groupby(looks, attrgetter("run")))
+        )
+        finest = np.maximum(digits / np.sqrt(12), 1e-6 * np.diff(bounds).ravel())
+        return Coverage(
+            model,
+            bounds,
+            angles,
+            finest,
+            float(np.median(ranges)),
+            is_moving,
+            len(looks),
+            points.shape[1],
+            seconds,
+        )
+
+
+def _values(detection: Detection) -> list[float]:
+    return np.asarray(detection.state_vector, dtype=float).ravel().tolist()
+
+
+def centre_of(look: Look) -> Array:
+    """Return where the sensor was, (2,), or the origin."""
+    return np.zeros(2) if look.measured.position is None else look.measured.position[:2]
+
+
+def _interval(values: Array) -> Array:
+    """Return the interval that values fill evenly, but for a few far strays."""
+    low, high = np.quantile(values, [0.002, 0.998], method="nearest")
+    return np.array(
+        [max(values.min(), low - 0.2 * (high - low)), min(values.max(), high + 0.2 * (high - low))]
+    )
+
+
+def _arc(angles: Array) -> Array:
+    """Return the shortest arc that holds some angles, or the circle if they leave no real gap."""
+    ordered = np.sort(angles % (2 * np.pi))
+    gaps = np.diff(ordered, append=ordered[0] + 2 * np.pi)
+    if gaps.max() < max(2 * np.pi * 12 / len(angles), 0.1) and gaps.max() < np.pi / 2:
+        return np.array([-np.pi, np.pi])
+    start = (ordered[(gaps.argmax() + 1) % len(gaps)] + np.pi) % (2 * np.pi) - np.pi
+    return np.array([start, start + 2 * np.pi - gaps.max()])
+
+
+def _cropped(looks: list[Look], share: float) -> list[Look]:
+    """Keep the share of the detections that is nearest to a typical one."""
+    places = np.hstack([look.places[:2] for look in looks])
+    places = places[:, np.isfinite(places[0])]
+    middle = places[
+        :, [np.abs(places - np.median(places, axis=1, keepdims=True)).max(axis=0).argmin()]
+    ]
+    reach, kept = np.quantile(np.abs(places - middle).max(axis=0), share), []
+    for look in looks:
+        scan, measured, is_in = (
+            look.scan,
+            look.measured,
+            ~(np.abs(look.places[:2] - middle).max(axis=0) > reach),
+        )
+        if not is_in.all():
+            scan = Scan(
+                compress(measured.detections, is_in),
+                scan.sensor,
+                scan.measurement_model,
+                scan.position,
+                scan.period,
+            )
+            measured = MeasurementSet.of(scan, measured.timestamp, measured.groups[0].model)
+        kept.append(Look(scan, measured, look.places[:, is_in], look.run))
+    return kept

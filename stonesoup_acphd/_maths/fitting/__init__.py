@@ -1,0 +1,1 @@
+"""The maths of learning a tracker: timing, densities of clutter, and noise from tracks."""

@@ -1,0 +1,102 @@
+"""How plots are timed, from their times (n,) in order and their positions (k, n) alone."""
+
+from itertools import product
+
+import numpy as np
+
+from ..arrays import Array
+
+_SAMPLE = 600
+"""The plots whose neighbours are looked up."""
+
+
+def later_neighbours(times: Array, places: Array, plots: int) -> tuple[Array, Array]:
+    """Return the lag and distance to the nearest of each plot's next so many, at later times."""
+    firsts = times.searchsorted(times, side="right")
+    chosen = np.unique(
+        np.linspace(0, max(len(times) - plots, len(times) // 2), _SAMPLE).astype(int)
+    )
+    chosen = chosen[firsts[chosen] < len(times)]
+    others = np.minimum(firsts[chosen, None] + np.arange(plots), len(times) - 1)
+    distances = np.sqrt(np.square(places[:, others] - places[:, chosen, None]).sum(axis=0))
+    nearest = distances.argmin(axis=1)
+    return times[others[np.arange(len(chosen)), nearest]] - times[chosen], distances.min(axis=1)
+
+
+def _horizons(count: int, least: int = 1) -> list[int]:
+    return [
+        plots
+        for power in range(12)
+        if (plots := least * 2**power) <= min(max(count // 2, least), 4096)
+    ]
+
+
+def is_uneven(times: Array) -> bool:
+    """Tell whether nearly each plot has a time of its own, at uneven steps."""
+    distinct, counts = np.unique(times, return_counts=True)
+    if len(distinct) < 10:
+        return False
+    steps = np.diff(distinct) / np.median(np.diff(distinct))
+    is_even = np.abs(steps - np.rint(steps).clip(1)) < 0.15  # a scan may be left out
+    return bool(np.mean(counts == 1) > 0.7 and is_even.mean() < 0.7)
+
+
+def returns_late(times: Array, places: Array) -> bool:
+    """Tell whether things come back only after many of the times, so that these are no scans.
+
+    In clutter, the nearest of k times as many plots is sqrt(k) times as near; for targets that are
+    in most scans it is no nearer. It is far nearer only once their next plots come within reach.
+    """
+    per_time = len(times) / len(np.unique(times))
+    horizons = _horizons(len(times), round(3 * per_time))
+    reach = np.array(
+        [
+            np.quantile(later_neighbours(times, places, h)[1], [0.4, 0.7]) * np.sqrt(h)
+            for h in horizons or [1]
+        ]
+    )
+    return bool((reach.min(axis=0) < 0.3 * reach[0]).any())
+
+
+def revisits(times: Array, places: Array) -> tuple[Array, Array]:
+    """Return the lags and distances to what is likely the next plot of the same thing."""
+    found = [later_neighbours(times, places, plots) for plots in _horizons(len(times))]
+    reach = np.array([np.quantile(distances, 0.7) for _, distances in found])
+    return found[int((reach <= 1.5 * reach.min()).argmax())]
+
+
+def sweep_period(times: Array, places: Array, centres: list[Array]) -> float | None:
+    """Return the period of an antenna that turns at one of some ``centres``, or None.
+
+    A plot's neighbours in space come a period later, and the bearing follows the time.
+    """
+    best, period = 0.0, 0.0
+    for plots in _horizons(len(times), 2):
+        lags = np.sort(later_neighbours(times, places, plots)[0])
+        alike = lags.searchsorted(1.1 * lags, side="right") - np.arange(len(lags))
+        share, guess = alike.max() / len(lags), lags[alike.argmax() + alike.max() // 2]
+        if share > best and (found := _follows(times, places, centres, guess)):
+            best, period = share, found
+    return float(period) if best > 0.15 else None
+
+
+def _follows(times: Array, places: Array, centres: list[Array], guess: float) -> float:
+    """Return the period near a guess at which bearings follow the time, or 0 if they do not."""
+    best, found = 0.6, 0.0
+    for centre, way in product(centres, (1, -1)):
+        bearings, period, width = way * np.arctan2(*(places[:2] - centre)[::-1]), guess, 0.3
+        fits = []
+        for turns in 0.4, 2, 10:  # ever longer baselines pin the period down
+            later = times.searchsorted(times + turns * guess).clip(0, len(times) - 1)
+            own = np.unique(np.linspace(0, len(times) - 1, _SAMPLE).astype(int))
+            periods = period * (1 + width * np.linspace(-1, 1, 61))
+            slips = (bearings[later] - bearings)[own] - 2 * np.pi * (times[later] - times)[
+                own
+            ] / periods[:, None]
+            coherence = np.cos(slips).mean(axis=1)
+            if coherence.max() > 0.6:
+                period, width = periods[coherence.argmax()], width / 5
+            fits.append(coherence.max())
+        if min(fits[:2]) > best:
+            best, found = min(fits[:2]), period
+    return found
