@@ -36,7 +36,9 @@ def script(name, *arguments):
 @pytest.mark.parametrize("path", EXPERIMENTS, ids=lambda path: path.name)
 def test_an_experiment_is_valid_and_a_few_scans_of_it_run(path):
     plan = plan_of(
-        path, ("Scenario {", "Scenario {num_scans: 3, "), ("skip_scans: 15", "skip_scans: 1")
+        path,
+        (r"Scenario \{(.*?)(, )?(num_scans: \d+|(?=\}))", r"Scenario {num_scans: 3, \1"),
+        ("skip_scans: 15", "skip_scans: 1"),
     )
     assert plan.check()
     results = run_trial(plan, plan.cases[0], 0)["filters"]

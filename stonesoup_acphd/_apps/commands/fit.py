@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from ..._components import serialise
 from ..._components.learning.adapting import changed
-from ..._components.learning.fit import check_known, checked_recording, fit
+from ..._components.learning.fit import check_known, fit
 from ..._components.learning.recording import NoTargetsError
 from ..checkpoints.archive import filter_of
 from ..files.config import Config, Limits
@@ -96,19 +96,18 @@ def learned_config(paths: Sequence[Path], config: Config | None, hints: Hints) -
     print(f"learning a tracker from {', '.join(path.name for path in paths)}", file=sys.stderr)
     try:
         if setup:
-            reading = read_parts(setup.reader, paths)
+            reading = read_parts(setup.reader, paths, start)
         else:
             reading, timing = read_unknown(own.get("detections") or CSVScanReader(), paths, timing)
         if config and known:
-            recording = checked_recording(reading.runs, start)
             with config.blame(nodes["known"], ""):
-                check_known(known, start, recording)
+                check_known(known, start, reading.recording)
         # A latitude and a longitude are nearly always a vehicle's own report.
         is_reported = reading.is_geographic and not reading.reader.scan_period
         still = hints.still_things or ("targets" if is_reported else None)
         with progress(iter(()), None, 0, "pass") as bar:
             found = fit(
-                reading.runs, start, known, still, timing, bar.update, is_posed_by_reader=True
+                reading.recording, start, known, still, timing, bar.update, is_posed_by_reader=True
             )
     except (InputError, NoTargetsError):
         raise

@@ -17,9 +17,16 @@ from stonesoup.models.measurement.nonlinear import (
 )
 
 from ..._components.learning.adapting import changed
-from ..._components.learning.fit import MOST_DETECTIONS, Timing, checked_recording, timing_of
-from ..._components.learning.recording import Scans
+from ..._components.learning.fit import (
+    MOST_DETECTIONS,
+    Timing,
+    checked_recording,
+    first_part,
+    timing_of,
+)
+from ..._components.learning.recording import Recording
 from ..._components.sensing.sensors import SensorModel
+from ..._components.tracking.tracker import CPHDTracker
 from ..files.detections import CSVScanReader, ScanFile
 from ..files.plots import CARTESIAN, MOST_RADIANS, POLAR, PlotReader
 from ..files.settings import GEOGRAPHIC
@@ -42,12 +49,14 @@ class Reading(NamedTuple):
 
     reader: CSVScanReader
     """With the settings that were found."""
-    runs: list[Scans]
+    recording: Recording
     is_geographic: bool
     """Whether the detections themselves are latitudes and longitudes."""
 
 
-def read_parts(reader: CSVScanReader, paths: Sequence[Path]) -> Reading:
+def read_parts(
+    reader: CSVScanReader, paths: Sequence[Path], start: CPHDTracker | None = None
+) -> Reading:
     """Read the first part of each file, all on one plane."""
     runs = []
     for path in paths:
@@ -56,10 +65,10 @@ def read_parts(reader: CSVScanReader, paths: Sequence[Path]) -> Reading:
             scans = ScanFile(
                 changed(reader, path=path, check_bounds=False), MOST_DETECTIONS // len(paths)
             )
-            runs.append(list(scans))
+            runs.append(first_part(scans, MOST_DETECTIONS // len(paths)))
         if reader.origin is None and (plane := scans.plots.geography.plane):
             reader = changed(reader, origin=plane.origin)
-    return Reading(reader, runs, "latitude" in scans.table.positions)
+    return Reading(reader, checked_recording(runs, start), "latitude" in scans.table.positions)
 
 
 def read_unknown(
@@ -67,7 +76,7 @@ def read_unknown(
 ) -> tuple[Reading, str]:
     """Read files with models of what their columns hold. Also returns how they are timed."""
     reading = read_parts(_with_models(_with_frame_rate(reader, paths[0]), paths), paths)
-    recording = checked_recording(reading.runs, None)
+    recording = reading.recording
     found = {
         name: Timing(timing) if timing else timing_of(recording, name, reading.is_geographic)
         for name in recording.coverages

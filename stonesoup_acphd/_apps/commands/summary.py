@@ -93,7 +93,11 @@ def _sensor(found: Fit, name: str) -> Iterator[tuple[str, str]]:
     yield (
         name or "sensor",
         f"noise of {noise}"
-        + ("" if callable(seen) else f"; detects a target in {float(seen):.0%} of the scans"),
+        + (
+            ""
+            if is_reports or callable(seen)
+            else f"; detects a target in {float(seen):.0%} of the scans"
+        ),
     )
     text = f"{_number(total_rate(clutter))} false alarms a {'second' if is_reports else 'scan'}"
     yield (

@@ -10,7 +10,7 @@ from scipy.special import expit
 from stonesoup.base import Base, Property
 from stonesoup.types.track import Track
 
-from ..._maths.arrays import Mask
+from ..._maths.arrays import Array, Mask
 from ..._maths.gaussian import Kernels, cholesky, gram
 from ..._maths.inversion import implied_covariances
 from ..._maths.smoothing import Bank, smooth, take
@@ -18,6 +18,7 @@ from .. import checks, models
 from ..filtering.birth import MeasurementBirth
 from ..filtering.estimates import TargetEstimate, estimate_of, extend, stack
 from ..filtering.states import CPHDState
+from .doubts import doubts
 from .history import HistoryEntry
 from .paths import Outlook, Paths, Slice, filter_paths, look_back, review
 from .search import Sweep, position_in, sweep
@@ -64,10 +65,12 @@ def smoothed_tracks(
     found = search(stager, stages, start, online_paths(stager, stages), smoother.max_gap, _SWEEPS)
     paths, is_target = found.paths, are_targets(smoother, found.heads)
     tracks = {row: Track(id=name) for row, name in _ids(stages, paths, is_target, prefix).items()}
-    slices, outlooks = review(stager, stages, _without_first_guess(stager, stages, paths))
-    for stage, now, outlook in zip(stages, slices, outlooks, strict=True):
+    paths = _without_first_guess(stager, stages, paths)
+    reviewed, has_modes = review(stager, stages, paths), models.switches(stager.motion)
+    extras = doubts(stager, stages, paths, reviewed, is_target)
+    for index, (stage, now, outlook) in enumerate(zip(stages, *reviewed, strict=True)):
         for row, estimate in estimates_at(
-            stage, now, outlook, found.heads, models.switches(stager.motion)
+            stage, now, outlook, found.heads, has_modes, extras.get(index)
         ):
             if row in tracks:
                 extend(tracks[row], estimate, stager.motion)
@@ -148,13 +151,19 @@ def are_targets(smoother: TrackSmoother, heads: Heads) -> Mask:
 
 
 def estimates_at(
-    stage: Stage, now: Slice, outlook: Outlook, heads: Heads, has_modes: bool
+    stage: Stage,
+    now: Slice,
+    outlook: Outlook,
+    heads: Heads,
+    has_modes: bool,
+    extra: Array | None = None,
 ) -> Iterator[tuple[int, TargetEstimate]]:
     """Yield the smoothed state of each trajectory at a stage; of reports, only those fed."""
     scan = stage.entry.record.scan
     at = (now.columns >= (0 if scan.exposure else -1)).nonzero()[0]
     bank = smooth(take(now.filtered, at), take(outlook.future, at))
     means, covars = bank.moments()
+    covars = covars if extra is None else covars + extra[at]
     covars = gram(cholesky(covars.transpose(1, 2, 0))).transpose(2, 0, 1)  # rounding can spoil them
     rows, existences = (
         now.rows[at].tolist(),

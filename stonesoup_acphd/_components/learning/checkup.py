@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -151,7 +152,6 @@ class Checkup:
             np.diag(speeds),
             np.ones((1, len(noise_groups(base)))),
             free,
-            8,
         )
         for name, own in given.sensors.items():
             ratios = fitted.deviations[name] / own.deviations
@@ -172,7 +172,7 @@ class Checkup:
     ) -> Iterator[Finding]:
         _, clutter, chance = sensor_of(self.tracker.updater, name)
         is_hit = [hit for *_, hit in chances_of(recording, name, tracks)]
-        if not callable(chance) and len(is_hit) >= 10 * _LEAST_HITS:
+        if isinstance(chance, Real) and len(is_hit) >= 10 * _LEAST_HITS:
             seen, chance = float(np.mean(is_hit)), float(chance)
             error = math.sqrt((seen * (1 - seen) + chance * (1 - chance)) / (2 * len(is_hit)))
             is_off = seen - chance > 0.3 or (chance - seen > 0.08 and 1 - seen > 3 * (1 - chance))

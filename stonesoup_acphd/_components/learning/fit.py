@@ -73,7 +73,8 @@ def fit_tracker(
     ValueError
         If the detections are too few, or hold no target.
     """
-    found = fit([first_part(scans_of(scans))], tracker, known, still_things, timing)
+    recording = checked_recording([first_part(scans_of(scans))], tracker)
+    found = fit(recording, tracker, known, still_things, timing)
     if unsure := sorted(
         name.lstrip(".") for name in found.learned.guesses if name.endswith("noise_covar")
     ):
@@ -95,14 +96,14 @@ def first_part(scans: Iterable[tuple[datetime, Any]], most: int = MOST_DETECTION
                 else Scan(filter(None, detections or ())),
             )
         )
-        most -= len(found[-1][1]) or 1
+        most -= max(len(found[-1][1]), 5)  # a scan costs as much as that many detections
         if most <= 0:
             break
     return found
 
 
 def fit(
-    runs: Sequence[Scans],
+    recording: Recording,
     start: CPHDTracker | None,
     known: Collection[str],
     still_things: str | None,
@@ -110,14 +111,13 @@ def fit(
     advance: Callable[[], object] = lambda: None,
     is_posed_by_reader: bool = False,
 ) -> Fit:
-    """Learn from several runs. A reader that poses the sensors will also give them their noise."""
+    """Learn a tracker. A reader that poses the sensors will also give them their noise."""
     for name, value, options in (
         ("still_things", still_things, STILL_THINGS),
         ("timing", timing, TIMINGS),
     ):
         if value is not None:
             checks.choice(name, value, options)
-    recording = checked_recording(runs, start)
     check_known(known, start, recording)
     is_reports = timing == "reports" if timing else _are_reports(recording, start)
     is_radar = any(own.angles for own in recording.coverages.values()) or any(

@@ -19,6 +19,7 @@ from .trial import Hit
 _LONGEST = 50
 """The detections of one chain. A longer track is cut up, since the chains go side by side."""
 _MOST_HITS = 1500
+_ITERATIONS = 8
 _VAGUE = 3.0
 """The prior's standard deviation of the log of each value, about where the search starts."""
 _GUESS = 0.8
@@ -70,12 +71,18 @@ class KinematicsFit:
         ]
 
     def fit(
-        self, settings: Settings, covar: Array, levels: Array, free: set[str], iterations: int
+        self,
+        settings: Settings,
+        covar: Array,
+        levels: Array,
+        free: set[str],
+        ceiling: float = math.inf,
     ) -> Kinematics:
         """Fit the values that are ``free``, from those of some settings on.
 
         ``levels`` (M, G) are the factors of the base's noises, in each of the modes that are to be
         made of it. ``covar`` is that of a new target, which is scaled as a whole and in height.
+        No mode but the first may have a level factor above ``ceiling``.
         """
         modes, unit, coverages = len(levels), self.unit.total_seconds(), self.recording.coverages
         shares, holding = _chain_of(settings.motion, modes, unit)
@@ -116,6 +123,7 @@ class KinematicsFit:
             whole[:, is_free] = values
             noise, motion, speed, chain = (np.exp(whole[:, names == name]) for name in blocks)
             steps = np.hstack([np.ones((len(values), 1)), motion[:, : modes - 1]])
+            steps = np.minimum(steps, np.maximum(ceiling / motion[:, [modes - 1]], 1))
             odds = np.hstack([np.ones((len(values), 1)), chain[:, :-1]])
             scales = np.ones((len(values), len(covar)))
             for at, rows in enumerate(speeds):
@@ -136,7 +144,7 @@ class KinematicsFit:
         if is_free.any():
             deviations = np.where(names == "modes", 1.5, _VAGUE)[is_free]
             values, errors, best = maximise(
-                terms, values, np.array(limits)[:, is_free], (values, deviations), iterations
+                terms, values, np.array(limits)[:, is_free], (values, deviations), _ITERATIONS
             )
         noise, factors, covars, shares, holdings = (found[0] for found in unpack(values[None]))
         order = factors[:, :1].sum(axis=1).argsort()

@@ -34,7 +34,7 @@ from .settings import (
 from .starts import guesses, scales_of
 from .trial import Hit, run_trial
 
-_MOST_SCANS, _MOST_DETECTIONS, _MOST_REPORTS = 250, 9000, 1400
+_MOST_SCANS, _MOST_DETECTIONS, _MOST_REPORTS = 250, 9000, 1100
 """The part of a long recording that the rounds run on."""
 _ROUNDS = 5
 _LEVELS = 30.0
@@ -89,7 +89,7 @@ class Learner:
     def learn(self) -> Learned:
         """Return the settings, or raise `NoTargetsError`."""
         settings, is_reports = self._start(), self.task.is_reports
-        rounds = _ROUNDS - is_reports
+        rounds = _ROUNDS - 2 * is_reports
         for number in range(rounds):
             # A turn that one mode takes for a death and a birth is seen only by trying more.
             explores = self.task.given is None and number == (0 if is_reports else 2)
@@ -130,7 +130,7 @@ class Learner:
         """Return the likeliest guess, on the first few scans."""
         task, part = self.task, self.part
         few = (
-            part.part(350, 700, 1)
+            part.part(250, 600, 1)
             if task.is_reports
             else part.part(25 * len(part.coverages), 1500, 15)
         )
@@ -211,22 +211,33 @@ class Learner:
         own = [motion] if self.task.given else getattr(motion, "transition_models", [motion])
         return np.array([factors_of(mode, self.base) for mode in own])
 
-    def _spread(self, motion: Any, modes: int) -> Array:
+    def _spread(self, motion: Any, modes: int, ceiling: float, lift: float = 0) -> Array:
         """Return so many levels of noise around those of a motion."""
         levels = self._levels(motion)
-        if len(levels) == modes:
+        if len(levels) == modes and not lift:
             return levels
         typical = (
             np.exp(models.first_modes(motion) @ np.log(levels))
             if modes > 1
             else models.first_modes(motion) @ levels
         )
-        return typical * _LEVELS ** (np.arange(modes)[:, None] - 0.4 * (modes - 1))
+        levels = typical * _LEVELS ** (np.arange(modes)[:, None] - 0.4 * (modes - 1) + lift)
+        return levels * min(max(ceiling, typical[0]) / levels[-1, 0], 1)
+
+    def _ceiling(self, settings: Settings) -> float:
+        """Return the noise at which a velocity changes in one scan by as much as targets have.
+
+        A mode beyond that follows nothing, and would string false alarms together.
+        """
+        if self.task.is_reports or self.task.given:
+            return np.inf
+        noise = models.transition(self.base, settings.unit).noise
+        return float(settings.birth.covar[1, 1] / noise[1, 1])
 
     def _with_modes(self, settings: Settings) -> Any:
         levels = [
             scaled(self.base, factors)
-            for factors in self._spread(settings.motion, 3) * _LEVELS**0.6
+            for factors in self._spread(settings.motion, 3, self._ceiling(settings), 0.6)
         ]
         return switching(
             levels, np.array([0.75, 0.2, 0.05]), 8 * settings.unit.total_seconds(), settings.unit
@@ -245,7 +256,7 @@ class Learner:
             KinematicsFit(part, tracks, self.base, settings.unit),
             np.asarray(settings.birth.covar),
         )
-        present = len(self._levels(settings.motion))
+        present, ceiling = len(self._levels(settings.motion)), self._ceiling(settings)
         found: Any = None
         for modes in (1, 2, 3) if chooses_modes else (present,):
             start = (
@@ -263,9 +274,11 @@ class Learner:
             fitted = chains.fit(
                 start,
                 covar if found is None else found.birth_covar,
-                self._spread(motion, modes) if not task.given else self._levels(motion),
+                self._spread(motion, modes, 0.7 * ceiling)
+                if not task.given
+                else self._levels(motion),
                 free,
-                8,
+                ceiling,
             )
             if found is not None and fitted.score <= found.score:
                 break

@@ -111,7 +111,10 @@ class Recording:
                 default,
             )
         ]
-        firsts = {scan.sensor: min(scan, key=_values) for _, scan, _ in reversed(named) if scan}
+        firsts: dict[str | None, Detection] = {}
+        for _, scan, _ in named:
+            if scan and (scan.sensor not in firsts or _is_bare(firsts[scan.sensor])):
+                firsts[scan.sensor] = min(scan, key=lambda d: (_is_bare(d), _values(d)))
         if not firsts:
             raise NothingToLearnError("there are no detections")
         self.has_own_models = any(d.measurement_model is not None for d in firsts.values())
@@ -253,6 +256,11 @@ class Recording:
 
 def _values(detection: Detection) -> list[float]:
     return np.asarray(detection.state_vector, dtype=float).ravel().tolist()
+
+
+def _is_bare(detection: Detection) -> bool:
+    """Tell whether nothing says what a detection is, as with the clutter of a simulator."""
+    return detection.measurement_model is None and not detection.state_vector.dtype.hasobject
 
 
 def centre_of(look: Look) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import TINY, Array, Index, sums
+from ..arrays import TINY, Array, Index, Mask, sums
 from ..gating import candidates
 from ..gaussian import Kernels, merge
 
@@ -27,18 +27,29 @@ def clutter_spots(places: Array, scans: Index, even: Array, extent: float) -> tu
     densities = np.array(
         [even, *(_held_out(places, scans, width, even.mean()) for width in widths)]
     )
-    weights = np.full(len(densities), 1 / len(densities))
-    for _ in range(60):
-        shares = weights[:, None] * densities
-        shares /= shares.sum(axis=0) + TINY
-        weights = shares.mean(axis=1)
-    if np.log((weights @ densities + TINY) / even).sum() < 2 * np.log(count) + 10:
+    is_used = np.ones(len(densities), dtype=bool)
+    shares, best = _mixed(densities, is_used)
+    for at in range(len(widths), 0, -1):  # each width must pay for itself
+        fewer = is_used & (np.arange(len(is_used)) != at)
+        own, score = _mixed(densities, fewer)
+        if score > best - np.log(count):
+            is_used, shares, best = fewer, own, score
+    if best - np.log(even).sum() < 2 * np.log(count) + 10:
         return none
     spots = np.concatenate(
         [_cells(places, own, width) for own, width in zip(shares[1:], widths, strict=True)]
     )
     spots = spots[(-spots[:, -1]).argsort(kind="stable")[:_MOST_SPOTS]]
     return spots, max(count - spots[:, -1].sum(), 0.0)
+
+
+def _mixed(densities: Array, is_used: Mask) -> tuple[Array, float]:
+    """Mix some densities at best. Returns their shares of each plot, and the log likelihood."""
+    weights = is_used / is_used.sum()
+    for _ in range(60):
+        weights = weights * (densities @ (1 / (weights @ densities + TINY))) / densities.shape[1]
+    total = weights @ densities + TINY
+    return weights[:, None] * densities / total, float(np.log(total).sum())
 
 
 def _held_out(places: Array, scans: Index, width: float, even: float) -> Array:
