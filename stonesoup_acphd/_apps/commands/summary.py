@@ -111,7 +111,11 @@ def _targets(found: Fit) -> Iterator[tuple[str, str]]:
     unit, birth = settings.unit.total_seconds(), settings.birth
     steps = models.modes_over(settings.motion, settings.unit).steps
     strays = " or ".join(f"{_number(math.sqrt(step.noise[x, x]))} m" for step in steps)
-    yield "motion", f"{len(steps)} mode{'s' * (len(steps) > 1)}, straying by {strays} in {unit:g} s"
+    yield (
+        "motion",
+        f"{len(steps)} mode{'s' * (len(steps) > 1)}, straying by {strays} in {unit:g} s"
+        + (f"; {settings.still:.0%} of the targets lie still" if settings.still else ""),
+    )
     rate = birth.rate + sum(float(own.weight) for own in birth.components)
     speed = math.sqrt(2 * birth.covar[(x + 1) % len(birth.covar)].max())
     life = unit / max(1 - settings.prob_survival, 1e-9)

@@ -131,3 +131,21 @@ def regrouped(
         kernels=kernels, ancestors=posterior.ancestors[sources], origins=origins
     )
     return posterior, record._replace(fed_labels=fed, fed_masses=fed_masses)
+
+
+def without_doubles(posterior: Posterior, record: ScanRecord) -> Posterior:
+    """Keep a report that is most likely one target's from feeding a label that is likely none.
+
+    A target may report far more often than its `DetectionRate`. Two targets at its place would
+    then explain that better than one, and the faintest double of it would grow into a track.
+    """
+    kernels, origins = posterior.kernels, posterior.origins
+    index = group(kernels.labels)[1]
+    owners = np.append(np.where(record.fed_masses > 0.5, record.fed_labels, -1), -1)[origins]
+    is_faint = sums(index, kernels.weights, 0)[index] < 0.5
+    kept = ((owners < 0) | ~is_faint).nonzero()[0]
+    if len(kept) == len(origins):
+        return posterior
+    return posterior._replace(
+        kernels=kernels.take(kept), ancestors=posterior.ancestors[kept], origins=origins[kept]
+    )

@@ -26,10 +26,10 @@ from ..sensing.scans import Scan
 from ..sensing.sensors import SensorModel, by_sensor, looked, measure, sensor_of
 from ..sensing.static_map import total_rate
 from .cardinality import CardinalityDistribution
-from .proposal import Posterior, UpdateInputs, record_of, regrouped
+from .proposal import Posterior, UpdateInputs, record_of, regrouped, without_doubles
 from .records import Context, Diagnostics, ScanRecord
 from .states import CPHDMeasurementPrediction, CPHDState, CPHDUpdate, kernels_of, state_of
-from .weightings import Weighting
+from .weightings import BernoulliWeighting, Weighting
 
 _LEAST_BIRTH = 1e-12
 _NARROW_GATE = 1e-4
@@ -207,6 +207,8 @@ class IntensityUpdater(SensingUpdater):
         posterior = self._update_within_limit(inputs)
         posterior, record = regrouped(weighting, posterior, record_of(inputs, posterior, false))
         record = record._replace(log_likelihood=weighting.log_likelihood - expected)
+        if scan.exposure and isinstance(weighting, BernoulliWeighting):
+            posterior = without_doubles(posterior, record)
         cardinality = weighting.cardinality(posterior.kernels)
         if undetected is not None:
             posterior, record, born = self._start_targets(inputs, posterior, record, first_seen)

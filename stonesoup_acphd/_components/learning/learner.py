@@ -83,6 +83,7 @@ class Learner:
         self.base = without_zeros(task.given.motion) if task.given else straight_motion(whole.ndim)
         self.scales = scales_of(whole, task.is_reports)
         self.has_map = bool(task.still_is_clutter)
+        self._may_lie_still = task.is_reports and not (self.has_map or task.given or whole.ndim % 2)
         self.guesses: set[str] = set()
         self._first_clutters: dict[str, UniformClutter] = {}
 
@@ -145,7 +146,7 @@ class Learner:
                 for name, own in self._first_clutters.items()
             }
             tried = [
-                self._with_known(guess)
+                self._with_known(replace(guess, still=0.3 * self._may_lie_still))
                 for guess in guesses(part, self.base, self.scales, clutters, task.is_reports)
             ]
             if task.given:
@@ -252,8 +253,13 @@ class Learner:
             if task.override_noise and not self._is_known("noise_covar", name)
         }
         free |= {"speeds"} | (set() if self._is_known("transition_model") else {"transition_model"})
+        moving = [
+            hits for hits in tracks if not self._may_lie_still or has_moved(part, settings, hits)
+        ]
+        if not 0 < len(moving) < len(tracks) - 1:
+            moving = tracks
         chains, covar = (
-            KinematicsFit(part, tracks, self.base, settings.unit),
+            KinematicsFit(part, moving, self.base, settings.unit),
             np.asarray(settings.birth.covar),
         )
         present, ceiling = len(self._levels(settings.motion)), self._ceiling(settings)
@@ -304,17 +310,35 @@ class Learner:
         )
         self.guesses |= lives.guesses
         settings = Settings(
-            found.motion,
+            self._able_to_climb(found.motion, moving, settings)
+            if task.is_reports and not task.given
+            else found.motion,
             settings.unit,
             lives.prob_survival,
             UniformBirth(lives.rate, found.birth_covar, lives.initial),
             sensors,
+            rounded(1 - len(moving) / len(tracks), 2),
         )
         if not task.is_reports and self._is_whole_area():
             settings = replace(
                 settings, birth=birth_of(part, settings, tracks, lives, found.birth_covar)
             )
         return self._with_known(settings)
+
+    def _able_to_climb(self, motion: Any, tracks: list[list[Hit]], settings: Settings) -> Any:
+        """Raise the noise in height, so that a climb like those seen can begin in any mode.
+
+        The modes follow the turns, and a climb begins whether or not there is one.
+        """
+        if len(self.part.mapping) < 3:
+            return motion
+        climb = np.quantile([abs(hit.state[5]) for hits in tracks for hit in hits], 0.95)
+        motion = copy.deepcopy(motion)
+        for mode in getattr(motion, "transition_models", [motion]):
+            height = mode.model_list[2]
+            least = rounded((climb / 2) ** 2 / settings.unit.total_seconds())
+            height.noise_diff_coeff = max(height.noise_diff_coeff, least)
+        return motion
 
     def _is_whole_area(self) -> bool:
         return all(ratio < 1.2 for ratio in self._densities().values())

@@ -11,6 +11,7 @@ import numpy as np
 from stonesoup.models.transition.linear import (
     CombinedLinearGaussianTransitionModel,
     ConstantVelocity,
+    OrnsteinUhlenbeck,
 )
 from stonesoup.models.transition.nonlinear import ConstantTurn
 from stonesoup.types.array import CovarianceMatrix
@@ -52,6 +53,28 @@ class Settings:
     prob_survival: Any
     birth: Any
     sensors: dict[str, SensorSettings]
+    still: float = 0.0
+    """The share of the targets that lie still, which get a mode of their own."""
+
+    def whole_motion(self) -> Any:
+        """Return the motion, with the mode of lying still if any target does.
+
+        In that mode, a new target's unknown speed dies out before it has gone as far as the noise.
+        Without it, the second report of a moored ship could as well be that of any other near it.
+        """
+        if not self.still:
+            return self.motion
+        noise = min(float(own.deviations[-1]) for own in self.sensors.values())
+        unit = self.unit.total_seconds()
+        damping = rounded(max(math.sqrt(self.birth.covar[1, 1]) / noise, 1 / unit), 2)
+        axis = OrnsteinUhlenbeck(rounded(0.1 * (damping * noise) ** 2 / unit, 2), damping)
+        mode = CombinedLinearGaussianTransitionModel([axis] * (self.motion.ndim_state // 2))
+        shares = np.append((1 - self.still) * models.first_modes(self.motion), self.still)
+        changes = 1 - self.prob_survival  # a target stops or starts about once in its life
+        matrix = changes * np.tile(shares, (len(shares), 1))
+        matrix[:-1, :-1] += (1 - changes) * np.asarray(getattr(self.motion, "transition_matrix", 1))
+        levels = getattr(self.motion, "transition_models", [self.motion])
+        return _switching([*levels, mode], matrix, self.unit)
 
     def sensor_models(self, recording: Recording) -> list[SensorModel]:
         """Return the sensors, each with a copy of its model that has the learned noise."""
@@ -82,7 +105,10 @@ class Settings:
             }
             own["sensors"] = own["sensors"] or ()
         predictor = UnscentedAuxiliaryPredictor(
-            self.motion, birth=self.birth, prob_survival=self.prob_survival, time_unit=self.unit
+            self.whole_motion(),
+            birth=self.birth,
+            prob_survival=self.prob_survival,
+            time_unit=self.unit,
         )
         return CPHDTracker(
             predictor, GaussianMixturePMBUpdater(**own, override_noise=override_noise), **more
@@ -159,7 +185,12 @@ def switching(levels: list[Any], shares: Array, holding: float, unit: timedelta)
     if len(levels) == 1:
         return levels[0]
     stays = math.exp(-unit.total_seconds() / holding)
-    matrix = ((1 - stays) * np.tile(shares, (len(shares), 1))).round(6).clip(1e-6)
+    return _switching(levels, (1 - stays) * np.tile(shares, (len(shares), 1)), unit)
+
+
+def _switching(levels: list[Any], changes: Array, unit: timedelta) -> Any:
+    """Return modes with these chances of a change, and whatever is left of staying."""
+    matrix = changes.round(6).clip(1e-6)
     np.fill_diagonal(matrix, 0)
     np.fill_diagonal(matrix, (1 - matrix.sum(axis=1)).round(6))
     return SwitchingTransitionModel(levels, matrix, time_unit=unit)
