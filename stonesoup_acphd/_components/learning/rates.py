@@ -75,9 +75,11 @@ def clutter_of(
             strict=True,
         )
     )
-    # Reports have no scans, so the recording is cut into as many as a radar's might have.
+    # Each run counts its own scans. Reports have none, so they are cut into as many as a radar's.
+    runs = np.array([look.run for _, look in looks])
+    numbers = np.arange(len(looks)) - runs.searchsorted(runs)
     scans = np.repeat(
-        np.arange(len(looks)) * (min(100 / len(looks), 1) if is_reports else 1), [*map(len, free)]
+        numbers * (min(100 / (numbers.max() + 1), 1) if is_reports else 1), [*map(len, free)]
     )
     extent = (
         max(float(np.ptp(places[:2], axis=1).max()), 1e-9)

@@ -1,0 +1,124 @@
+"""Learning a tracker from detections alone."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.stats import multivariate_normal
+from stonesoup.serialise import YAML
+
+import stonesoup_acphd as ac
+
+from ... import helpers as h
+from ... import scenes
+
+STARTS = [[-60, 2, 0, 1], [50, -1, -50, 2], [0, 0.5, 70, -2]]
+
+
+def deviations(tracker):
+    return np.sqrt(tracker.updater.measurement_model.noise_covar.diagonal())
+
+
+@pytest.mark.parametrize("seed", [3, 8])
+def test_a_scene_of_any_scale_is_tracked_as_well_as_with_its_true_values(seed):
+    scans, truth, true, noise = scenes.random_scene(seed, 80)
+    learned = ac.fit_tracker(scans)
+    # Four standard errors of a deviation that rests on 200 detections.
+    assert_allclose(deviations(learned), deviations(true), rtol=4 / np.sqrt(2 * 200))
+    assert learned.updater.prob_detect == pytest.approx(
+        true.updater.prob_detect, abs=4 * 0.5 / np.sqrt(300)
+    )
+    ours, best = (scenes.mean_ospa(own, scans, truth, 10 * noise) for own in (learned, true))
+    assert ours < 1.3 * best
+
+
+def test_the_papers_scenario_is_learned_with_where_its_targets_appear():
+    scans, truth = ac.ScriptedScenario("paper", clutter_rate=10).generate(4)
+    learned = ac.fit_tracker(scans)
+    (place,) = learned.predictor.birth.components
+    assert_allclose(np.ravel(place.mean)[::2], 500, atol=20)
+    assert scenes.mean_ospa(learned, scans, truth, 150) < 22
+
+
+def test_the_same_scans_give_the_same_tracker():
+    first, second = (ac.fit_tracker(h.scene(STARTS, 25, false=2)) for _ in range(2))
+    assert YAML().dumps(first) == YAML().dumps(second)
+
+
+def test_a_start_keeps_its_kinds_and_its_known_values_and_is_not_changed():
+    start = h.tracker(
+        h.CPHD, birth=h.anywhere(), measurement_model=h.positions(25), prob_detect=0.7
+    )
+    before = YAML().dumps(start)
+    learned = ac.fit_tracker(h.scene(STARTS, 40, false=2), start, known=["prob_detect"])
+    assert (type(learned.updater), type(learned.predictor.birth)) == (h.CPHD, ac.MeasurementBirth)
+    assert learned.updater.prob_detect == 0.7
+    assert_allclose(deviations(learned), 1, rtol=4 / np.sqrt(2 * 120))
+    assert YAML().dumps(start) == before
+
+
+def test_a_fixed_echo_is_clutter_or_a_target_as_the_user_says():
+    scans = h.scene([*STARTS[:2], [30, 0, 60, 0]], 45, false=1)
+    counts = [
+        len(h.run(ac.fit_tracker(scans, still_things=kind), scans)[-1])
+        for kind in ("clutter", "targets")
+    ]
+    assert counts == [2, 3]
+
+
+@pytest.mark.parametrize(
+    ("scans", "more", "cause"),
+    [
+        (h.scene(STARTS, 3), {}, "too few"),
+        (h.scene([], 40, false=8), {}, "clutter"),
+        (h.scene(STARTS, 9), {"known": ["birth"]}, "needs a tracker"),
+        (h.scene(STARTS, 9), {"known": ["noise"], "tracker": h.tracker()}, "noise_covar"),
+        (h.scene(STARTS, 9), {"still_things": "boats"}, "still_things"),
+    ],
+)
+def test_what_cannot_be_learned_is_refused_with_its_cause(scans, more, cause):
+    with pytest.raises(ValueError, match=cause):
+        ac.fit_tracker(scans, **more)
+
+
+def test_the_likelihood_of_a_scan_is_the_sum_over_its_associations():
+    target, points = h.gaussian([0, 0, 0, 0], weight=0.7), [[1, 2], [-3, 0], [60, 60]]
+    posterior = h.step(*h.parts(ac.GaussianMixturePMBUpdater), h.prior(target), points, seconds=0)
+    false, seen = 2 / 200**2, 0.7 * 0.9
+    odds = seen * multivariate_normal([0, 0], 4 + 1).pdf(points) / false
+    expected = -2 + 3 * np.log(false) + np.log(1 - seen + odds.sum())
+    assert posterior.looks[0].log_likelihood == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("model", [h.positions(), h.radar((-40, 10))])
+def test_a_static_map_integrates_to_its_rates_in_any_coordinates(model):
+    bounds = (
+        h.BOX
+        if model.ndim_meas == len(getattr(model, "translation_offset", [])) + 2
+        else h.POLAR_BOX
+    )
+    clutter = ac.StaticClutterMap(0.5, bounds, [[20, 30, 8, 2], [-10, -50, 10, 1]])
+    axes = [low + (high - low) * (np.arange(300) + 0.5) / 300 for low, high in bounds]
+    intensity = clutter.intensity(np.reshape(np.meshgrid(*axes), (2, -1)), model)
+    assert intensity.mean() * np.diff(bounds).prod() == pytest.approx(3.5, rel=1e-3)
+
+
+def test_a_ship_that_reports_far_more_often_than_the_rate_gets_no_double():
+    rng = np.random.default_rng(0)
+    tracker = h.tracker(
+        ac.GaussianMixturePMBUpdater,
+        birth=ac.UniformBirth(0.01, np.diag([0, 1, 0, 1]), 2),
+        clutter=ac.UniformClutter(1e-4, h.BOX),
+        prob_detect=ac.DetectionRate(0.005),
+        survival=0.999,
+    )
+    scans = [(h.at(k), h.scan(h.at(k), rng.normal([0.5 * k, 0]))) for k in range(120)]
+    assert {name for reported in h.run(tracker, scans) for name in reported} == {"1"}
+
+
+def test_a_check_gives_figures_for_a_sound_tracker_and_leaves_it_unused():
+    tracker = h.tracker(h.PMB, birth=h.anywhere())
+    found = {own.setting: own for own in ac.check_tracker(tracker, h.scene(STARTS, 40, false=2))}
+    assert [own.disagrees for own in found.values()] == [False] * 3
+    assert found["clutter"].suggested == pytest.approx(2, abs=4 * np.sqrt(2 / 40))
+    assert_allclose(found["noise_covar"].suggested.diagonal(), 1, rtol=4 * np.sqrt(2 / 110))
+    assert not tracker.tracks
