@@ -1,4 +1,4 @@
-# The best that the package does on the Autoferry data: the PMB filter with a learned clutter map.
+# The best hand-set tracker for the Autoferry data: the PMB filter with a learned clutter map.
 # It reads radar files, and files with a sensor column of radar and lidar. Nothing in it is particular
 # to a place. A vessel that has not been seen to move is taken for a fixed echo after about half a
 # minute; remove fixed_after to keep it.

@@ -1,4 +1,4 @@
-"""Files that version 1 of each format wrote. They are never regenerated, and must always open."""
+"""Files that each version of each format wrote. They are never regenerated, and must open."""
 
 import csv
 import shutil
@@ -71,3 +71,17 @@ def test_each_kind_of_checkpoint_of_version_1_resumes_to_the_same_tracks(
     assert {row["track_id"] for row in resumed[-2:]} == {row["track_id"] for row in resumed[14:18]}
     ends = [sorted([float(r["x"]), float(r["y"])] for r in run[-2:]) for run in (resumed, fresh)]
     assert_allclose(*ends, atol=5)
+
+
+@pytest.mark.parametrize(
+    ("name", "line"), [("fitted", "fitted.yaml --smooth"), ("lag", "tracker.yaml --lag 3")]
+)
+def test_a_checkpoint_of_version_2_resumes_to_the_same_tracks(stored, command, name, line):
+    """Each was saved after 12 of the 30 scans."""
+    shutil.copytree(STORED.with_name("v2"), stored, dirs_exist_ok=True)
+    line = f"track detections.csv --out - --config {line}"
+    status, output, errors = command(f"{line} --checkpoint {name}.checkpoint --resume")
+    assert (status, errors) == (0, "")
+    resumed, fresh = ([*csv.DictReader(text.splitlines())] for text in (output, command(line)[1]))
+    assert [row["track_id"] for row in resumed] == [row["track_id"] for row in fresh]
+    assert_allclose(*([float(row["x"]) for row in run] for run in (resumed, fresh)), atol=2)
