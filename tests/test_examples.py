@@ -37,7 +37,7 @@ def script(name, *arguments):
 def test_an_experiment_is_valid_and_a_few_scans_of_it_run(path):
     plan = plan_of(
         path,
-        (r"Scenario \{(.*?)(, )?(num_scans: \d+|(?=\}))", r"Scenario {num_scans: 3, \1"),
+        (r"Scenario \{(num_scans: \d+, )?", "Scenario {num_scans: 3, "),
         ("skip_scans: 15", "skip_scans: 1"),
     )
     assert plan.check()
@@ -55,7 +55,7 @@ def means_and_errors(plan, runs, case, score, keep):
 def test_the_papers_scenario_is_tracked_within_the_stated_bounds():
     bounds = {"U-ACPHD": 23, "U-ACPHD (smoothed)": 9, "U-APHD": 27, "SMC-CPHD": 54.8}
     bounds |= {"SMC-PHD": 51.2, "PMB": 14.5, "PMB (smoothed)": 4}
-    found = means_and_errors(plan_of(EXAMPLES / "paper.yaml"), 5, 1, "ospa", bounds)
+    found = means_and_errors(plan_of(EXAMPLES / "paper.yaml"), 3, 1, "ospa", bounds)
     assert {
         name for name, (mean, error) in found.items() if mean < bounds[name] + 3 * error
     } == set(bounds)

@@ -90,7 +90,12 @@ def _swaps(
                 )
                 swapped, kept = scores.reshape(2, 2, -1).sum(axis=1).clip(-1e300)
                 found.append(
-                    Swaps(*now.rows[pairs], np.full(len(kept), index), expit(swapped - kept))
+                    Swaps(
+                        now.rows[pairs[0]],
+                        now.rows[pairs[1]],
+                        np.full(len(kept), index),
+                        expit(swapped - kept),
+                    )
                 )
     if not found:
         return None

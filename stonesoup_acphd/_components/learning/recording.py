@@ -111,7 +111,7 @@ class Recording:
                 default,
             )
         ]
-        firsts: dict[str | None, Detection] = {}
+        firsts: dict[Any, Detection] = {}
         for _, scan, _ in named:
             if scan and (scan.sensor not in firsts or _is_bare(firsts[scan.sensor])):
                 firsts[scan.sensor] = min(scan, key=lambda d: (_is_bare(d), _values(d)))
