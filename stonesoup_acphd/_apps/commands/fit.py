@@ -15,7 +15,7 @@ from ..._components.learning.recording import NoTargetsError
 from ..checkpoints.archive import filter_of
 from ..files.config import Config, Limits
 from ..files.detections import CSVScanReader
-from ..files.output import check_writable, naming, whole_file
+from ..files.output import check_outputs, naming, whole_file
 from ..files.text import InputError, is_stream
 from ..files.truth import CSVTruthReader
 from ..files.writing import stated, yaml_of
@@ -37,10 +37,7 @@ def fit_files(
     paths: Sequence[Path], out: Path, start: Path | None, hints: Hints, limits: Limits
 ) -> None:
     """Learn a config, and write it."""
-    if str(out) != "-":
-        check_writable(out)
-        if out.resolve() in [path.resolve() for path in (*paths, start) if path]:
-            raise InputError.at(out, None, "an output cannot also be another file of the command")
+    check_outputs([out], [*paths, start])
     config = Config.read(start, limits) if start else None
     with as_files(paths) as files:
         try:

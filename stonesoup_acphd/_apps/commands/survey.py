@@ -16,6 +16,7 @@ from ..._components.sensing.probabilities import DetectionRate
 from ..._components.sensing.scans import Scan
 from ..._components.tracking.tracker import CPHDTracker
 from ..._maths.arrays import Array
+from ..._maths.fitting.timing import is_uneven
 from ..files.detections import ScanFile
 
 _SAMPLE = 300
@@ -119,6 +120,8 @@ class Survey:
 
     def _check_angles(self, scans: list[Scan]) -> None:
         """Warn of bearings that are read as degrees, but all lie where radians would."""
+        if self.scans.reader.angle_unit != "degrees":
+            return
         sizes = [
             abs(float(v))
             for scan in scans
@@ -126,14 +129,13 @@ class Survey:
             for v in d.state_vector.flat
             if isinstance(v, Bearing)
         ]
-        reader, layouts = self.scans.reader, self.scans.plots.layouts.values()
         widths = [
             np.ptp(own.bounds[own.kinds.index(Bearing)])
-            for own in layouts
+            for own in self.scans.plots.layouts.values()
             if own.bounds and Bearing in own.kinds
         ]
         spread = np.degrees(np.ptp(sizes)) if len(sizes) > 30 else np.inf
-        if reader.angle_unit == "degrees" and spread <= 2 * np.pi and max(widths, default=0) > 1:
+        if spread <= 2 * np.pi and max(widths, default=0) > 1:
             self._warn(
                 f"angle_unit is degrees, but the bearings span only {spread:.2g} of them, which "
                 f"suggests radians. Correct it, and then: {self._advice()}"
@@ -171,14 +173,8 @@ class Survey:
 
 def is_stamped_by_plot(scans: Sequence[tuple[datetime, Collection[Any]]]) -> bool:
     """Tell whether one sensor's scans are single plots at uneven times."""
-    if len(scans) < 10:
-        return False
-    steps = np.array(
-        [(later[0] - earlier[0]).total_seconds() for earlier, later in pairwise(scans)]
-    )
-    step = np.median(steps)
-    is_even = np.abs(steps / step - np.rint(steps / step).clip(1)) < 0.1  # a scan may be left out
-    return bool(np.mean([len(scan) == 1 for _, scan in scans]) > 0.7 and is_even.mean() < 0.7)
+    seconds = np.array([(time - scans[0][0]).total_seconds() for time, _ in scans])
+    return is_uneven(seconds, np.array([len(scan) for _, scan in scans]), 0.1)
 
 
 def looks_like_degrees(points: Array) -> bool:

@@ -17,7 +17,7 @@ from ..._components.tracking.fixed_lag import FixedLagTracker
 from ..checkpoints.archive import filter_of
 from ..files.config import Config, Limits
 from ..files.detections import ScanFile
-from ..files.output import check_writable, naming, whole_file
+from ..files.output import check_outputs, naming, whole_file
 from ..files.text import InputError, is_stream
 from ..files.tracks import TrackLayout, TrackWriter, read_frames
 from ..files.truth import share_origin
@@ -32,7 +32,7 @@ from .setup import Setup, sections_of, setup_of
 
 def track(request: Request) -> None:
     """Track the detections of a file or of a stream, and write what was asked for."""
-    _check_outputs(request)
+    _check_request(request)
     config = Config.read(request.config, request.limits) if request.config else None
     if config and "tracker" in sections_of(config):
         if any(request.hints):
@@ -94,7 +94,7 @@ def _truth(request: Request, setup: Setup, scans: ScanFile, times: list[datetime
         raise InputError.at(str(request.truth), None, error) from None
 
 
-def _check_outputs(request: Request) -> None:
+def _check_request(request: Request) -> None:
     if request.resume and not request.checkpoint:
         raise InputError("--resume needs --checkpoint FILE")
     if request.checkpoint and is_stream(request.detections):
@@ -103,15 +103,10 @@ def _check_outputs(request: Request) -> None:
         )
     if request.plot:
         check_plot_path(request.plot)
-    taken = [path.resolve() for path in (request.detections, request.config, request.truth) if path]
-    for path in request.out, request.plot, request.checkpoint:
-        if path and str(path) != "-":
-            check_writable(path)
-            if path.resolve() in taken:
-                raise InputError.at(
-                    path, None, "an output cannot also be another file of the command"
-                )
-            taken.append(path.resolve())
+    check_outputs(
+        (request.out, request.plot, request.checkpoint),
+        (request.detections, request.config, request.truth),
+    )
     if request.checkpoint and request.checkpoint.exists() and not request.resume:
         raise InputError.at(
             request.checkpoint, None, "it exists; add --resume, or delete it to start anew"

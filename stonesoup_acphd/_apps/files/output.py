@@ -6,7 +6,7 @@ import shutil
 import sys
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
@@ -21,6 +21,19 @@ def check_writable(path: Path) -> None:
     folder = next(parent for parent in path.resolve().parents if parent.exists())
     if not folder.is_dir() or not os.access(path if path.exists() else folder, os.W_OK):
         raise InputError.at(path, None, f"cannot write in {folder}")
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Refuse an output that cannot be written, or that is another file of the same command."""
+    taken = [path.resolve() for path in inputs if path]
+    for path in outputs:
+        if path and str(path) != "-":
+            check_writable(path)
+            if path.resolve() in taken:
+                raise InputError.at(
+                    path, None, "an output cannot also be another file of the command"
+                )
+            taken.append(path.resolve())
 
 
 @contextmanager

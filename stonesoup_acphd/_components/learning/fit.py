@@ -12,7 +12,7 @@ from .. import checks
 from ..filtering.mixture import GaussianMixtureUpdater
 from ..hindsight.smoother import TrackSmoother
 from ..sensing.probabilities import DetectionRate
-from ..sensing.scans import Scan, scans_of
+from ..sensing.scans import as_scan, scans_of
 from ..sensing.sensors import sensor_of
 from ..tracking.tracker import CPHDTracker
 from .adapting import adapted, settings_of
@@ -88,14 +88,7 @@ def first_part(scans: Iterable[tuple[datetime, Any]], most: int = MOST_DETECTION
     """Read scans until they hold enough. Plain sets are copied, as a simulator may reuse them."""
     found: Scans = []
     for time, detections in scans:
-        found.append(
-            (
-                time,
-                detections
-                if isinstance(detections, Scan)
-                else Scan(filter(None, detections or ())),
-            )
-        )
+        found.append((time, as_scan(detections)))
         most -= max(len(found[-1][1]), 5)  # a scan costs as much as that many detections
         if most <= 0:
             break
@@ -123,15 +116,9 @@ def fit(
     is_radar = any(own.angles for own in recording.coverages.values()) or any(
         look.measured.period for look in recording.looks
     )
-    still = (
-        still_things == "clutter"
-        if still_things
-        else True
-        if is_radar
-        else False
-        if is_reports
-        else None
-    )
+    still = is_radar if is_radar or is_reports else None
+    if still_things:
+        still = still_things == "clutter"
     can_override = start is None or isinstance(start.updater, GaussianMixtureUpdater)
     learns_noise = (
         is_posed_by_reader
@@ -193,7 +180,7 @@ def timing_of(recording: Recording, name: str, is_geographic: bool = False) -> T
     coverage, (times, places, sensor) = recording.coverages[name], recording.plots(name)
     if not np.isfinite(coverage.lever) or len(np.unique(times)) < 10:
         return Timing("scans")
-    is_own = is_uneven(times)
+    is_own = is_uneven(*np.unique(times, return_counts=True), 0.15)
     if not is_own and not returns_late(times, places):
         return Timing("scans")
     centres = (

@@ -110,7 +110,7 @@ class Learner:
                     settings, tracks, explores or (number == rounds - 2 and self.task.given is None)
                 ),
             )
-            if number > (1 if is_reports else 2) and _is_alike(before, settings):
+            if number > 2 and _is_alike(before, settings):
                 break
         return Learned(
             self._for_the_whole(settings), self.guesses, self.has_map, self.part, len(tracks)
@@ -136,7 +136,7 @@ class Learner:
             else part.part(25 * len(part.coverages), 1500, 15)
         )
 
-        def best() -> tuple[Settings, float]:
+        def best() -> Settings:
             self._first_clutters = {
                 name: clutter_of(part, name, [], task.is_reports, self.has_map)
                 for name in part.coverages
@@ -163,10 +163,10 @@ class Learner:
                     )
                 )
             scores = [run_trial(guess, few, task.override_noise).log_likelihood for guess in tried]
-            return tried[int(np.nanargmax(scores))], max(scores)
+            return tried[int(np.nanargmax(scores))]
 
         if task.still_is_clutter is None:  # with next to no false alarms, it is a file of reports
-            settings = best()[0]
+            settings = best()
             taken = sum(
                 map(len, run_trial(settings, few, task.override_noise, 3, smooth=True).tracks)
             )
@@ -177,7 +177,7 @@ class Learner:
             ):
                 task.advance()
                 return settings
-        settings = best()[0]
+        settings = best()
         task.advance()
         return settings
 

@@ -105,11 +105,7 @@ class Recording:
             (time, scan, run)
             for run, scans in enumerate(runs)
             for time, detections in scans
-            for scan in by_sensor(
-                detections if isinstance(detections, Scan) else Scan(filter(None, detections)),
-                known,
-                default,
-            )
+            for scan in by_sensor(detections, known, default)
         ]
         firsts: dict[Any, Detection] = {}
         for _, scan, _ in named:

@@ -5,13 +5,14 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import cycle
 from operator import attrgetter
+from types import NoneType
 from typing import Any
 
 import numpy as np
 from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.sensor.sensor import SensorSuite
 from stonesoup.simulator.platform import PlatformDetectionSimulator
-from stonesoup.types.detection import Detection
+from stonesoup.types.detection import Detection, MissedDetection
 
 from .. import models
 
@@ -108,3 +109,13 @@ def _members(sensor: Any) -> list[Any]:
     if isinstance(sensor, SensorSuite):
         return [member for inner in sensor.sensors for member in _members(inner)]
     return [sensor]
+
+
+def as_scan(detections: Iterable[Detection] | None) -> Scan:
+    """Return a scan as it is, or copy any other collection, without the marks of a miss."""
+    if isinstance(detections, Scan):
+        return detections
+    scan = Scan(detections or ())
+    if any(issubclass(kind, MissedDetection | NoneType) for kind in set(map(type, scan))):
+        return Scan(filter(None, scan))
+    return scan

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
-from types import NoneType
 from typing import Any
 
 from stonesoup.base import Base, Property
@@ -28,7 +27,7 @@ from ..hindsight.history import HistoryEntry, history_of
 from ..hindsight.smoother import TrackSmoother, smoothed_tracks
 from ..hindsight.stages import Stager
 from ..mixins import generators_of
-from ..sensing.scans import Scan
+from ..sensing.scans import as_scan
 from ..sensing.sensors import measurement_models
 from .extraction import Extraction, LabelExtraction
 from .scan_tracker import ScanTracker
@@ -120,7 +119,7 @@ class CPHDTracker(FilterParts, ScanTracker):
         Every detection is taken to be from ``time``, unless the `Scan` has a ``period``.
         """
         checks.instance("time", time, datetime)
-        scan = detections if isinstance(detections, Scan) else _as_scan(detections)
+        scan = as_scan(detections)
         memory = self._memory
         is_new_time = memory.posterior is None or bool(
             checks.elapsed(memory.posterior.timestamp, time)
@@ -163,14 +162,6 @@ class CPHDTracker(FilterParts, ScanTracker):
             raise
         finally:
             forget_prediction(self.predictor)
-
-
-def _as_scan(detections: Iterable[Detection] | None) -> Scan:
-    """Take any collection of detections, without the marks of a miss."""
-    scan = Scan(detections or ())
-    if any(issubclass(kind, MissedDetection | NoneType) for kind in set(map(type, scan))):
-        return Scan(filter(None, scan))
-    return scan
 
 
 def memory_of(tracker: CPHDTracker) -> TrackerMemory:

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Index
 
 _SAMPLE = 600
 """The plots whose neighbours are looked up."""
@@ -31,13 +31,12 @@ def _horizons(count: int, least: int = 1) -> list[int]:
     ]
 
 
-def is_uneven(times: Array) -> bool:
-    """Tell whether nearly each plot has a time of its own, at uneven steps."""
-    distinct, counts = np.unique(times, return_counts=True)
-    if len(distinct) < 10:
+def is_uneven(times: Array, counts: Index, tolerance: float) -> bool:
+    """Tell whether nearly each of some times has one plot, at steps uneven by over a share."""
+    if len(times) < 10:
         return False
-    steps = np.diff(distinct) / np.median(np.diff(distinct))
-    is_even = np.abs(steps - np.rint(steps).clip(1)) < 0.15  # a scan may be left out
+    steps = np.diff(times) / np.median(np.diff(times))
+    is_even = np.abs(steps - np.rint(steps).clip(1)) < tolerance  # a scan may be left out
     return bool(np.mean(counts == 1) > 0.7 and is_even.mean() < 0.7)
 
 
