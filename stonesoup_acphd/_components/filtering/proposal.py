@@ -144,7 +144,7 @@ def regrouped(posterior: Posterior, record: ScanRecord) -> tuple[Posterior, Scan
     return posterior, ScanRecord(*record[:3], fed, masses, record.log_likelihood)
 
 
-def with_traits(posterior: Posterior, clues: Clues) -> Posterior:
+def with_updated_traits(posterior: Posterior, clues: Clues) -> Posterior:
     """Update the traits of each new kernel with its detection."""
     kernels, shape = posterior.kernels, (len(clues.beliefs), len(posterior.origins))
     before = kernels.side["traits"] if "traits" in kernels.side else np.zeros(shape)

@@ -91,8 +91,9 @@ def forecast(motion: Any, kernels: Kernels, intervals: int | Index) -> Kernels:
     if not np.any(intervals):
         return kernels
     if "chances" in kernels.side and models.switches(motion):
-        spans = np.broadcast_to(intervals, len(kernels.weights)).tolist()
-        switches = np.array([models.switches_over(motion, s * models.MICROSECOND) for s in spans])
+        switches = models.switches_over(
+            motion, np.broadcast_to(intervals / 1e6, len(kernels.weights))
+        )
         kernels = kernels.beside(chances=np.einsum("in,nij->jn", kernels.side["chances"], switches))
     if not models.has_covariance(motion):
         return kernels

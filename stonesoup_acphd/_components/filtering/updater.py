@@ -29,7 +29,14 @@ from ..sensing.sensors import SensorModel, measurement_sets, sensor_of
 from ..sensing.static_map import total_rate
 from .belief import Belief, Outcome
 from .common_step import CommonStep, likely_step, stepped
-from .proposal import Posterior, UpdateInputs, record_of, regrouped, with_traits, without_doubles
+from .proposal import (
+    Posterior,
+    UpdateInputs,
+    record_of,
+    regrouped,
+    with_updated_traits,
+    without_doubles,
+)
 from .records import Context, ScanRecord
 from .resting import Reach
 from .states import (
@@ -214,7 +221,8 @@ class IntensityUpdater(SensingUpdater):
         if undetected is not None:
             posterior, record, born = self._start_targets(inputs, posterior, record, first_seen)
         if scan.clues is not None:
-            posterior = with_traits(posterior, scan.clues) if len(scan.clues.plan) else posterior
+            if len(scan.clues.plan):
+                posterior = with_updated_traits(posterior, scan.clues)
             against_clutter = record.log_likelihood + total(scan.clues.strengths)
             record = record._replace(log_likelihood=against_clutter)
         record = record if step is None else record._replace(step=step)

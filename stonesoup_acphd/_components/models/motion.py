@@ -14,11 +14,10 @@ from ..._maths.algebra.formulas import damped_steps
 from ..._maths.algebra.gaussian import NO_MODE, Kernels
 from ..._maths.algebra.unscented import ArrayModel, Scaling, propagate
 from ..._maths.arrays import Array, Index, Matrix, Stack, group
-from ..._maths.markov import powers
 from ..._maths.stepping import Steps, propagate_damped, split_by_mode
 from .evaluation import evaluate, has_covariance
 from .steps import damped_axes, embedded, mean_step, step_of, stock_values
-from .switching import SwitchingTransitionModel, chain_of, mapped_models, new_shares
+from .switching import SwitchingTransitionModel, mapped_models, new_shares, switches_over
 
 MICROSECOND = timedelta(microseconds=1)
 """The unit of the intervals in arrays, in which they add up exactly."""
@@ -159,8 +158,7 @@ class Motion:
         chances = np.empty((len(seconds), self._width, len(self.first_modes)))
         chances[:, -1] = self.first_modes
         if self.has_modes:
-            steps = np.abs(seconds) / self.model.time_unit.total_seconds()
-            chances[:, :-1] = powers(*chain_of(self.model)[:2], steps)
+            chances[:, :-1] = switches_over(self.model, seconds)
         return chances
 
 

@@ -200,10 +200,9 @@ def new_shares(model: SwitchingTransitionModel) -> Array:
     return shares * model.visibilities / (shares @ model.visibilities)
 
 
-def switches_over(model: SwitchingTransitionModel, interval: timedelta) -> Array:
-    """Return the chances (M, M) of going from one mode to another over an interval."""
-    steps = np.array([abs(interval / model.time_unit)])
-    return powers(*chain_of(model)[:2], steps)[0]
+def switches_over(model: SwitchingTransitionModel, seconds: Array) -> Array:
+    """Return the chances (K, M, M) of going from one mode to another over each of some times."""
+    return powers(*chain_of(model)[:2], np.abs(seconds) / model.time_unit.total_seconds())
 
 
 def mapped_models(model: SwitchingTransitionModel) -> list[tuple[Any, list[int]]]:
@@ -219,5 +218,6 @@ def next_modes(
     model: SwitchingTransitionModel, modes: Index, interval: timedelta, draws: Array
 ) -> Index:
     """Switch modes at random, by uniform ``draws``. Mode -1 is that of a new target."""
-    chances = np.vstack([switches_over(model, interval), new_shares(model)])[modes]
+    (switches,) = switches_over(model, np.array([interval.total_seconds()]))
+    chances = np.vstack([switches, new_shares(model)])[modes]
     return (chances.cumsum(axis=1)[:, :-1] <= draws[:, None]).sum(axis=1)

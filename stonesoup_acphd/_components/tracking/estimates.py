@@ -126,16 +126,7 @@ def _fed_by(detections: Sequence[Detection], *fields: Any) -> TargetEstimate:
 
 def as_states(estimates: Estimates, time: datetime) -> list[TargetEstimate]:
     """Make the state of each of some estimates. It shares no memory with another."""
-    (means, covars, masses, labels, side), scans = estimates.kernels, estimates.scans
-    chances = _one_by_one(side["chances"].T, np.ndarray) if "chances" in side else repeat(None)
-    fields = zip(
-        _one_by_one(means.T[..., None], StateVector),
-        _one_by_one(covars.transpose(2, 0, 1), CovarianceMatrix),
-        repeat(time),
-        masses.tolist(),
-        labels.tolist(),
-        chances,
-    )
+    fields, scans = _fields_of(estimates.kernels, repeat(time)), estimates.scans
     if len(scans) == 1:
         (scan,), (columns,) = scans, estimates.sources.tolist()
         return [
@@ -146,6 +137,20 @@ def as_states(estimates: Estimates, time: datetime) -> list[TargetEstimate]:
         _fed_by([scan[at] for scan, at in zip(scans, columns, strict=True) if at >= 0], *own)
         for own, columns in zip(fields, estimates.sources.T.tolist(), strict=True)
     ]
+
+
+def _fields_of(kernels: Kernels, times: Iterable[datetime]) -> Iterator[tuple[Any, ...]]:
+    """Return the values of `_STATED` for each of some estimates."""
+    means, covars, masses, labels, side = kernels
+    return zip(
+        _one_by_one(means.T[..., None], StateVector),
+        _one_by_one(covars.transpose(2, 0, 1), CovarianceMatrix),
+        times,
+        masses.tolist(),
+        labels.tolist(),
+        _one_by_one(side["chances"].T, np.ndarray) if "chances" in side else repeat(None),
+        strict=False,
+    )
 
 
 def _one_by_one(stack: Array, kind: type) -> Iterator[Array]:
@@ -259,12 +264,13 @@ def _in_place_of(earlier: Any, estimate: TargetEstimate) -> TargetEstimate:
 def coasted(estimate: TargetEstimate, time: datetime, motion: Any) -> TargetEstimate:
     """Return an estimate as predicted to a later time."""
     interval = checks.elapsed(estimate.timestamp, time) // models.MICROSECOND
-    return predicted_state(forecast(motion, kernels_of_states([estimate], 0), interval), time)
+    moved = forecast(motion, kernels_of_states([estimate], 0), interval)
+    return predicted_states(moved, [time])[0]
 
 
-def predicted_state(kernel: Kernels, time: datetime) -> TargetEstimate:
-    """Make the state of one estimate that no detection fed."""
-    return as_states(Estimates(kernel, (), np.zeros((0, 1), dtype=int)), time)[0]
+def predicted_states(kernels: Kernels, times: Iterable[datetime]) -> list[TargetEstimate]:
+    """Make the states of some estimates that no detection fed, each at its own time."""
+    return [_PREDICTION(*own) for own in _fields_of(kernels, times)]
 
 
 def latest_reports(time: datetime | None, tracks: Iterable[Track]) -> list[Report]:

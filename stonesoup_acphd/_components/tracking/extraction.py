@@ -115,7 +115,7 @@ def extract_from(
     return _estimates(outcome, extraction._checked_clusters(as_object()))
 
 
-def with_traits(cues: Cues, estimates: Estimates, kernels: Kernels) -> Estimates:
+def with_heaviest_traits(cues: Cues, estimates: Estimates, kernels: Kernels) -> Estimates:
     """Give each estimate the traits of its label's heaviest kernel, and leave out the ghosts."""
     found = estimates.kernels
     traits = np.zeros((cues.size, len(found.labels)))

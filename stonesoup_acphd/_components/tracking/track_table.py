@@ -1,6 +1,6 @@
 """Which estimate belongs to which track, on arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -35,11 +35,11 @@ class TableInputs(NamedTuple):
     plan: Array | None = None  # of the traits, if there are any
 
 
-class Absence(NamedTuple):
-    """A time for which a track was not reported."""
+class Absences(NamedTuple):
+    """Some times for which tracks were not reported."""
 
-    time: datetime
-    last: Kernels  # its last estimate, with its age and its mass at that time
+    times: Sequence[datetime]
+    lasts: Kernels  # for each, the track's last estimate, with its age and its mass at that time
 
 
 class TrackTable(NamedTuple):
@@ -79,8 +79,8 @@ class Advance(NamedTuple):
     """The numbers of the tracks that are kept, but not reported."""
     ended: set[int]
     """Those of the tracks that are deleted."""
-    absences: list[Absence]
-    """The absences of the tracks that are reported again."""
+    absences: Absences | None
+    """Those of the tracks that are reported again."""
     metadata: dict[int, Mapping[str, Any]]
     """By the number of a new track, that of the detections that fed it before."""
 
@@ -107,9 +107,8 @@ def advance(table: TrackTable, estimates: Estimates, inputs: TableInputs) -> Adv
     )
     estimates = Estimates(found, estimates.scans, estimates.sources)
 
-    absences, over = dict(table.absences), []
-    if absences:
-        over = _returned(absences, known, owners, inputs.time)
+    absences = dict(table.absences)
+    over = _returned(absences, known, owners, inputs.time) if absences else None
     confirmed = numbers.nonzero()[0]
     metadata: dict[int, Any] = {}
     firsts: dict[int, Any] = {}
@@ -151,15 +150,18 @@ def _match(known: Kernels, found: Kernels, inputs: TableInputs) -> tuple[Index, 
 
 def _returned(
     absences: dict[int, Any], known: Kernels, owners: Index, now: datetime
-) -> list[Absence]:
+) -> Absences | None:
     """Take out the absences of the tracks that have an estimate again."""
     owners, found = owners[owners >= 0], []
     for owner, number in zip(owners.tolist(), known.side["numbers"][owners].tolist(), strict=True):
         for time, age, mass in absences.pop(number, ()):
-            last = known.take(np.array([owner])).weighted(np.array([mass]))
             if time != now:
-                found.append(Absence(time, last.beside(ages=np.array([age]))))
-    return found
+                found.append((time, owner, age, mass))
+    if not found:
+        return None
+    times, rows, ages, masses = zip(*found, strict=True)
+    lasts = known.take(np.array(rows)).weighted(np.array(masses))
+    return Absences(times, lasts.beside(ages=np.array(ages)))
 
 
 def _carried_metadata(

@@ -33,13 +33,13 @@ from ..mixins import generators_of, is_replaced
 from ..sensing.measurements import MeasurementSet, as_objects
 from ..sensing.scans import Scan, as_scan
 from ..sensing.sensors import measurement_models
-from .estimates import latest_reports, predicted_state, reports_of
-from .extraction import Extraction, LabelExtraction, extract_from, with_traits
+from .estimates import latest_reports, predicted_states, reports_of
+from .extraction import Extraction, LabelExtraction, extract_from, with_heaviest_traits
 from .roll import Roll, Vocabulary, note_names, with_names
 from .scan_tracker import ScanTracker
 from .track_book import NoCollections, TrackBook
 from .track_life import TrackLife
-from .track_table import Advance, TableInputs, TrackTable, advance
+from .track_table import Absences, Advance, TableInputs, TrackTable, advance
 
 _PREDICT, _UPDATE = IntensityPredictor.predict, IntensityUpdater.update
 
@@ -170,7 +170,7 @@ class CPHDTracker(FilterParts, ScanTracker):
                 lambda: as_update(woken(predictor, outcome)) if posterior is None else posterior,
             )
             if cues and cues.size:
-                estimates = with_traits(cues, estimates, outcome.belief.kernels)
+                estimates = with_heaviest_traits(cues, estimates, outcome.belief.kernels)
             last = memory.outcome.belief.timestamp if memory.outcome else None
             inputs = TableInputs(
                 time,
@@ -230,16 +230,24 @@ class CPHDTracker(FilterParts, ScanTracker):
         most, report = self.track_life.max_states, self._report(time, step.estimates)
         for number, metadata in step.metadata.items():
             book.open(f"{self.id_prefix}{number}", metadata)
-        for then, last in step.absences:
-            (name,) = self._ids(last.side["numbers"].tolist())
-            state = predicted_state(up_to_date(motion, last), then)
-            book.add_state(self._memory.roll.id_of(name), state, motion, most)
+        if step.absences:
+            self._fill_in(step.absences)
         book.add(report, motion, most)
         if self._memory.roll.entries:
             self._keep_named_tracks(step)
             return
         book.drop(self._ids(step.ended) if step.ended else ())
         self._tracks = book.all_but(self._ids(step.hidden) if step.hidden else ())
+
+    def _fill_in(self, absences: Absences) -> None:
+        """Give the tracks that are back a predicted state for each scan that left them out."""
+        memory, motion = self._memory, self.predictor.transition_model
+        states = predicted_states(up_to_date(motion, absences.lasts), absences.times)
+        names = self._ids(absences.lasts.side["numbers"].tolist())
+        for name, state in zip(names, states, strict=True):
+            memory.book.add_state(
+                memory.roll.id_of(name), state, motion, self.track_life.max_states
+            )
 
     def _keep_named_tracks(self, step: Advance) -> None:
         """Keep the tracks that a name may bring back, and show each target under its present id."""
