@@ -95,12 +95,12 @@ def test_the_noise_and_the_errors_of_traits_are_learned_and_reported():
 
 
 def test_other_titles_only_ride_along_unless_they_are_named():
-    table = pd.DataFrame(made(granules)).rename(columns={"radius": "girth", "kind": "Sort"})
-    table.loc[::7, ["girth", "Sort"]] = None
+    table = pd.DataFrame(made(granules)).rename(columns={"radius": "MAX_GIRTH", "kind": "Sort"})
+    table.loc[::7, ["MAX_GIRTH", "Sort"]] = None
     assert not used(ac.fit_tracker(table))
-    found = used(ac.fit_tracker(table, trait=["girth", "sort"]))
+    found = used(ac.fit_tracker(table, trait=["max girth", "sort"]))
     assert {title: type(cue) for title, cue in found.items()} == {
-        "girth": ac.NumericTrait,
+        "MAX_GIRTH": ac.NumericTrait,
         "Sort": ac.ClassTrait,
     }
 

@@ -8,7 +8,7 @@ from ..._components.evidence.traits import BoxSize
 from ..files.results.tracks import BOX
 from ..files.scan_file import ScanFile
 from ..files.sheets.text import InputError
-from ..files.spellings.columns import position_of
+from ..files.spellings.columns import position_of, title_in
 from .request import Hints
 
 
@@ -37,9 +37,8 @@ def match_evidence(updater: Any, scans: ScanFile, hints: Hints) -> None:
 
 def _title_of(column: str, scans: ScanFile) -> str:
     titles = [*scans.table.extras, *(BOX if scans.readings.box else ())]
-    at = titles.index(column) if column in titles else position_of(column, titles)
-    if at is None:
-        hint = checks.suggestion(column, titles) if titles else ""
+    if (title := title_in(titles, column)) not in titles:
+        hint = checks.suggestion(column, titles)
         cause = f"there is no further column {column!r}, which the config's evidence names{hint}"
         raise scans.table.heading.error(cause)
-    return titles[at]
+    return title

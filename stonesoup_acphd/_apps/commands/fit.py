@@ -20,7 +20,7 @@ from ..files.scale import Scale
 from ..files.sheets.opening import sheet_of
 from ..files.sheets.sheet import Sheet
 from ..files.sheets.text import InputError, is_stream
-from ..files.spellings.columns import position_of
+from ..files.spellings.columns import title_in
 from ..files.truth import CSVTruthReader
 from ..files.writing import stated, yaml_of
 from ..metrics import Metrics
@@ -134,9 +134,8 @@ def fit_sheets(
         # A latitude and a longitude are nearly always a vehicle's own report.
         is_reported = reading.is_geographic and not reading.reader.scan_period
         still = hints.still_things or ("targets" if is_reported else None)
-        header = sheets[0].header
-        ignored = [header[position_of(title, header) or 0] for title in reader.ignore or ()]
-        roles = hints.roles._replace(ignore=ignored, is_boxes=reading.is_boxes)
+        roles = hints.roles._replace(ignore=reader.ignore or (), is_boxes=reading.is_boxes)
+        roles = roles.respelled(lambda column: title_in(sheets[0].header, column))
         found = fit(
             reading.recording, start, known, still, timing, roles, advance, is_posed_by_reader=True
         )

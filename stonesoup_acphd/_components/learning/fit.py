@@ -125,7 +125,7 @@ def fit(
 def _with_evidence(task: Task, roles: Roles) -> Task:
     """Settle which columns are tried. A given tracker gets only those that the user names."""
     titles = task.recording.titles
-    roles = roles.checked(titles)
+    roles.check(titles)
     if task.given:
         return task._replace(roles=roles, box=box_of(task.given.updater.evidence))
     box = box_guess(task.recording) if roles.is_boxes else None

@@ -179,6 +179,12 @@ def position_of(title: str | int, header: Sequence[str]) -> int | None:
     return next((at for at, _ in _Claims(header).called("".join(words_of(title)))), None)
 
 
+def title_in(header: Sequence[str], column: str) -> str:
+    """Return the title of a column as a header spells it, or as it is given if that lacks it."""
+    at = None if column in header else position_of(column, header)
+    return column if at is None else header[at]
+
+
 def looks_geographic(cell: str) -> bool:
     """Tell whether a cell names a latitude or a longitude."""
     return any(re.search(_PARTS[name], " ".join(words_of(cell))) for name in GEOGRAPHIC[:2])

@@ -1,7 +1,7 @@
 """Which columns may be evidence: those that the user names, and those whose titles suggest it."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from ... import checks
@@ -46,30 +46,27 @@ class Roles(NamedTuple):
         """All that have a role."""
         return [*self.strength, *self.trait, *([self.identity] if self.identity else [])]
 
-    def checked(self, titles: Collection[str]) -> "Roles":
-        """Return the same columns as some titles spell them, or refuse one that is not there."""
-
-        def spelled(role: str, column: str) -> str:
-            folded = str(column).strip().casefold()
-            matches = [own for own in titles if own == column] or [
-                own for own in titles if own.casefold() == folded
-            ]
-            if not matches:
-                hint = checks.suggestion(column, titles) if titles else ""
-                raise ValueError(
-                    f"there is no further column {column!r}, which {role} (--{role}) names{hint}"
-                )
-            return matches[0]
-
-        roles = self._replace(
-            strength=[*dict.fromkeys(spelled("strength", own) for own in self.strength)],
-            trait=[*dict.fromkeys(spelled("trait", own) for own in self.trait)],
-            identity=self.identity and spelled("identity", self.identity),
+    def respelled(self, spelled: Callable[[str], str]) -> "Roles":
+        """Return the same columns under other titles, each once in its role."""
+        return self._replace(
+            strength=[*dict.fromkeys(map(spelled, self.strength))],
+            trait=[*dict.fromkeys(map(spelled, self.trait))],
+            identity=self.identity and spelled(self.identity),
+            ignore=[*dict.fromkeys(map(spelled, self.ignore))],
         )
-        for column in roles.named:
-            if [*roles.named, *self.ignore].count(column) > 1:
+
+    def check(self, titles: Collection[str]) -> None:
+        """Refuse a column that is not among some titles, or that has two roles."""
+        for column in self.named:
+            role = "trait" if column in self.trait else "identity"
+            role = "strength" if column in self.strength else role
+            if column not in titles:
+                raise ValueError(
+                    f"there is no further column {column!r}, which {role} (--{role}) names"
+                    f"{checks.suggestion(column, titles)}"
+                )
+            if [*self.named, *self.ignore].count(column) > 1:
                 raise ValueError(f"the column {column!r} is named for two purposes")
-        return roles
 
     def suggested(self, titles: Collection[str]) -> "Roles":
         """Return the other columns whose titles suggest a role."""
