@@ -54,28 +54,30 @@ def _gain(name: str, seed: int) -> list[float]:
 def _cost(name: str) -> list[float]:
     columns = getattr(evident, name)(np.random.default_rng(0))
     learned, ratios = acphd.fit_tracker(columns), []
+    scans = _scans(columns, learned)
     shared = {
         key: getattr(learned.updater, key)
         for key in ("measurement_model", "clutter", "prob_detect", "evidence")
     }
     for updater in learned.updater, acphd.UnscentedAuxiliaryCPHDUpdater(**shared, seed=1):
         pair = [
-            changed(learned, updater=changed(updater, evidence=own))
+            changed(learned, updater=changed(updater, evidence=own), detector=None)
             for own in (updater.evidence, ())
         ]
-        seconds = np.array([[_seconds(columns, own) for own in pair] for _ in range(_REPEATS)])
+        seconds = np.array(
+            [[_timed(changed(own).update_tracker, scans) for own in pair] for _ in range(_REPEATS)]
+        )
         ratios.append(seconds[:, 0].min() / seconds[:, 1].min())
     return ratios
 
 
-def _seconds(columns: dict, tracker: acphd.CPHDTracker) -> float:
-    """Time a copy of a tracker through `update_tracker`."""
+def _scans(columns: dict, tracker: acphd.CPHDTracker) -> list[tuple]:
+    """Return some columns as a tracker's reader gives them."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "rows.csv")
         with path.open("w", encoding="utf-8", newline="") as stream:
             csv.writer(stream).writerows([columns, *zip(*columns.values(), strict=True)])
-        scans = [*changed(tracker.detector, path=path)]
-    return _timed(changed(tracker, detector=None).update_tracker, scans)
+        return [*changed(tracker.detector, path=path)]
 
 
 def _timed(update: Callable, scans: list[tuple]) -> float:
