@@ -43,8 +43,5 @@ filters:
     tracker: !stonesoup_acphd.CPHDTracker
       predictor: *predictor
       updater: !stonesoup_acphd.UnscentedAuxiliaryCPHDUpdater {<<: *sensor}
-  U-APHD: !stonesoup_acphd.CPHDTracker
-    predictor: *predictor
-    updater: !stonesoup_acphd.UnscentedAuxiliaryPHDUpdater {<<: *sensor}
   Stone Soup JPDA: !stonesoup_acphd.JPDAPeer {<<: [*targets, *sensor], delete_after: 3}
   Stone Soup GM-PHD: !stonesoup_acphd.GMPHDPeer {<<: [*targets, *sensor]}

@@ -81,6 +81,10 @@ def test_the_initiator_example_follows_its_targets():
     assert len(runpy.run_path(str(EXAMPLES / "initiator.py"))["tracks"]) in (5, 6)
 
 
+def test_the_example_of_own_parts_tracks_only_the_boat_from_the_harbour():
+    assert script("extending.py").splitlines() == ["track 1 is at x = 68"]
+
+
 @pytest.mark.parametrize("path", TRACKERS, ids=lambda path: path.name)
 def test_a_tracker_config_loads_with_stone_soups_yaml_and_tracks(path, tmp_path):
     assert isinstance(YAML().load(path), ac.CPHDTracker)

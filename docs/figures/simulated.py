@@ -55,8 +55,7 @@ def paper(work: Work) -> Blocks:
         [name, *found.cells(name, "ospa"), _joined(found, name, "reference_ospa")]
         for name in ranked
     ]
-    pairs = [("U-ACPHD", _PEER), ("U-ACPHD", "U-APHD"), ("GM-PMB", "U-ACPHD"), ("PMB", "GM-PMB")]
-    pairs += [("no config", "GM-PMB")]
+    pairs = [("U-ACPHD", _PEER), ("GM-PMB", "U-ACPHD"), ("no config", "GM-PMB")]
     return {
         "paper-online": table(
             [f"OSPA (m), {found.runs} runs", *_AT_EACH_RATE, "in the paper"], online
@@ -90,11 +89,12 @@ def _gains(found: Results, name: str) -> list[str]:
 def _speeds(found: Results) -> str:
     names = sorted(found.names(), key=lambda name: sum(found.values(name, "seconds_per_scan")))
     rows = [
-        [name, *found.cells(name, "seconds_per_scan", 1, 1000), " / ".join(_gains(found, name))]
+        [name, found.cells(name, "seconds_per_scan", 1, 1000)[1], " / ".join(_gains(found, name))]
         for name in names
         if not name.endswith("plain")
     ]
-    return table(["ms a scan", *_AT_EACH_RATE, "times as fast as Stone Soup's GM-PHD"], rows)
+    gains = "times as fast as Stone Soup's GM-PHD, at 10 / 30 / 50"
+    return table(["filter", "ms a scan, at 30 false alarms", gains], rows)
 
 
 def _headline(found: Results) -> str:

@@ -30,12 +30,9 @@ _PEAK = (
 def memory(work: Work) -> Blocks:
     """The peak memory on the paper's scenario, and the machine."""
     found = work._replace(runs=1).experiment(EXAMPLES / "benchmark.yaml")
-    rows = [
-        [name, *(f"{own:.1f}" for own in found.values(name, "peak_megabytes"))]
-        for name in found.names()
-    ]
+    rows = [[name, f"{max(found.values(name, 'peak_megabytes')):.1f}"] for name in found.names()]
     return {
-        "memory": table(["peak MB", "at 10 false alarms", "at 30", "at 50"], rows),
+        "memory": table(["filter", "peak MB, at up to 50 false alarms"], rows),
         "machine": _machine(),
     }
 
@@ -53,19 +50,17 @@ def crowd(work: Work) -> Blocks:
     """From 50 to 500 targets."""
     found = work.experiment(EXAMPLES / "crowd.yaml", is_timed=True)
     rows = [
-        [name, *cells]
+        [
+            name,
+            *found.cells(name, "seconds_per_scan", 0, 1000),
+            f"{found.values(name, 'peak_megabytes')[-1]:.0f}",
+            found.cells(name, "ospa", 1)[-1],
+        ]
         for name in found.names()
-        for cells in zip(
-            found.values(name, "sweep_targets"),
-            found.cells(name, "seconds_per_scan", 0, 1000),
-            [f"{own:.0f}" for own in found.values(name, "peak_megabytes")],
-            found.cells(name, "ospa", 1),
-            strict=True,
-        )
     ]
-    return {
-        "crowd": table([f"{found.runs} runs", "targets", "ms a scan", "peak MB", "OSPA (m)"], rows)
-    }
+    counts = found.values(found.names()[0], "sweep_targets")
+    header = [f"{found.runs} runs", f"ms a scan, {counts[0]} targets", *map(str, counts[1:])]
+    return {"crowd": table([*header, f"peak MB at {counts[-1]}", "OSPA (m) there"], rows)}
 
 
 def particles(work: Work) -> Blocks:
