@@ -41,8 +41,12 @@ def test_the_code_of_a_page_runs_in_order(page, tmp_path, monkeypatch):
 
 @every_page
 def test_the_links_of_a_page_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
+            assert anchor in {re.sub(r"[^\w -]", "", own).replace(" ", "-") for own in titles}
 
 
 def test_the_reference_is_up_to_date_and_lists_every_public_name():
