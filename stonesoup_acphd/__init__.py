@@ -19,6 +19,7 @@ from ._apps.files.truth import CSVTruthReader
 from ._apps.learned import LearnedTracker, fit_tracker
 from ._apps.table_calls import link_table, track_table
 from ._apps.track_objects import to_table
+from ._components.evidence.extent import Extent
 from ._components.evidence.strengths import RayleighAmplitude, Strength, StrengthCurve
 from ._components.evidence.traits import BoxSize, ClassTrait, Identity, NumericTrait
 from ._components.filtering.birth import Birth, GaussianBirth, MeasurementBirth, UniformBirth
@@ -83,6 +84,7 @@ __all__ = [
     "DetectionExtraction",
     "DetectionRate",
     "DiscreteNoiseConstantTurn",
+    "Extent",
     "Extraction",
     "FieldOfView",
     "FixedLagTracker",

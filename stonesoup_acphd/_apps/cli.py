@@ -136,6 +136,13 @@ def parser() -> argparse.ArgumentParser:
         ):
             add(flag, action="append", metavar="COLUMN", help=f"{what}, to be tried as evidence")
         add("--identity", metavar="COLUMN", help="a target's name or number, where it gives one")
+        add(
+            "--extent",
+            type=_at_least(0, float),
+            metavar="SPREAD",
+            help="the standard deviation of a target's points, if it is not to be found; 0 if each "
+            "target gives only one",
+        )
 
     running = command("run", "Run an experiment; the same command resumes it.")
     add = running.add_argument

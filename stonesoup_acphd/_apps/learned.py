@@ -58,7 +58,7 @@ def fit_tracker(
         'scans' or 'reports', if it is not to be found from the detections.
     settings
         How to read a path or a table: the properties of `CSVScanReader`. Also the evidence, as the
-        flags name it: ``strength``, ``trait``, ``identity`` and ``ignore``.
+        flags name it: ``strength``, ``trait``, ``identity``, ``ignore`` and ``extent``.
 
     Raises
     ------
@@ -112,6 +112,9 @@ class LearnedTracker(ScanTracker):
     keep_history: bool = Property(
         default=False, doc="Whether to keep the scans that `smoothed_tracks` needs."
     )
+    extent: float = Property(
+        default=None, doc="The spread of a target's points, or 0 for none, as in `fit_tracker`."
+    )
 
     _is_learned = False
     _learned: CPHDTracker | None = None
@@ -122,6 +125,7 @@ class LearnedTracker(ScanTracker):
         for name, options in ("still_things", STILL_THINGS), ("timing", TIMINGS):
             if getattr(self, name) is not None:
                 checks.choice(name, getattr(self, name), options)
+        Hints.of({"extent": self.extent})
 
     @property
     def learned(self) -> CPHDTracker | None:
@@ -153,13 +157,15 @@ class LearnedTracker(ScanTracker):
                 "a LearnedTracker learns from all of its detector's scans, so it needs a detector; "
                 "for a live stream, use fit_tracker on a recording first"
             )
-        hints = Hints(self.still_things, self.timing)
+        hints = Hints(self.still_things, self.timing, extent=self.extent)
         try:
             if isinstance(self.detector, CSVScanReader):
                 self._learned = _fit_rows(self.detector, None, None, (), hints)
             else:  # which may be good for one pass only, and may reuse its sets
                 self._kept = self._kept or [(t, as_scan(s)) for t, s in timed_scans(self.detector)]
-                self._learned = fit_scans(self._kept, None, (), *hints[:2], hints.roles)
+                self._learned = fit_scans(
+                    self._kept, None, (), self.still_things, self.timing, hints.roles
+                )
             self._learned.keep_history = self.keep_history
         except NoTargetsError as error:
             warnings.warn(f"no track was found: {error}", stacklevel=3)

@@ -5,6 +5,8 @@ The libraries that draw them are imported where they are used, since that takes 
 
 import math
 import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from itertools import chain
 from pathlib import Path
@@ -20,6 +22,7 @@ from stonesoup.types.track import Track
 from .._maths.arrays import Array
 from .files.geography import Plane
 from .files.output import check_writable, whole_file, write_text
+from .files.results.tracks import ByTime
 from .files.scale import Scale
 from .files.sheets.text import InputError
 from .frames import Frame, paths_of
@@ -31,6 +34,8 @@ _NAMED_TRACKS = 40
 _NAME_OFFSET = 10
 """The points from the end of a track to its name, on a map of about `_MAP_POINTS`."""
 _MAP_POINTS = 300
+_OUTLINES_APART, _MOST_OUTLINES = 6, 12
+"""The deviations between two outlines of a track, and the most that it gets."""
 _REPLAY_FRAMES = 300
 _REPLAY_POINTS = 20_000
 
@@ -43,6 +48,21 @@ class Scene(NamedTuple):
     truth: list[Frame]
     is_sparse: bool = False  # whether a frame holds only the tracks that were fed
     scale: Scale = Scale()
+    outlines: Mapping[str, list[Array]] = {}  # by a track's id, its extent (n, 2) at some times
+
+
+def outlines_of(extents: ByTime, tracks: list[Frame]) -> dict[str, list[Array]]:
+    """Return ellipses of two standard deviations along each track, as many as do not overlap."""
+    angles = np.linspace(0, 2 * np.pi, 33)
+    circle, found = 2 * np.column_stack([np.cos(angles), np.sin(angles)]), defaultdict(list)
+    for name, path in paths_of(tracks).items() if extents else ():
+        last = np.full(2, np.inf)
+        for time, position in reversed(path):
+            xx, xy, yy = extents[time][name]
+            if math.dist(position[:2], last) > _OUTLINES_APART * math.sqrt(max(xx, yy)):
+                last = position[:2]
+                found[name].append(last + circle @ np.linalg.cholesky([[xx, xy], [xy, yy]]).T)
+    return {name: own[:: 1 + len(own) // _MOST_OUTLINES] for name, own in found.items()}
 
 
 def check_plot_path(path: Path) -> None:
@@ -71,14 +91,16 @@ def draw_map(axes: Any, scene: Scene) -> None:
         label="detections and clutter",
         rasterized=True,
     )
-    for number, path in enumerate(paths_of(scene.truth).values()):
-        line = np.array([position[:2] for _, position in path]).T
-        axes.plot(*line, "k--", linewidth=0.9, zorder=3, label=None if number else "truth")
-    tracks = paths_of(scene.tracks)
-    lines = {name: np.array([own[:2] for _, own in path]) for name, path in tracks.items()}
+    for number, line in enumerate(_lines_of(scene.truth).values()):
+        axes.plot(*line.T, "k--", linewidth=0.9, zorder=3, label=None if number else "truth")
+    lines = _lines_of(scene.tracks)
     for number, line in enumerate(lines.values()):
         label = None if number else "tracks"
         axes.plot(*line.T, ".-", color=f"C{number}", linewidth=1.6, markersize=3, label=label)
+    for number, name in enumerate(lines if scene.outlines else ()):
+        label = None if number else "extents"
+        outlines = _as_one_line(scene.outlines.get(name, ()))
+        axes.plot(*outlines.T, color=f"C{number}", linewidth=0.7, label=label)
     x_title, y_title, aspect = _axes_of(scene.scale)
     if 0 < len(lines) <= _NAMED_TRACKS:
         _write_names(axes, lines, np.array([1, -aspect if scene.scale.is_image else aspect]))
@@ -90,6 +112,17 @@ def draw_map(axes: Any, scene: Scene) -> None:
     if scene.scale.is_image:
         axes.invert_yaxis()
     _legend_above(axes)
+
+
+def _lines_of(frames: list[Frame]) -> dict[str, Array]:
+    """Return the path (n, 2) of each target."""
+    return {name: np.array([own[:2] for _, own in path]) for name, path in paths_of(frames).items()}
+
+
+def _as_one_line(lines: Iterable[Array]) -> Array:
+    """Join some lines (n, 2), with a gap after each."""
+    gap = np.full((1, 2), np.nan)
+    return np.concatenate([gap, *(part for line in lines for part in (line, gap))])
 
 
 def _write_names(axes: Any, lines: dict[str, Array], stretch: Array) -> None:
@@ -122,7 +155,7 @@ def _axes_of(scale: Scale) -> tuple[str, str, float]:
 
 
 def _legend_above(axes: Any) -> None:
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize=8)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize=8)
 
 
 def _in_degrees(scene: Scene, plane: Plane) -> Scene:
@@ -141,6 +174,7 @@ def _in_degrees(scene: Scene, plane: Plane) -> Scene:
         detections={time: converted(points) for time, points in scene.detections.items()},
         tracks=[*map(moved, scene.tracks)],
         truth=[*map(moved, scene.truth)],
+        outlines={name: [*map(converted, own)] for name, own in scene.outlines.items()},
     )
 
 
@@ -213,16 +247,19 @@ def _whole_picture(scene: Scene) -> list[dict[str, Any]]:
             "name": "all detections",
         }
     ]
-    for name, frames, line in (
-        ("whole truth", scene.truth, {"color": "#444444", "dash": "dot", "width": 1}),
-        ("whole tracks", scene.tracks, {"color": "rgba(31, 119, 180, 0.55)", "width": 2}),
+    blue = "rgba(31, 119, 180, 0.55)"
+    for name, lines, style in (
+        (
+            "whole truth",
+            [*_lines_of(scene.truth).values()],
+            {"color": "#444444", "dash": "dot", "width": 1},
+        ),
+        ("whole tracks", [*_lines_of(scene.tracks).values()], {"color": blue, "width": 2}),
+        ("extents", [*chain(*scene.outlines.values())], {"color": blue, "width": 1}),
     ):
-        paths = [
-            [*(p[:2] for _, p in path), (np.nan, np.nan)] for path in paths_of(frames).values()
-        ]
-        if paths:
-            x, y = np.array([*chain(*paths)]).T
-            traces.append({"x": x, "y": y, "mode": "lines", "line": line, "name": name})
+        if lines:
+            x, y = _as_one_line(lines).T
+            traces.append({"x": x, "y": y, "mode": "lines", "line": style, "name": name})
     return traces
 
 

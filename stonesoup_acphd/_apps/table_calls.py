@@ -35,7 +35,7 @@ def track_table(table: Any, config: Any = None, smooth: bool = False, **settings
     settings
         The command's flags, with underscores: the properties of `CSVScanReader`, and ``lag``,
         ``seed``, ``still_things``, ``timing``, ``strength``, ``trait``, ``identity``,
-        ``plot`` and ``truth``.
+        ``extent``, ``plot`` and ``truth``.
 
     Raises
     ------

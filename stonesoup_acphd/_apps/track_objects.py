@@ -11,6 +11,7 @@ from stonesoup.types.update import Update
 
 from .._components import checks
 from .._components.filtering.report import Estimates, Report
+from .._components.sensing.clusters import KEYS
 from .._components.tracking.estimates import traits_of_states
 from .._maths.algebra.gaussian import Kernels
 from .files.results.track_columns import TrackColumns
@@ -60,7 +61,9 @@ def _layout_of(states: list[Any], mapping: Sequence[int] | None) -> TrackLayout:
         raise ValueError(
             f"set mapping to the 2 or 3 of the {ndim} dimensions that are the position"
         )
-    extras = {title: None for found in detections for title in found.metadata or ()}
+    extras = {
+        title: None for found in detections for title in found.metadata or () if title not in KEYS
+    }
     modes = max((len(_modes_of(state)) for state in states), default=0)
     mapping, traits = (
         checks.dimensions("mapping", mapping, ndim),

@@ -1,9 +1,9 @@
 """What is known of a target besides its motion, and how well two such beliefs agree.
 
-A *trait* is a small state that is independent of the motion: a number, a class, or whether the
-target is real. A belief about some traits is a column of floats, and zeros are the prior. One
-detection gives such a belief, and so do all those before or after it on a track. So `join` is the
-filter's update, the smoother's backward pass, and its meeting of the two.
+A *trait* is a small state that is independent of the motion: a number, a class, whether the
+target is real, or a sum over its detections. A belief about some traits is a column of floats, and
+zeros are the prior. One detection gives such a belief, and so do all those before or after it on a
+track. So `join` is the filter's update, the smoother's backward pass, and its meeting of the two.
 
 For beliefs A and B under the prior P, the joint belief is A B / P, scaled to one. Its integral is
 their *agreement*: the likelihood that both come from one target, over that for two.
@@ -18,16 +18,17 @@ import numpy as np
 from .arrays import Index, Mask, Matrix, Vector, filled
 from .compiling import compiled
 
-NUMBER, CLASS, REALITY = 0, 1, 2
+NUMBER, CLASS, REALITY, TALLY = range(4)
 SLOTS = 3
 """The values of a class that a belief keeps apart. A fourth puts out the least likely."""
-ROWS = {NUMBER: 4, CLASS: 3 * SLOTS, REALITY: 1}
+ROWS = {NUMBER: 4, CLASS: 3 * SLOTS, REALITY: 1, TALLY: 1}
 """The rows of each kind of trait are:
 
 - NUMBER, whose prior is N(0, 1): the weight of a Gaussian, beside the prior; its mean; one less its
   variance; and the time in seconds for which it holds.
 - CLASS: for each slot, a value's code; its weight, beside the prior; and its prior probability.
 - REALITY: the probability that the target is real, less the prior's.
+- TALLY: a sum, of which the share `change` fades at each detection. Any two agree.
 """
 _SURE = 1e-12
 _EXTREME = 1e100
@@ -163,8 +164,12 @@ def _join(plan: Matrix, a: Matrix, i: int, b: Matrix, j: int, out: Matrix) -> fl
         elif plan[trait, 0] == CLASS:
             agreement *= _join_classes(a, i, b, j, out, row, kept)
             row += 3 * SLOTS
-        else:
+        elif plan[trait, 0] == REALITY:
             agreement *= _join_realities(a, i, b, j, out, row, kept, constant)
+            row += 1
+        else:
+            if len(out):
+                out[row, 0] = kept * a[row, i] + b[row, j]
             row += 1
         agreement = min(max(agreement, 1 / _EXTREME), _EXTREME)
     return agreement

@@ -3,8 +3,10 @@
 from typing import Any
 
 from ..._components import checks
-from ..._components.evidence.cues import columns_of
+from ..._components.evidence.cues import columns_of, extent_among
+from ..._components.evidence.extent import Extent
 from ..._components.evidence.traits import BoxSize
+from ..._components.sensing.clusters import COUNT
 from ..files.results.tracks import BOX
 from ..files.scan_file import ScanFile
 from ..files.sheets.text import InputError
@@ -30,9 +32,11 @@ def match_evidence(updater: Any, scans: ScanFile, hints: Hints) -> None:
                 f"a config uses only the evidence that it states, and this has none of {column!r}; "
                 "to add it, give the config and the same flag to `fit`"
             )
+    has_clusters = extent_among(updater.evidence) is not None
     for cue in updater.evidence:
         for part in (cue.shape, cue.height) if isinstance(cue, BoxSize) else [cue]:
-            part.column = _title_of(part.column, scans)
+            if not isinstance(part, Extent) and not (has_clusters and part.column == COUNT):
+                part.column = _title_of(part.column, scans)
 
 
 def _title_of(column: str, scans: ScanFile) -> str:

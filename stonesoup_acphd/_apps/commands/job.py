@@ -25,7 +25,7 @@ from ..files.sheets.sheet import Sheet
 from ..files.sheets.text import InputError, is_stream
 from ..files.truth import share_frames, share_origin
 from ..frames import Frame, at_scan_times, truth_frames
-from ..plots import Scene, check_plot_path, write_plot
+from ..plots import Scene, check_plot_path, outlines_of, write_plot
 from .evidence_columns import match_evidence
 from .fit import Start, as_files, learned_config
 from .reading import columns_taken, with_frame_rate
@@ -74,7 +74,10 @@ class Job:
             self._truth = self._truth or self._read_truth(run.setup, times)
             self._say_scores(run.setup, tracks)
         if request.plot:
-            scene = Scene(run.points, tracks, self._truth, run.survey.is_reports, self.scans.scale)
+            is_sparse, scale = run.survey.is_reports, self.scans.scale
+            scene = Scene(
+                run.points, tracks, self._truth, is_sparse, scale, outlines_of(run.extents, tracks)
+            )
             write_plot(scene, request.plot, request.detections.name if request.detections else "")
 
     def _read_truth(self, setup: Setup, times: list[datetime]) -> list[Frame]:
@@ -102,9 +105,9 @@ def job_of(request: Request, is_linking: bool = False) -> Iterator[Job]:
     given = request.config
     config = Config.read(given, request.limits) if isinstance(given, Path) else None
     is_learned = given is None or (config is not None and "tracker" not in sections_of(config))
-    if any(request.hints[:2]) and not is_learned:
+    if request.hints.are_for_learning and not is_learned:
         raise InputError(
-            "--still-things and --timing are for learning, but the config has a tracker"
+            "--still-things, --timing and --extent are for learning, but the config has a tracker"
         )
     paths = [request.detections] if request.detections and (is_learned or is_linking) else []
     with as_files(paths, is_learned) as files:

@@ -39,10 +39,8 @@ def _as_arrow(table: Any, job: Job) -> Any:
 def linked_ids(job: Job) -> dict[int, str]:
     """Run a job, and return the id of a track for each line that is on one."""
     links = Links(job.layout())
-    if job.run and job.run.survey.is_reports:
-        job.run.watch = links.note_repeats
     job.fill(links)
-    ids = links.ids()
+    ids = links.ids
     tracks = len({*ids.values()})
     job.request.say(f"{len(ids)} rows are on {tracks} track{'s' * (tracks != 1)}")
     return ids

@@ -22,12 +22,11 @@ from ..._components.sensing.sensors import SensorModel
 from ..._components.tracking.tracker import CPHDTracker
 from ..._maths.fitting.rates import frame_step
 from ..files.detections import CSVScanReader
-from ..files.readings import CARTESIAN, MOST_RADIANS, POLAR, ReadingsFile
+from ..files.readings import AS_METRES, CARTESIAN, MOST_RADIANS, POLAR, ReadingsFile
 from ..files.scale import Scale
 from ..files.scan_file import FileScan, ScanFile
 from ..files.sheets.sheet import Sheet
 from ..files.sheets.text import InputError
-from ..files.spellings.settings import GEOGRAPHIC
 
 _MODELS: dict[tuple[str, ...], Any] = {
     ("elevation", "bearing", "range"): CartesianToElevationBearingRange,
@@ -38,7 +37,7 @@ _MODELS: dict[tuple[str, ...], Any] = {
     ("bearing",): Cartesian2DToBearing,
 }
 """By their columns. The first that a sensor fills is taken."""
-_AS_METRES = dict(zip(GEOGRAPHIC, "yxz", strict=True)) | {"left": "x", "top": "y"}
+_AS_POSITION = AS_METRES | {"left": "x", "top": "y"}
 
 
 class Reading(NamedTuple):
@@ -63,7 +62,7 @@ def columns_taken(scans: ScanFile) -> str:
     taken = [
         f"{table.header[at]!r} as {'a measurement' if name in table.heading.listed_units else name}"
         for name, at in sorted(table.positions.items(), key=lambda item: item[1])
-        if _AS_METRES.get(name, name) not in idle
+        if _AS_POSITION.get(name, name) not in idle
     ]
     return f"taking the columns {', '.join(taken)}"
 
@@ -137,14 +136,14 @@ def _with_models(reader: CSVScanReader, sheets: Sequence[Sheet]) -> CSVScanReade
         wanted = [*map(table.heading.name_of, reader.measurement or ())] or (
             *POLAR[:3],
             *CARTESIAN,
-            *_AS_METRES,
+            *_AS_POSITION,
         )
         for rows in table.chunks():
             kept = table.sound_rows(rows)
             numbers = {name: values[kept] for name, values in rows.numbers.items()}
             sensors = rows.texts["sensor"][kept] if rows.texts else np.full(len(kept), "", object)
             for name in numbers.keys() & wanted:
-                is_given, own = ~np.isnan(numbers[name]), _AS_METRES.get(name, name)
+                is_given, own = ~np.isnan(numbers[name]), _AS_POSITION.get(name, name)
                 for sensor, count in Counter(sensors[is_given].tolist()).items():
                     filled[sensor][own] += count
                 if own in ("z", "elevation") and len(heights) < 2:

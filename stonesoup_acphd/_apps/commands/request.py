@@ -21,21 +21,36 @@ class Hints(NamedTuple):
     strength: Sequence[str] = ()
     trait: Sequence[str] = ()
     identity: str | None = None
+    extent: float | None = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Hints":
         """Take them from flags or keywords. One column may stand for a list of them."""
         values = {name: given[name] for name in cls._fields if given.get(name) is not None}
         for name in values.keys() & {"strength", "trait"}:
-            values[name] = (values[name],) if isinstance(values[name], str) else (*values[name],)
+            columns = [values[name]] if isinstance(values[name], str) else values[name]
+            values[name] = tuple(dict.fromkeys(columns))
         if "identity" in values:
             checks.instance("identity", values["identity"], str)
+        if "extent" in values:
+            values["extent"] = checks.number("extent", values["extent"], 0)
         return cls(**values)
 
     @property
     def roles(self) -> Roles:
         """The columns that are named as evidence."""
-        return Roles(self.strength, self.trait, self.identity)
+        return Roles(self.strength, self.trait, self.identity, extent=self.extent)
+
+    @property
+    def are_for_learning(self) -> bool:
+        """Whether any would have no effect on a config's own tracker."""
+        return bool(self.still_things or self.timing or self.extent is not None)
+
+    def as_saved(self) -> str:
+        """Return them as a checkpoint has them, which leaves out later kinds that are not given."""
+        last = "identity" if self.roles.named else "timing"
+        last = last if self.extent is None else "extent"
+        return repr([*self[: self._fields.index(last) + 1]])
 
 
 def tell(message: str) -> None:

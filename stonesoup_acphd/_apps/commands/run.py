@@ -6,7 +6,7 @@ import signal
 import threading
 import time as clock
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from itertools import islice
@@ -17,7 +17,6 @@ import numpy as np
 
 from ..._components import models
 from ..._components.filtering.report import Report
-from ..._components.sensing.rows import Rows
 from ..._components.tracking.estimates import latest_reports
 from ..._components.tracking.fixed_lag import FixedLagTracker, flush_reports, take_scan_late
 from ..._components.tracking.tracker import smoothed_run, take_scan
@@ -25,7 +24,7 @@ from ..._maths.arrays import Array
 from ..checkpoints import archive
 from ..checkpoints.archive import filter_of
 from ..files.results.track_text import saved_frames
-from ..files.results.tracks import TrackRows
+from ..files.results.tracks import ByTime, TrackRows
 from ..files.scan_file import FileScan, ScanFile
 from ..files.sheets.text import InputError
 from ..frames import scan_positions
@@ -42,12 +41,12 @@ class Run:
         self.request, self.setup, self.scans = request, setup, scans
         self.tracker, self._is_learned = setup.tracker, is_learned
         self.survey = Survey(filter_of(self.tracker), scans, request, is_learned)
-        self.watch: Callable[[Rows], object] | None = None
-        """If this is set, it is shown the rows of each scan."""
         self.points: dict[datetime, Array] = {}
         """The positions (m, 2) of each time's detections, if they are to be drawn or scored."""
-        self.frames: dict[datetime, dict[str, Array]] = {}
+        self.frames: ByTime = {}
         """The positions of the tracks at each time, likewise."""
+        self.extents: ByTime = {}
+        """And their extents on the level, if they have any."""
         self._is_shown = bool(request.plot or request.truth)
         self.notes: dict[str, Any] = {"scans": 0, "input": "", "poses": ""}
         self._due = clock.monotonic() + request.checkpoint_every
@@ -57,8 +56,7 @@ class Run:
     def resume(self, text: IO[bytes]) -> bytes:
         """Go on from any checkpoint, whose rows go into ``text``. Returns their first line."""
         request, self._text = self.request, text
-        hints = request.hints if request.hints.roles.named else request.hints[:2]
-        learned_by = repr([*hints]) if self._is_learned else None
+        learned_by = request.hints.as_saved() if self._is_learned else None
         if request.checkpoint and request.resume and request.checkpoint.exists():
             self.notes = archive.load(self.tracker, request.checkpoint, text, self._is_learned)
             self._check_config(request.checkpoint, learned_by)
@@ -68,7 +66,7 @@ class Run:
         text.seek(0)
         begun, self._has_old_rows = text.readline(), bool(text.readline())
         if self._is_shown and self._has_old_rows:
-            self.frames = saved_frames(text)
+            self.frames, self.extents = saved_frames(text)
         text.seek(0, os.SEEK_END)
         return begun
 
@@ -89,6 +87,7 @@ class Run:
     def filter(self, writer: TrackRows) -> None:
         """Run the tracker to the end of the detections."""
         writer.frames = self.frames if self._is_shown else None
+        writer.extents = self.extents
         is_prompt = self.scans.count is None and not isinstance(self.tracker, FixedLagTracker)
         scans = (
             (time, scan, scan is own[-1]) for time, own in self.scans.by_time() for scan in own
@@ -168,8 +167,6 @@ class Run:
         if self._is_shown:
             self._keep_points(time, measured)
         self.survey.note(time, scan)
-        if self.watch:
-            self.watch(scan.rows)
         self.notes["scans"] += 1
         if self.request.checkpoint:
             self.notes |= _chained(self.notes, time, scan)

@@ -9,9 +9,11 @@ import numpy as np
 
 from ..._components import models
 from ..._components.evidence.cues import Cue, columns_of
+from ..._components.evidence.extent import Extent
 from ..._components.evidence.strengths import Strength, StrengthCurve
 from ..._components.evidence.traits import BoxSize, Identity, NumericTrait
 from ..._components.learning.fit import Fit
+from ..._components.sensing.clusters import COUNT
 from ..._components.sensing.learned_clutter import LearnedRateClutter
 from ..._components.sensing.probabilities import DetectionRate
 from ..._components.sensing.sensors import SensorModel, sensor_of
@@ -40,7 +42,8 @@ _REMARKS = {
     "offset": "What is taken off this sensor's values, to agree with the first.",
     "common_step": "A step that all targets take at once, as when a camera is knocked.",
     "spots": "Where they gather: the place, its standard deviation and its rate.",
-    "evidence": "What the further columns tell.",
+    "evidence": "What the detections tell besides their places.",
+    "spread_weight": "The points that this spread is worth beside a target's own.",
     "logs": "The log likelihood ratio of a target to a false alarm, at each of the values.",
     "ghosts": "The share of new tracks that are false detections which recur.",
     "prob_detect": "The chance of a detection in one scan, or a target's reports a second.",
@@ -88,7 +91,7 @@ def summary_of(found: Fit, scale: Scale) -> list[str]:
         names = ", ".join(sorted(name.lstrip(".") for name in settings.guesses))
         lines.append(("guesses", f"the data do not settle {names}"))
     head = (
-        f"learned from {tracks.recording.size} detections, with {len(tracks)} "
+        f"learned from {tracks.recording.size} {'clusters' if settings.task.extent else 'detections'}, with {len(tracks)} "
         f"track{'s' * (len(tracks) != 1)} among them:"
     )
     return [head, *(f"  {title:<13} {text}" for title, text in lines)]
@@ -161,8 +164,14 @@ def _evidence(found: Fit, scale: Scale) -> Iterator[tuple[str, str]]:
         yield _cue(cue, scale)
     used = {column for cue in cues for column in columns_of(cue)}
     tried = [*task.roles.named, *task.suggested.strength, *task.suggested.trait]
-    if unused := [repr(column) for column in tried if column not in used]:
+    if unused := [repr(column) for column in tried if column not in {*used, COUNT}]:
         yield "not used", f"{', '.join(unused)}: the data do not bear out any use as evidence"
+    if found.grouping:
+        yield (
+            "groups",
+            "close points were taken for separate targets; if each group is one, add "
+            f"--extent {found.grouping:g}",
+        )
     if name := task.suggested.identity:
         yield "not used", f"{name!r}; if it names the targets, add --identity {shlex.quote(name)}"
 
@@ -171,7 +180,14 @@ def _cue(cue: Cue, scale: Scale) -> tuple[str, str]:
     if isinstance(cue, BoxSize):
         height = scale.distance(_number(math.exp(cue.height.mean)))
         return "boxes", f"the noise and the motion are of a box {height} high, and grow with that"
-    column = repr(cue.column)
+    if isinstance(cue, Extent):
+        spreads = " by ".join(scale.distance(_number(own)) for own in dict.fromkeys(cue.spreads))
+        sensors = f" to {', '.join(cue.sensors)}" if cue.sensors else ""
+        text = (
+            f"a target gives about {_number(cue.rate)} points{sensors}, with a spread of {spreads}"
+        )
+        return "clusters", f"{text}; --extent 0 takes each point by itself"
+    column = "the number of points" if cue.column == COUNT else repr(cue.column)
     if isinstance(cue, Strength):
         text = f"{column}{f' of {cue.sensor}' if cue.sensor else ''}"
         if isinstance(cue, StrengthCurve):

@@ -104,8 +104,8 @@ class Survey:
         if close:
             self._warn(
                 f"{close} detections are on tracks that travel together, so a target may "
-                "give several detections a scan. Merge those first, or else raise noise_covar and "
-                f"the clutter's rate. {relearn}"
+                "give several detections a scan. The tracker then needs an Extent, or a wider one, "
+                f"which --extent SPREAD gives it when learning. {relearn}"
             )
         if shifted:
             self._warn(

@@ -21,6 +21,7 @@ from .spellings.settings import ANGLES, GEOGRAPHIC
 from .spellings.units import FACTORS
 
 POLAR = ("elevation", "bearing", "range", "range_rate")
+AS_METRES = dict(zip(GEOGRAPHIC, "yxz", strict=True))
 CARTESIAN = ("x", "y", "z")
 PLACE = ("sensor_x", "sensor_y", "sensor_z")
 SITE = ("sensor_latitude", "sensor_longitude", "sensor_altitude")
@@ -299,11 +300,11 @@ class ReadingsFile:
 
     def _columns(self, model: Any) -> list[str]:
         """Return the names, in a row's values, of what a model measures."""
-        table, as_metres = self.table, dict(zip(GEOGRAPHIC, "yxz", strict=True))
-        has = {as_metres.get(name, name) for name in self._has} | {*("xy" if self.box else "")}
+        table = self.table
+        has = {AS_METRES.get(name, name) for name in self._has} | {*("xy" if self.box else "")}
         if self.reader.measurement:
             columns = [
-                as_metres.get(n, n) for n in map(table.heading.name_of, self.reader.measurement)
+                AS_METRES.get(n, n) for n in map(table.heading.name_of, self.reader.measurement)
             ]
             if model is not None and len(columns) != model.ndim_meas:
                 cause = (

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 from stonesoup.base import Property
 
-from ..._maths.arrays import Matrix, Vector
+from ..._maths.algebra.gaussian import UNLABELLED, Kernels, merge
+from ..._maths.arrays import Index, Matrix, Vector, group, largest
 from ..._maths.traits import REALITY, ROWS, Clues, Trait
 from .. import checks
+from ..sensing.clusters import is_clustered, with_own_noise
 from ..sensing.measurements import MeasurementSet
 from ..sensing.rows import column_of
 from .cells import numbers_of
+from .extent import POINT_COUNT, Extent
 from .strengths import Strength
 from .traits import BoxSize, Described, Identity, TraitModel
 
@@ -29,8 +32,8 @@ def evidence_property() -> Any:
     """Declare ``evidence``, which each family of updaters has after its own properties."""
     return Property(
         default=(),
-        doc="What the detections' metadata tell: any of `Strength`, `NumericTrait`, `ClassTrait`, "
-        "`Identity` and `BoxSize`.",
+        doc="What the detections tell besides their places: any of `Strength`, `NumericTrait`, "
+        "`ClassTrait`, `Identity`, `BoxSize` and `Extent`.",
     )
 
 
@@ -42,6 +45,11 @@ def columns_of(cue: Cue) -> list[str]:
 def box_of(evidence: Sequence[Cue]) -> BoxSize | None:
     """Return the evidence that makes the detections boxes, if there is any."""
     return next((cue for cue in evidence if isinstance(cue, BoxSize)), None)
+
+
+def extent_among(evidence: Sequence[Cue]) -> Extent | None:
+    """Return the evidence that makes the detections points of clusters, if there is any."""
+    return next((cue for cue in evidence if isinstance(cue, Extent)), None)
 
 
 def has_ghosts(evidence: Sequence[Cue]) -> bool:
@@ -85,7 +93,9 @@ class Cues:
         self.plan = np.array(parts, dtype=float).reshape(-1, len(Trait._fields))
         self.box: tuple[BoxSize, slice] | None = self._only(BoxSize)
         self.identity: tuple[Identity, slice] | None = self._only(Identity)
-        self.titles = [title for cue, _ in self.traits for title in cue.titles]
+        self.extent: tuple[Extent, slice] | None = self._only(Extent)
+        self.titles = [POINT_COUNT] if self.extent else []
+        self.titles += [title for cue, _ in self.traits for title in cue.titles]
         if len({*self.titles}) < len(self.titles):
             raise ValueError(f"evidence must not report one trait twice: {self.titles}")
         self._unseen = {column: 0 for cue in evidence for column in columns_of(cue)}
@@ -95,6 +105,30 @@ class Cues:
         if len(found) > 1:
             raise ValueError(f"evidence can have only one {kind.__name__}")
         return found[0] if found else None
+
+    def clustered(self, scan: MeasurementSet, kernels: Kernels, chances: Vector) -> MeasurementSet:
+        """Share out a scan's points, with the help of kernels that have some chances to be seen."""
+        if self.extent is None:
+            return scan
+        extent, rows = self.extent
+        if scan.detections and not is_clustered(scan):
+            targets = self.targets_of(kernels.weighted(kernels.weights * chances))
+            scan = extent.clustered(scan, targets.beside(traits=targets.side["traits"][rows]))
+        return with_own_noise(scan) if is_clustered(scan) else scan
+
+    def targets_of(self, kernels: Kernels) -> Kernels:
+        """Return one kernel for each label, with the traits of its heaviest."""
+        labels, index = group(kernels.labels)
+        merged = merge(Kernels(*kernels[:4]), index, len(labels))
+        merged = merged.beside(traits=self.heaviest_traits(kernels, index, len(labels)))
+        return merged.take((labels != UNLABELLED).nonzero()[0])
+
+    def heaviest_traits(self, kernels: Kernels, groups: Index, size: int) -> Matrix:
+        """Return the traits of the heaviest kernel in each of some groups, or the prior."""
+        if "traits" not in kernels.side or not len(groups):
+            return np.zeros((self.size, size))
+        heaviest = largest(groups, kernels.weights, size)
+        return kernels.side["traits"].take(heaviest, 1) * (heaviest >= 0)
 
     def read(self, scan: MeasurementSet) -> Clues:
         """Return what the detections of a scan tell."""
@@ -152,8 +186,11 @@ class Cues:
 
     def described(self, beliefs: Matrix, names: Mapping[float, str]) -> Described:
         """Return what some targets report of their traits."""
-        values = [own for cue, rows in self.traits for own in cue.values(beliefs[rows], names)]
-        return dict(zip(self.titles, values, strict=True))
+        return {
+            title: values
+            for cue, rows in self.traits
+            for title, values in zip(cue.titles, cue.values(beliefs[rows], names), strict=True)
+        }
 
 
 def _seconds(time: datetime) -> float:

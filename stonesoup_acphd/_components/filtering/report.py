@@ -12,7 +12,8 @@ from ..._maths.algebra.unscented import Scaling
 from ..._maths.arrays import Array, Index
 from .. import models
 from ..evidence.cues import Cues
-from ..sensing.rows import metadata_at
+from ..sensing.clusters import COUNT
+from ..sensing.rows import column_of, metadata_at
 
 _BLURRED = 1 / 6
 """A missed box is reported while its centre's deviation is below this share of its size. At twice
@@ -49,6 +50,14 @@ class Estimates(NamedTuple):
         nothing = np.full((len(self.scans), len(kernels.weights)), -1)
         every = Kernels.concatenate([self.kernels, kernels])
         return Estimates(every, self.scans, np.concatenate([self.sources, nothing], axis=1))
+
+    def point_counts(self) -> list[int | None]:
+        """Return the number of points that fed each target, or None if none did."""
+        totals = np.zeros(self.sources.shape[1], dtype=int)
+        for scan, columns in zip(self.scans, self.sources, strict=True):
+            counts = [own or 1 for own in column_of(scan, COUNT) or [1] * len(scan)]
+            totals += np.append(counts, 0).astype(int)[columns]
+        return [own or None for own in totals.tolist()]
 
     def metadata(self, at: int) -> Mapping[str, Any]:
         """Return the metadata of all the detections that fed a target."""

@@ -182,6 +182,8 @@ class IntensityUpdater(SensingUpdater):
         prob_detect = over_kernels("prob_detect", chance, scan, kernels.means, kernels.covars)
         if (in_sight := models.in_sight(motion, kernels)) is not None:
             prob_detect = prob_detect * in_sight
+        if cues := cues_of(self):
+            scan = _with_clues(cues.clustered(scan, kernels, prob_detect), cues)
         known = context.clutter.get(scan.sensor, sensor.clutter)
         new, undetected = 0.0, context.undetected
         if undetected is not None:
@@ -250,7 +252,8 @@ class IntensityUpdater(SensingUpdater):
         raise ValueError(
             f"the {len(inputs.clutter)} detections at {inputs.scan.timestamp} lie so close "
             f"together that they make more than the limit of {self.max_pairs} pairs with the "
-            "kernels; cluster them first, or set max_pairs to raise it"
+            "kernels; if targets give many points, add an Extent to the evidence (--extent); if "
+            "not, set max_pairs to raise it"
         )
 
     def _start_targets(
@@ -310,8 +313,6 @@ def scans_for(
     for scan in scans:
         for model, _ in scan.filled_groups:
             _check_ndim(model, ndim)
-    if cues := cues_of(updater):
-        scans = [_with_clues(scan, cues) for scan in scans]
     return scans
 
 
@@ -353,7 +354,7 @@ def reach_of(
     """
     if len(scans) != 1 or not scans[0].exposure or scans[0].delays is not None:
         return None
-    if scans[0].clues is not None and scans[0].clues.scaling:
+    if (cues := cues_of(updater)) and (cues.box or cues.extent):
         return None
     (scan,), sensor = scans, sensor_of(updater, scans[0].sensor)
     if sensor.prob_detect.view or updater.common_step or models.visibilities(motion) is not None:

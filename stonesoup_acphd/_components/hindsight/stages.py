@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._maths.algebra.gaussian import UNLABELLED, Kernels, merge
 from ..._maths.algebra.unscented import ArrayModel, Scaling
-from ..._maths.arrays import Array, Index, group, largest, log
+from ..._maths.arrays import Array, Index, log
 from ..._maths.counting.terms import CountTerms
 from ..._maths.matching.potentials import Gate
 from ..._maths.smoothing import (
@@ -22,6 +22,7 @@ from ..._maths.smoothing import (
 )
 from ..._maths.traits import join
 from .. import checks, models
+from ..evidence.cues import Cues
 from ..filtering.belief import Belief
 from ..filtering.birth import MeasurementBirth, UniformBirth
 from ..filtering.gate import GatedGroup, conditioned, delayed, gate_scan
@@ -94,7 +95,6 @@ class Stager:
         visibilities = models.visibilities(self.motion)
         self._in_sight = np.ones(1) if visibilities is None else visibilities
         self.cues = cues_of(updater)
-        self.has_traits = bool(self.cues and self.cues.size)
         self._modes: dict[timedelta, models.Modes] = {}
         self._sensors: dict[int, tuple[Any, list[Any]]] = {}
 
@@ -103,13 +103,9 @@ class Stager:
         ndim = self.motion.ndim_state
         has_mass = prior is not None and len(prior)
         kernels = kernels_of(prior) if has_mass else Kernels.empty(ndim)  # type: ignore[arg-type]
-        traits, kernels = kernels.side.get("traits"), Kernels(*kernels[:4])
-        labels, index = group(kernels.labels)
-        known = merge(kernels, index, len(labels)).take((labels != UNLABELLED).nonzero()[0])
-        if self.cues and self.has_traits:
-            heaviest = largest(index, kernels.weights, len(labels))[labels != UNLABELLED]
-            blank = np.zeros((self.cues.size, len(heaviest)))
-            known = known.beside(traits=blank if traits is None else traits.take(heaviest, 1))
+        known = (self.cues or Cues(())).targets_of(kernels)
+        known = known if self.cues and self.cues.size else Kernels(*known[:4])
+        kernels = Kernels(*kernels[:4])
         existences = known.weights.clip(_SURE, 1 - _SURE)
         odds = np.log(existences / (1 - existences))
         heads = Heads.of(
@@ -141,7 +137,7 @@ class Stager:
         starts = Kernels.concatenate(found or [Kernels.empty(len(kernels.means))])
         if len(found) > 1 or left is None:
             starts = merge(starts, starts.labels, count)
-        if scan.clues and self.has_traits:
+        if scan.clues and len(scan.clues.beliefs):
             starts = starts.beside(traits=scan.clues.beliefs)
         odds = log(starts.weights) - _log_clutter(record.clutter)
         if scan.clues and scan.clues.may_start is not None:

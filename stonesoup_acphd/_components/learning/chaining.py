@@ -8,6 +8,7 @@ from ..._maths.algebra.inversion import tangents
 from ..._maths.arrays import Array, Index, Matrix, group, wrap
 from ..._maths.fitting.chains import Chains
 from ..evidence.traits import BoxSize
+from ..sensing.clusters import blurs_of, is_clustered
 from .tracks import Tracks
 
 _LONGEST = 60
@@ -40,6 +41,7 @@ def chained(tracks: Tracks, channels: dict[str, Index], most: int, box: BoxSize 
     width, ndim = max(map(len, channels.values())), len(states)
     slopes, points = np.zeros((len(hits), width, ndim)), np.zeros((len(hits), width))
     owners, columns = np.full((len(hits), width), -1), rows - table.firsts[looks]
+    blurs = np.zeros(points.shape)
     order = looks.argsort(kind="stable")
     for same in np.split(order, np.diff(looks[order]).nonzero()[0] + 1):
         scan = recording.looks[looks[same[0]]].measured
@@ -51,6 +53,8 @@ def chained(tracks: Tracks, channels: dict[str, Index], most: int, box: BoxSize 
             points[own, :size] = wrap(scan.points[:, columns[own]] - images, arrays.angles).T
             slopes[own, :size] = tangent.transpose(2, 0, 1)
         owners[same, :size] = channels[scan.sensor]
+        if is_clustered(scan):
+            blurs[same, :size] = blurs_of(scan).T[columns[same]]
     points += np.einsum("hpd,dh->hp", slopes, steadied)
 
     firsts = np.append(0, ends[:-1])
@@ -64,7 +68,7 @@ def chained(tracks: Tracks, channels: dict[str, Index], most: int, box: BoxSize 
     gaps = np.diff(table.times[rows], prepend=0).clip(0)
     gaps[firsts] = gaps[firsts + 1]
     microseconds, index = group(np.rint(1e6 * gaps).astype(int))
-    chains = Chains(ends, starts, slopes, points, owners.ravel())
+    chains = Chains(ends, starts, slopes, points, owners.ravel(), blurs)
     return Chained(chains, microseconds / 1e6, index, states)
 
 

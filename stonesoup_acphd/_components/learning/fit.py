@@ -9,8 +9,9 @@ import numpy as np
 
 from ..._maths.fitting.timing import is_uneven, returns_late, sweep_period
 from .. import checks
-from ..evidence.cues import box_of
+from ..evidence.cues import box_of, extent_among
 from ..filtering.proposals.mixture import GaussianMixtureUpdater
+from ..sensing.clusters import COUNT
 from ..sensing.measurements import MeasurementSet, size_of
 from ..sensing.probabilities import DetectionRate
 from ..sensing.scans import Scan, as_scan, scans_of
@@ -19,6 +20,7 @@ from ..tracking.tracker import CPHDTracker
 from .adapting import adapted
 from .learner import first_score, learn
 from .parts.cue_choice import box_guess
+from .parts.extent_choice import ExtentChoice, chosen_extent, clustered_recording
 from .parts.roles import Roles
 from .recording import NothingToLearnError, Recording, Scans
 from .rounding import rounded
@@ -45,6 +47,8 @@ class Fit(NamedTuple):
     tracker: CPHDTracker
     settings: Settings
     tracks: Tracks
+    grouping: float | None = None
+    """The spread of any groups of points that were taken for several targets each."""
 
 
 def fit_scans(
@@ -109,27 +113,45 @@ def fit(
         or not recording.has_own_models
         or (can_override and not recording.has_own_noise)
     )
+    roles.check(recording.titles)
+    extent, grouping = _extent_choice(recording, start, roles.extent, is_reports)
+    recording = clustered_recording(recording, extent) if extent else recording
     scales = scales_of(recording, is_reports)
     task = Task(
         recording, scales, is_reports, has_echoes, start, frozenset(known), learns_noise, is_radar
     )
-    task = _with_evidence(task, roles)
+    task = _with_evidence(task._replace(extent=extent), roles)
     finds_echoes = not (still_things or is_radar or is_reports or task.box)
     _, settings, tracks, _ = learn(task, finds_echoes, advance)
     overrides = learns_noise and recording.has_own_models and not is_posed_by_reader
     if start is not None:
         return Fit(adapted(start, settings, overrides), settings, tracks)
-    return Fit(settings.tracker(recording, overrides), settings, tracks)
+    return Fit(settings.tracker(recording, overrides), settings, tracks, grouping)
+
+
+def _extent_choice(
+    recording: Recording, start: CPHDTracker | None, spread: float | None, is_reports: bool
+) -> ExtentChoice:
+    """Settle whether targets give clusters. A given tracker gets them only if the user says so."""
+    if start is not None and (own := extent_among(start.updater.evidence)):
+        if spread is not None:
+            raise ValueError("extent (--extent) is given, but the tracker has an Extent already")
+        return ExtentChoice(own)
+    is_sought = start is None and not is_reports
+    if spread == 0 or (spread is None and not is_sought):
+        return ExtentChoice()
+    return chosen_extent(recording, spread)
 
 
 def _with_evidence(task: Task, roles: Roles) -> Task:
     """Settle which columns are tried. A given tracker gets only those that the user names."""
-    titles = task.recording.titles
-    roles.check(titles)
     if task.given:
         return task._replace(roles=roles, box=box_of(task.given.updater.evidence))
     box = box_guess(task.recording) if roles.is_boxes else None
-    return task._replace(roles=roles, suggested=roles.suggested(titles), box=box)
+    suggested = roles.suggested(task.recording.titles)
+    if task.extent:  # false clusters have few points
+        suggested = suggested._replace(strength=[*suggested.strength, COUNT])
+    return task._replace(roles=roles, suggested=suggested, box=box)
 
 
 def checked_recording(runs: Sequence[Scans], start: CPHDTracker | None) -> Recording:

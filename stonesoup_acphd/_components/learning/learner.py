@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._maths.arrays import Mask
 from .parts.cue_choice import CueChoice
+from .parts.ghosts import reflections_among
 from .parts.kinematics import offset_sensors
 from .parts.lives import Lives
 from .recording import NoTargetsError, NothingToLearnError, Recording
@@ -116,6 +117,9 @@ def scored(settings: Settings, recording: Recording, advance: Advance) -> Scored
         every, tracks = tracks, tracks.moving(settings.kinematics.variances, task.has_inertia)
         score += np.log((1 - masses[tracks.is_free & ~every.is_free]).clip(_LEAST_FALSE)).sum()
         is_false = tracks.is_free
+    if task.extent:
+        every, tracks = tracks, tracks.those(~reflections_among(tracks))
+        is_false |= tracks.is_free & ~every.is_free
     return Scored(-math.inf if math.isnan(score) else score, settings, tracks, is_false)
 
 
@@ -123,6 +127,11 @@ def first_score(task: Task) -> float:
     """Return the best start's score with its timing, on windows that do not depend on that."""
     looks = _FOR_STARTS.reports
     few = windows_of(task.recording, looks, _FOR_STARTS.detections, looks)
+    return start_score(task, few)
+
+
+def start_score(task: Task, few: Recording) -> float:
+    """Return the best start's score on some windows, with its timing."""
     best = _best_start(task, few, lambda: None)
     return best.score + best.settings.sightings.of_timing(best.tracks)
 

@@ -286,6 +286,14 @@ class Recording:
                 part.coverages[name] = own._replace(bounds=bounds, finest=whole.finest)
         return part
 
+    def with_scans(self, scans: Sequence[MeasurementSet]) -> "Recording":
+        """Return a recording of the same looks, each with other detections."""
+        looks = [
+            self._look(scan.timestamp, scan, None, look.run)
+            for scan, look in zip(scans, self.looks, strict=True)
+        ]
+        return self.part(looks, 1.0)
+
     def _look(self, time: datetime, scan: Scan | MeasurementSet, model: Any, run: int) -> Look:
         measured = (
             scan if isinstance(scan, MeasurementSet) else MeasurementSet.of(scan, time, model)

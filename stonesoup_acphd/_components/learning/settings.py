@@ -1,11 +1,9 @@
 """All that is learned, part by part, and the tracker that it stands for."""
 
-import copy
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from stonesoup.types.array import CovarianceMatrix
 
 from ..._maths.arrays import Array, Mask
 from .. import models
@@ -184,13 +182,5 @@ def _margin(task: Task, sightings: Sightings) -> float:
 
 
 def with_noise(model: Any, deviations: Array) -> Any:
-    """Return a copy of a measurement model with other deviations, and the same correlations."""
-    model = copy.copy(model)
-    if hasattr(model, "model_list"):
-        parts = np.split(deviations, np.cumsum([part.ndim_meas for part in model.model_list])[:-1])
-        model.model_list = [*map(with_noise, model.model_list, parts)]
-        return model
-    covar = models.measurement(model).noise
-    scales = deviations / np.sqrt(covar.diagonal())
-    model.noise_covar = CovarianceMatrix(rounded(covar * np.outer(scales, scales)))
-    return model
+    """Return a copy of a measurement model with other deviations, as a config states it."""
+    return models.with_noise(model, deviations, rounded)

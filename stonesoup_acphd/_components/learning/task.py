@@ -9,6 +9,7 @@ import numpy as np
 from ..._maths.arrays import Array
 from ..._maths.fitting.links import next_distances
 from ..._maths.fitting.timing import revisits
+from ..evidence.extent import Extent
 from ..evidence.traits import BoxSize
 from ..tracking.tracker import CPHDTracker
 from .parts.roles import Roles
@@ -59,6 +60,8 @@ class Task(NamedTuple):
     """The others that may be."""
     box: BoxSize | None = None
     """If the detections are boxes, whose noise grows with their height."""
+    extent: Extent | None = None
+    """If targets give many points. The recording is then of the centres of their clusters."""
 
     def knows(self, name: str, sensor: str = "") -> bool:
         """Tell whether one of the given tracker's values is to be held."""

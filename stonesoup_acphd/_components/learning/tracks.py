@@ -9,6 +9,7 @@ from ..._maths.algebra.unscented import ArrayModel
 from ..._maths.arrays import Array, Index, Mask, Matrix, wrap
 from ..._maths.fitting.links import between, travel_of
 from ..hindsight.history import HistoryEntry
+from ..sensing.clusters import blurs_of
 from .recording import Recording
 
 LEAST_HITS = 3
@@ -120,7 +121,8 @@ class Tracks:
         states[mapping] = np.where(np.isnan(places), states[mapping], places)
         scan = self.recording.looks[self.looks[hits[0]]].measured
         model = scan.arrays(scan.groups[0].model)
-        seen, deviations = model(states), np.sqrt(variances[scan.sensor])[:, None]
+        blur = blurs_of(scan)[:, self.rows[hits[0]] - table.firsts[self.looks[hits[0]]]]
+        seen, deviations = model(states), np.sqrt(variances[scan.sensor] + blur)[:, None]
         reach, significance = travel_of(wrap(seen - seen[:, :1], model.angles) / deviations)
         if significance <= _MOVED or reach <= _LEAST_REACH:
             return False

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._maths.algebra.gaussian import Kernels
-from ..._maths.arrays import Array, Index, largest
+from ..._maths.arrays import Array, largest
 from ..._maths.fitting.links import likeliest_links
 from ..filtering.states import first_belief
 from ..filtering.step import filter_step
@@ -37,7 +37,10 @@ class Trial:
         self._records = [entry.record for history in self._runs for entry in history]
         self.log_likelihood = sum(record.log_likelihood for record in self._records)
         pairs = zip(recording.table.firsts, recording.looks, self._records, strict=True)
-        self._rows = [first + _as_given(look.measured, own.scan) for first, look, own in pairs]
+        self._rows = [
+            first + (np.arange(look.size) if own.scan.given is None else own.scan.given)
+            for first, look, own in pairs
+        ]
 
     @property
     def masses(self) -> Array:
@@ -96,10 +99,3 @@ def _of_targets(history: History, survival: float) -> History:
         HistoryEntry(record, columns[is_kept], tracks.take(is_kept.nonzero()[0]))
         for (record, columns, tracks), is_kept in zip(history, kept, strict=True)
     ]
-
-
-def _as_given(given: MeasurementSet, taken: MeasurementSet) -> Index:
-    """Return where the detections that a filter took are in the scan, which may repeat reports."""
-    if len(taken.detections) == len(given.detections):
-        return np.arange(len(given.detections))
-    return np.sort(np.unique(given.points, axis=1, return_index=True)[1])

@@ -22,7 +22,7 @@ from .motion import (
     transition,
     visibilities,
 )
-from .observation import coordinate_names, likelihoods, measurement
+from .observation import coordinate_names, likelihoods, measurement, with_noise
 from .poses import fingerprint, moved_to, pose, stands_still
 from .switching import switches_over
 
@@ -53,4 +53,5 @@ __all__ = [
     "switches_over",
     "transition",
     "visibilities",
+    "with_noise",
 ]

@@ -1,6 +1,8 @@
 """Measurement models on float arrays, with fast paths under the same rule as in `steps`."""
 
+import copy
 import warnings
+from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 
@@ -14,7 +16,7 @@ from stonesoup.models.measurement.nonlinear import (
     RangeRangeRateBinning,
 )
 from stonesoup.types.angle import Azimuth, Bearing, Elevation
-from stonesoup.types.array import StateVector, StateVectors
+from stonesoup.types.array import CovarianceMatrix, StateVector, StateVectors
 from stonesoup.types.detection import Detection
 from stonesoup.types.state import State
 
@@ -93,6 +95,20 @@ def _radar(
 @lru_cache(maxsize=16)
 def _planar_rotation(angles: bytes) -> Array:
     return np.array(build_rotation_matrix(np.frombuffer(angles)[:, None])[:2, :2], float, order="C")
+
+
+def with_noise(model: Any, deviations: Array, tidy: Callable[[Array], Array] = np.asarray) -> Any:
+    """Return a copy of a model with other deviations, and the same correlations."""
+    model = copy.copy(model)
+    if hasattr(model, "model_list"):
+        parts = np.split(deviations, np.cumsum([part.ndim_meas for part in model.model_list])[:-1])
+        pairs = zip(model.model_list, parts, strict=True)
+        model.model_list = [with_noise(part, own, tidy) for part, own in pairs]
+        return model
+    covar = measurement(model).noise
+    scales = deviations / np.sqrt(covar.diagonal())
+    model.noise_covar = CovarianceMatrix(tidy(covar * np.outer(scales, scales)))
+    return model
 
 
 def planar_rotation(model: CartesianToBearingRange) -> Array:

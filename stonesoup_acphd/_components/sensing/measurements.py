@@ -46,6 +46,7 @@ class MeasurementSet(NamedTuple):
     exposure: float = 0.0  # the seconds since the sensor's last scan, if it gives reports
     noise: Array | None = None  # (p, p), if it replaces that of the models
     clues: Clues | None = None  # if the updater has evidence
+    given: Index | None = None  # (m,), where each was in the scan as given, if some have moved
 
     @classmethod
     def of(

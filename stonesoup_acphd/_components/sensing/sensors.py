@@ -13,6 +13,7 @@ from stonesoup.types.detection import Detection, GaussianDetection
 
 from .. import checks, models
 from ..shortcuts import values_of
+from .clusters import is_clustered, with_equals_as_one
 from .clutter import ClutterDensity
 from .measurements import MeasurementSet, size_of
 from .probabilities import Chance, DetectionRate, StateProbability, check_chance
@@ -210,8 +211,16 @@ def _has_pose(scan: MeasurementSet, sensor: Sensor, last: MeasurementSet | None)
     if is_stated or not isinstance(chance, StateProbability):
         return True
     if last is not None:
-        return last.position is None or (last.groups[0].model is model and is_placed)
+        return last.position is None or (is_placed and _is_by(last, model))
     return model is not None or getattr(chance, "position", None) is not None
+
+
+def _is_by(scan: MeasurementSet, model: Any) -> bool:
+    """Tell whether a scan had some model. Clusters have copies of it, with their own noise."""
+    own = scan.groups[0].model
+    if is_clustered(scan):
+        return models.fingerprint(own)[:2] == models.fingerprint(model)[:2]
+    return own is model
 
 
 def _as_taken(
@@ -225,10 +234,8 @@ def _as_taken(
         scan = scan._replace(noise=models.measurement(model).noise)
     if not isinstance(chance, DetectionRate):
         return scan
-    if len(scan.detections) > 1:  # several receivers can pass on the same report
-        firsts = np.unique(scan.points, axis=1, return_index=True)[1]
-        if len(firsts) < len(scan.detections):
-            scan = scan.take(np.sort(firsts))
+    if len(scan.detections) > 1:
+        scan = with_equals_as_one(scan)
     seconds = (
         0.0 if last is None else checks.elapsed(last.timestamp, scan.timestamp).total_seconds()
     )

@@ -118,11 +118,8 @@ def extract_from(
 def with_heaviest_traits(cues: Cues, estimates: Estimates, kernels: Kernels) -> Estimates:
     """Give each estimate the traits of its label's heaviest kernel, and leave out the ghosts."""
     found = estimates.kernels
-    traits = np.zeros((cues.size, len(found.labels)))
-    if "traits" in kernels.side:
-        owners = first_with(found.labels, kernels.labels)
-        heaviest = largest(owners, kernels.weights, len(found.labels))
-        traits = kernels.side["traits"].take(heaviest, 1) * (heaviest >= 0)
+    owners = first_with(found.labels, kernels.labels)
+    traits = cues.heaviest_traits(kernels, owners, len(found.labels))
     shown, found = reportable(cues, found.beside(traits=traits), estimates.is_fed)
     return Estimates(found, estimates.scans, estimates.sources.take(shown, 1))
 

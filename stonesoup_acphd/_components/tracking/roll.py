@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import checks
 from ..evidence.cues import Cues
+from ..evidence.extent import POINT_COUNT
 from ..evidence.traits import Identity
 from ..filtering.belief import Outcome
 from ..filtering.report import Report
@@ -111,5 +112,7 @@ def with_names(report: Report, cues: Cues | None, names: Vocabulary, roll: Roll)
     """Return a report with its traits in words, and with the ids that its names call for."""
     if cues is None or not (cues.traits and report.ids):
         return report
-    report = report._replace(traits=cues.described(report.estimates.kernels.side["traits"], names))
+    counts = {POINT_COUNT: report.estimates.point_counts()} if cues.extent else {}
+    traits = cues.described(report.estimates.kernels.side["traits"], names)
+    report = report._replace(traits={**counts, **traits})
     return report._replace(ids=roll.call(cues.identity[0], report)) if cues.identity else report

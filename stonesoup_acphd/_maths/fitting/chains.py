@@ -21,6 +21,7 @@ class Chains(NamedTuple):
     slopes: Stack  # (H, p, d), of the measurement
     points: Matrix  # (H, p), which are the slopes times the state, plus an offset and noise
     channels: Index  # (H p,), whose offset and noise each value has; -1 where a sensor has no more
+    blurs: Matrix  # (H, p), the variance that each value has besides that of its channel
 
 
 class Channels(NamedTuple):
@@ -176,7 +177,7 @@ def _condition(
                         spare[0, j] += slope * covars[mode, i, j]
             for j in range(ndim):
                 spread += chains.slopes[at, row, j] * spare[0, j]
-            spread = max(spread, 0.0) + channels.variances[channel]
+            spread = max(spread, 0.0) + channels.variances[channel] + chains.blurs[at, row]
             for i in range(ndim):
                 gain = spare[0, i] / spread
                 means[mode, i] += gain * innovation

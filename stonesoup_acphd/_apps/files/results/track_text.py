@@ -10,10 +10,10 @@ from typing import IO
 
 import numpy as np
 
-from ...._maths.arrays import Array
+from ...._components.evidence.cells import numbers_of
 from ...._maths.spelling import spelled_rows
 from ..output import as_cells, as_text, csv_line
-from .tracks import MODE, Block, TrackLayout, TrackRows
+from .tracks import LEVEL_EXTENT, MODE, Block, ByTime, TrackLayout, TrackRows
 
 _ROUGH = ("existence", "mass", "var_", "cov_", MODE)
 """The columns that get 6 digits, where a position gets 12."""
@@ -55,11 +55,15 @@ class TrackWriter(TrackRows):
         self._send("\n".join([*lines, ""]).encode())
 
 
-def saved_frames(stream: IO[bytes]) -> dict[datetime, dict[str, Array]]:
-    """Return the positions in the rows of a checkpoint, as `TrackRows.frames` has them."""
+def saved_frames(stream: IO[bytes]) -> tuple[ByTime, ByTime]:
+    """Return the positions and the extents in the rows of a checkpoint, as `TrackRows` has them."""
     stream.seek(0)
-    frames: dict[datetime, dict[str, Array]] = defaultdict(dict)
+    frames: ByTime = defaultdict(dict)
+    extents: ByTime = defaultdict(dict)
     for row in csv.DictReader(io.StringIO(stream.read().decode())):
         position = [float(row[axis]) for axis in ("xyz" if list(row)[4] == "z" else "xy")]
-        frames[datetime.fromisoformat(row["time"])][row["track_id"]] = np.array(position)
-    return frames
+        time, name = datetime.fromisoformat(row["time"]), row["track_id"]
+        frames[time][name] = np.array(position)
+        if all(map(row.get, LEVEL_EXTENT)):
+            extents[time][name] = numbers_of([row[title] for title in LEVEL_EXTENT])
+    return frames, extents

@@ -20,6 +20,9 @@ from ..spellings.settings import BOX_PARTS, GEOGRAPHIC
 
 MODE = "mode_probability_"
 BOX = BOX_PARTS[:4]
+LEVEL_EXTENT = "extent_xx", "extent_xy", "extent_yy"
+ByTime = dict[datetime, dict[str, Array]]
+"""Some numbers of each track, by the time and by its id."""
 
 
 @lru_cache(maxsize=2**14)
@@ -151,8 +154,10 @@ class TrackRows(ABC):
     def __init__(self, layout: TrackLayout) -> None:
         self.layout = layout
         self.count = 0
-        self.frames: dict[datetime, dict[str, Array]] | None = None
+        self.frames: ByTime | None = None
         """If this is set, the position in each row is also put here, by its time and its id."""
+        self.extents: ByTime = {}
+        """And here its `LEVEL_EXTENT`, if it has one."""
         self._time: datetime | None = None
         self._held: Block | None = None
 
@@ -180,6 +185,12 @@ class TrackRows(ABC):
         if self.frames is not None:
             positions = block.numbers[:, : len(self.layout.mapping)].copy()
             self.frames[self._time] = dict(zip(block.ids, positions, strict=True))
+            traits = dict(
+                zip(self.layout.traits, block.extras[len(self.layout.extras) :], strict=True)
+            )
+            if LEVEL_EXTENT[0] in traits:
+                extents = np.array([traits[title] for title in LEVEL_EXTENT], dtype=float).T
+                self.extents[self._time] = dict(zip(block.ids, extents, strict=True))
 
     def saved(self) -> tuple[str | None, dict[str, Any]]:
         """Return the time of the held rows, and by their ids their numbers and further cells."""

@@ -9,8 +9,11 @@ from ...._maths.arrays import Mask, Vector
 from ...._maths.fitting.curves import mixed_gain
 from ...evidence.cells import named
 from ...evidence.cues import STRONGEST, Cue, columns_of
+from ...evidence.extent import Extent
 from ...evidence.strengths import Strength
 from ...evidence.traits import BoxSize, Identity, NumericTrait, heights_and_shapes
+from ...mixins import changed
+from ...sensing.clusters import COUNT
 from ..recording import Recording
 from ..rounding import rounded
 from ..task import Task
@@ -39,10 +42,9 @@ class CueChoice(NamedTuple):
 
     @classmethod
     def guess(cls, task: Task) -> "CueChoice":
-        """Make that which needs no proof: a given tracker's own, the boxes and an identity."""
+        """Make that which needs no proof: a given tracker's, boxes, clusters and an identity."""
         cues = [*_given(task)]
-        if task.box is not None and task.box not in cues:
-            cues.append(task.box)
+        cues += [own for own in (task.box, task.extent) if own is not None and own not in cues]
         if column := task.roles.identity:
             names = {named(cell) for cell in task.recording.cells(column)}
             speed = rounded(_FASTER * task.scales.steps[-1] / task.scales.seconds, 2)
@@ -115,6 +117,9 @@ def _refitted(task: Task, cue: Cue, tracks: Tracks) -> Cue:
     recording, unit = tracks.recording, task.scales.seconds
     if cue in _given(task):
         return cue
+    if isinstance(cue, Extent):
+        counts = np.nan_to_num(recording.numbers(COUNT)[tracks.rows])
+        return changed(cue, rate=rounded(counts[counts > 0].mean(), 2)) if counts.any() else cue
     if isinstance(cue, BoxSize):
         pairs = zip((cue.height, cue.shape), _box_values(recording), strict=True)
         return BoxSize(

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ...._maths.arrays import Mask, Vector
+from ...sensing.clusters import COUNT
 from ..tracks import Tracks
 
 _ROUNDS = 6
@@ -22,6 +23,8 @@ _CONFIDENT = 0.4
 _FEW = 4
 _SHORTER = 2.0
 """Weak tracks are ghosts, and not faint targets, if the others last so many times as long."""
+_SPARSE, _FITFUL = 0.4, 0.7
+"""A reflection has less than that share of the usual points, in less than this of the scans."""
 
 
 class Ghosts(NamedTuple):
@@ -88,6 +91,23 @@ def ghosts_among(
     if (realities < 0.5).sum() < _FEW or kinds.real_size < _SHORTER * kinds.ghost_size:
         return None
     return Ghosts(realities < 0.5, 1 - kinds.share, slope * (knots - boundary) + kinds.lasting)
+
+
+def reflections_among(tracks: Tracks) -> Mask:
+    """Tell which tracks of clusters are multipath: they have few points, and only now and then.
+
+    The model would otherwise learn from them that targets hide and may be small, and follow them.
+    """
+    table, counts = tracks.recording.table, tracks.recording.numbers(COUNT)[tracks.rows]
+    if not (is_counted := ~np.isnan(counts)).any():
+        return np.zeros(len(tracks), dtype=bool)
+    names, counts = tracks.names[is_counted], counts[is_counted]
+    hits, points = (np.bincount(names, own, len(tracks)) for own in (None, counts))
+    is_counting = np.isin(table.sensors, table.sensors[tracks.looks[is_counted]])
+    so_far = is_counting.cumsum()[tracks.looks]
+    looks = so_far[tracks.lasts] - so_far[tracks.firsts] + 1
+    usual = np.average(points[names] / hits[names], weights=counts)
+    return (points < _SPARSE * usual * hits) & (hits < _FITFUL * looks)
 
 
 def _stabilised(*parts: Vector) -> list[Vector]:

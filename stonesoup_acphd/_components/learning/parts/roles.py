@@ -33,13 +33,15 @@ def is_a_size(title: str) -> bool:
 
 
 class Roles(NamedTuple):
-    """The columns for each kind of evidence."""
+    """The columns for each kind of evidence, and what else the user says of that."""
 
     strength: Sequence[str] = ()
     trait: Sequence[str] = ()
     identity: str | None = None
     ignore: Sequence[str] = ()
     is_boxes: bool = False
+    extent: float | None = None
+    """The spread of a target's points, if the user gives it; 0 if each gives only one."""
 
     @property
     def named(self) -> list[str]:
@@ -47,7 +49,7 @@ class Roles(NamedTuple):
         return [*self.strength, *self.trait, *([self.identity] if self.identity else [])]
 
     def respelled(self, spelled: Callable[[str], str]) -> "Roles":
-        """Return the same columns under other titles, each once in its role."""
+        """Return the same columns under other titles."""
         return self._replace(
             strength=[*dict.fromkeys(map(spelled, self.strength))],
             trait=[*dict.fromkeys(map(spelled, self.trait))],

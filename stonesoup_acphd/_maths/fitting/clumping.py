@@ -1,0 +1,164 @@
+"""Whether points come in clumps, how wide those are, and whether they keep their pattern."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.spatial import cKDTree
+
+from ..algebra.gaussian import Kernels
+from ..arrays import Index, Matrix, Vector
+from ..extents import Prior, clumps_of, dissolved, log_shapes, sets_of
+from .links import next_distances
+
+_LEAST_EXCESS, _LEAST_CLOSE = 0.03, 12
+"""The share of the points, and their number, that must have a neighbour beyond chance."""
+_TIMES_CHANCE = 2.0
+_BESIDE, _MOST_SOUGHT = 2.0, 500
+"""The spreads within which those are counted, and the most points for which that is done."""
+_WEIGHTS = 3.0, 30.0
+_REACHES = 2.5, 4.5
+_MOST_UNROUND = 10.0
+"""The factor by which the spread in height may differ from the level one."""
+_LEASTS = 2, 3, 4, 6
+_ROUNDS = 5
+_SETTLED = 0.1
+
+
+class Clumping(NamedTuple):
+    """A model of the clumps, and what it makes of some points."""
+
+    spreads: Vector
+    prior: Prior
+    counts: Vector  # of the points of each clump
+    gain: float  # the log likelihood, over that of points that are spread evenly
+
+
+def telling_distances(scans: Index, places: Matrix) -> Vector:
+    """Return those within which points have a neighbour in their own scan far more than by chance.
+
+    Chance is told by distant scans, so that a busy place or a fixed echo is no clump.
+    """
+    count, own = scans.max() + 1, next_distances(scans, places, 0)
+    far = [
+        np.fmin(next_distances(scans, places, lag), next_distances(scans, places, lag - count))
+        for lag in _far_lags(count)
+    ]
+    distances = np.quantile(own, np.linspace(0.02, 0.98, 49), method="lower")
+    distances = distances[np.isfinite(distances)]
+    close = np.sort(own).searchsorted(distances, "right")
+    by_chance = np.sort(far, axis=None).searchsorted(distances, "right") / len(far)
+    is_many = close - by_chance >= max(_LEAST_EXCESS * len(own), _LEAST_CLOSE)
+    return distances[is_many & (close > _TIMES_CHANCE * by_chance)]
+
+
+def _far_lags(count: int) -> set[int]:
+    return {max(count // 3, 1), max(count // 2, 1)}
+
+
+def stands_out(scans: Index, places: Matrix, clumping: Clumping) -> bool:
+    """Tell whether clumps hold far more points than distant scans have at their places."""
+    points, count = places / clumping.spreads[:, None], scans.max() + 1
+    clumps = _clumps_of_scans(scans, points, clumping.prior)
+    is_inside, apart = np.bincount(clumps)[clumps] > 1, 4 * _BESIDE
+    sought = is_inside.nonzero()[0][:: 1 + is_inside.sum() // _MOST_SOUGHT]
+    tree = cKDTree(np.vstack([points, apart * scans]).T)
+
+    def beside(lag: int) -> int:
+        centres = np.vstack([points[:, sought], apart * ((scans[sought] + lag) % count)]).T
+        return int(tree.query_ball_point(centres, _BESIDE, return_length=True).sum())
+
+    by_chance = np.mean([*map(beside, _far_lags(count))])
+    return bool(beside(0) - len(sought) > _TIMES_CHANCE * by_chance)
+
+
+def fitted_clumping(scans: Index, places: Matrix, spread: float, is_held: bool) -> Clumping:
+    """Clump some scans and fit the model in turn, from a level spread that may be held."""
+    spreads, prior = np.full(len(places), spread), Prior(2 * _WEIGHTS[0], _REACHES[0] + 1)
+    extent, tried = np.ptp(places, axis=1), []
+    for _ in range(_ROUNDS):
+        points = places / spreads[:, None]
+        clumps = _clumps_of_scans(scans, points, prior)
+        volume = (scans.max() + 1) * np.maximum(extent / spreads, math.sqrt(12)).prod()
+        rivals = {least: sets_of(points, dissolved(clumps, least)) for least in _LEASTS}
+        gain, fewest = max((_gain(rivals[own], prior.weight, volume), -own) for own in rivals)
+        sets = rivals[-fewest]
+        tried.append(Clumping(spreads, prior._replace(least=-fewest), sets.weights, gain))
+        if (sets.weights < 2).all():
+            break
+        factors, weight = likeliest_spreads(sets, is_held)
+        factors[2:] = np.clip(factors[2:], *_heights(spreads, factors[0]))
+        intensity = len(sets.weights) / volume * factors.prod()
+        spreads, prior = spreads * factors, Prior(weight, _reach_of(intensity, len(places)))
+        if len(tried) > 1 and np.abs(np.log(factors)).max() < _SETTLED:
+            break
+    return tried[-1]
+
+
+def _heights(spreads: Vector, level_factor: float) -> tuple[float, float]:
+    """Return the limits of the factor on the spread in height."""
+    to_round = level_factor * spreads[0] / spreads[-1]
+    return to_round / _MOST_UNROUND, to_round * _MOST_UNROUND
+
+
+def _reach_of(intensity: float, ndim: int) -> float:
+    square = -2 * math.log(intensity) - ndim * math.log(2 * math.pi)
+    return float(np.sqrt(np.clip(square, *np.square(_REACHES))))
+
+
+def _clumps_of_scans(scans: Index, points: Matrix, prior: Prior) -> Index:
+    """Clump all scans at once, laid side by side."""
+    laid = points.copy()
+    laid[0] += 10 * (np.ptp(points, axis=1).max() + prior.reach) * scans
+    return clumps_of(laid, prior)
+
+
+def likeliest_spreads(sets: Kernels, is_held: bool = False) -> tuple[Vector, float]:
+    """Return the spreads, equal on the level, and their weight that make some sets likeliest."""
+    sets = sets.take((sets.weights > 1).nonzero()[0])
+    axes, freedom = [0, 0, 1][: len(sets.means)], (sets.weights - 1).sum()
+
+    def cost(logs: Vector) -> float:
+        factors = np.exp(logs[axes])
+        scaled = sets.placed(sets.means, sets.covars / np.outer(factors, factors)[..., None])
+        shapes = log_shapes(scaled, math.exp(logs[2])).sum()
+        return (freedom * logs[axes].sum() - shapes) / len(sets.weights)
+
+    bounds = [(0, 0) if is_held else (-3, 3), (-3, 3), np.log(_WEIGHTS)]
+    logs = minimize(cost, [0, 0, math.log(2 * _WEIGHTS[0])], bounds=bounds, method="L-BFGS-B").x
+    return np.exp(logs[axes]), math.exp(logs[2])
+
+
+def log_within(sets: Kernels, weight: float) -> float:
+    """Return the log density of some sets given their means, less the price of their numbers."""
+    times = np.unique(sets.weights, return_counts=True)[1]
+    numbers = times @ np.log(times / times.sum()) - 0.5 * np.log(times + 1).sum()
+    return float(log_shapes(sets, weight).sum() + numbers)
+
+
+def _gain(sets: Kernels, weight: float, volume: float) -> float:
+    def evenly(count: float) -> float:
+        return count * (math.log(count / volume) - 1)
+
+    return log_within(sets, weight) + evenly(len(sets.weights)) - evenly(sets.weights.sum())
+
+
+def recurrence(before: Matrix, after: Matrix, prior: Prior) -> float:
+    """Return the share of the points that have a nearer one in the next scan than in their own.
+
+    It is a half for clouds that are drawn anew, and more for targets that keep their places in a
+    group. Each clump is taken to stay, or to go on as the nearest of at least half its size.
+    """
+    clumps = clumps_of(before, prior)
+    old, new = sets_of(before, clumps), sets_of(after, clumps_of(after, prior))
+    ranks = [*range(1, min(len(new.weights), 16) + 1)]
+    near = cKDTree(new.means.T).query(old.means.T, ranks)[1]
+    is_like = 2 * new.weights[near] >= old.weights[:, None]
+    steps = new.means[:, near[np.arange(len(near)), is_like.argmax(axis=1)]] - old.means
+    is_grouped, tree = old.weights[clumps] > 2, cKDTree(after.T)
+    if not is_grouped.any():
+        return 0.5
+    own = cKDTree(before.T).query(before.T, [2])[0][:, 0]
+    ways = before, before + steps[:, clumps]
+    return max(float((tree.query(way.T)[0] < own)[is_grouped].mean()) for way in ways)
