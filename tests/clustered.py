@@ -28,8 +28,7 @@ def passing(rng, rate=12):
     starts = np.array([[x, 3 * row + 0.03 * x] for row in range(3) for x in (-4, 4)])
     steps = np.array([[way * (0.1 + 0.02 * row), 0] for row in range(3) for way in (1, -1)])
     return table_of(
-        clouds(rng, starts + k * steps, 0.12, rng.poisson(rate, 6))
-        + strays(rng, 3, -6, [6, 8])
+        clouds(rng, starts + k * steps, 0.12, rng.poisson(rate, 6)) + strays(rng, 3, -6, [6, 8])
         for k in range(80)
     )
 

@@ -5,7 +5,8 @@ in units of the usual spread, so the prior of an extent is an inverse Wishart ab
 (Koch, "Bayesian approach to extended object and cluster tracking using random matrices"). A set of
 points is held as a kernel: their mean, their covariance, and their number as its weight.
 
-A *clump* is a set of points that one scan, by itself, shows no reason to part.
+A *clump* is a set of points that one scan, by itself, shows no reason to part. A *cluster* is what
+the filter takes for one detection: a clump, unless the tracks know better.
 """
 
 import math
@@ -15,9 +16,23 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from .algebra.gaussian import Kernels, log_density, log_peak, merge
+from .algebra.gaussian import Kernels, log_density, log_peak, merge, squared_distance
 from .algebra.stacks import cholesky
-from .arrays import TINY, Index, Matrix, Stack, Vector, filled, group, largest, members, span, sums
+from .arrays import (
+    TINY,
+    Index,
+    Mask,
+    Matrix,
+    Stack,
+    Vector,
+    filled,
+    group,
+    largest,
+    members,
+    pair_up,
+    span,
+    sums,
+)
 from .matching.gating import all_candidates
 
 _BIN = 1.25
@@ -26,6 +41,14 @@ _NEAR, _FAR = 0.6, 1.5
 """The shares of the reach within which pieces are joined first, and at all."""
 _MOST_TELLING = 25
 """No more points of a piece count against joining it, since no real target is quite Gaussian."""
+_TO_PART, _TO_JOIN = 0.25, 0.7
+"""The plainness that a target needs to take part of a clump, and to join clumps.
+
+Tracks may overrule a scan, but not for good: two would share one target, or one keep two.
+"""
+_WITHIN = 2.0
+"""The deviations of a target's extent within which a clump's centre is its own."""
+_LOG_ROOT_TAU = 0.5 * math.log(2 * math.pi)
 _ROUNDS = 5
 _SUREST = 0.999
 
@@ -57,10 +80,11 @@ class Claimants(NamedTuple):
     places: Kernels  # each weighs its chance to be detected
     extents: Stack  # (p, p, K)
     rates: Vector
+    plainness: Vector  # the share of its latest clusters that were just one whole clump
 
     def take(self, index: Index) -> "Claimants":
         """Select targets by position."""
-        return Claimants(self.places.take(index), self.extents.take(index, 2), self.rates[index])
+        return Claimants(self.places.take(index), *(own.take(index, -1) for own in self[1:]))
 
 
 def sets_of(points: Matrix, owners: Index) -> Kernels:
@@ -84,9 +108,6 @@ def log_shapes(sets: Kernels, weight: float) -> Vector:
     logs += 0.5 * ndim * (weight * math.log(weight) - totals * np.log(totals))
     logs -= 0.5 * ndim * (np.log(counts) + (counts - 1) * math.log(math.pi))
     return logs - totals * log_volumes + gammaln(counts + 1)
-
-
-_LOG_ROOT_TAU = 0.5 * math.log(2 * math.pi)
 
 
 def clumps_of(points: Matrix, prior: Prior) -> Index:
@@ -114,7 +135,9 @@ def _bins_of(points: Matrix) -> Index:
     return bins
 
 
-def _joined(pieces: Kernels, prior: Prior, reach: float, gains_of: Callable[..., Vector]) -> Index | None:
+def _joined(
+    pieces: Kernels, prior: Prior, reach: float, gains_of: Callable[..., Vector]
+) -> Index | None:
     """Join each piece to its best partner, if that is heavier. None if no two gain by joining."""
     count = len(pieces.weights)
     one, other = _neighbours(pieces, reach)
@@ -168,19 +191,40 @@ def _gains_or_touch(pieces: Kernels, one: Index, other: Index, prior: Prior) -> 
     return np.maximum(_gains(pieces, one, other, prior), overlaps)
 
 
-def shared_out(points: Matrix, clumps: Index, targets: Claimants, reach: float) -> Index:
-    """Part each clump in which several targets are likely. Returns the part of each point."""
-    homes = _homes(sets_of(points, clumps), targets, reach)
+def clusters_of(points: Matrix, clumps: Index, targets: Claimants, reach: float) -> Index:
+    """Return the cluster of each point: the clumps, joined within targets and parted among them."""
+    sets = sets_of(points, clumps)
+    homes = _homes(sets, targets, reach)
+    clumps = _with_fragments(sets, targets, homes)[clumps]
+    homes[targets.plainness < _TO_PART] = -1
     is_shared = np.bincount(homes + 1)[homes + 1] > 1
-    rivals = (is_shared & (homes >= 0)).nonzero()[0]
-    if not len(rivals):
-        return clumps
-    order, starts = members(clumps, span(clumps))
-    inside = [order[starts[home] : starts[home + 1]] for home in homes[rivals].tolist()]
-    point, rival = np.concatenate(inside), np.arange(len(rivals)).repeat([*map(len, inside)])
-    best = largest(point, _shares(points, point, rival, targets.take(rivals)), len(clumps))
-    parts = np.where(best >= 0, len(starts) + rival[best], clumps)
-    return group(parts)[1]
+    if len(rivals := (is_shared & (homes >= 0)).nonzero()[0]):
+        order, starts = members(clumps, len(sets.weights))
+        inside = [order[starts[home] : starts[home + 1]] for home in homes[rivals].tolist()]
+        point, rival = np.concatenate(inside), np.arange(len(rivals)).repeat([*map(len, inside)])
+        best = largest(point, shares_of(points, point, rival, targets.take(rivals)), len(clumps))
+        clumps = np.where(best >= 0, len(starts) + rival[best], clumps)
+    return group(clumps)[1]
+
+
+def are_plain(clusters: Index, clumps: Index) -> Mask:
+    """Tell which clusters are just one whole clump."""
+    _, cluster, clump = pair_up(clusters, clumps)
+    return np.bincount(cluster, np.bincount(clump)[clump]) == 1
+
+
+def _with_fragments(clumps: Kernels, targets: Claimants, homes: Index) -> Index:
+    """Return what each clump goes with: itself, or the home of a target that it lies within."""
+    whole = ((homes >= 0) & (targets.plainness > _TO_JOIN)).nonzero()[0]
+    means, extents = targets.places.means.take(whole, 1), targets.extents.take(whole, 2)
+    half_widths = _WITHIN * np.sqrt(extents.diagonal().T, order="C")
+    target, clump = all_candidates(means, half_widths, clumps.means)
+    offsets = clumps.means.take(clump, 1) - means.take(target, 1)
+    squares = squared_distance(cholesky(extents.take(target, 2), True), offsets)
+    is_free = np.bincount(homes + 1, minlength=len(clumps.weights) + 1)[1:] == 0
+    owners, is_within = np.arange(len(clumps.weights)), is_free[clump] & (squares < _WITHIN**2)
+    owners[clump[is_within]] = homes[whole[target[is_within]]]
+    return owners
 
 
 def _homes(clumps: Kernels, targets: Claimants, reach: float) -> Index:
@@ -199,7 +243,7 @@ def _homes(clumps: Kernels, targets: Claimants, reach: float) -> Index:
     return np.where((best >= 0) & (chances * within[best] > 1 - chances), clump[best], -1)
 
 
-def _shares(points: Matrix, point: Index, target: Index, targets: Claimants) -> Vector:
+def shares_of(points: Matrix, point: Index, target: Index, targets: Claimants) -> Vector:
     """Return, for some pairs, the chance that the point is the target's.
 
     That is EM for a mixture whose centres have the predictions as their priors.

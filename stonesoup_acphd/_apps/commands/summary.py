@@ -90,8 +90,9 @@ def summary_of(found: Fit, scale: Scale) -> list[str]:
     if settings.guesses:
         names = ", ".join(sorted(name.lstrip(".") for name in settings.guesses))
         lines.append(("guesses", f"the data do not settle {names}"))
+    unit = "clusters" if settings.task.extent else "detections"
     head = (
-        f"learned from {tracks.recording.size} {'clusters' if settings.task.extent else 'detections'}, with {len(tracks)} "
+        f"learned from {tracks.recording.size} {unit}, with {len(tracks)} "
         f"track{'s' * (len(tracks) != 1)} among them:"
     )
     return [head, *(f"  {title:<13} {text}" for title, text in lines)]

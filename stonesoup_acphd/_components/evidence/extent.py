@@ -8,8 +8,16 @@ from stonesoup.base import Property
 
 from ..._maths.algebra.gaussian import Kernels
 from ..._maths.algebra.inversion import tangents
-from ..._maths.arrays import Index, Mask, Matrix, Stack, Vector, largest, span
-from ..._maths.extents import Claimants, Prior, clumps_of, extents_of, sets_of, shared_out
+from ..._maths.arrays import Index, Mask, Matrix, Stack, Vector, largest, ratio, span
+from ..._maths.extents import (
+    Claimants,
+    Prior,
+    are_plain,
+    clumps_of,
+    clusters_of,
+    extents_of,
+    sets_of,
+)
 from ..._maths.traits import TALLY, Trait
 from .. import checks, models
 from ..sensing import clusters
@@ -18,13 +26,8 @@ from .traits import Cells, TraitModel, as_values
 
 POINT_COUNT = "points"
 """The title under which a track reports the number of points that fed it."""
-_CLUSTERS, _POINTS, _APART, _SCATTER = range(4)
+_CLUSTERS, _POINTS, _PLAIN, _SCATTER = range(4)
 """The rows of a target's sums. The scatter, in units of the spread, has one for each entry."""
-_LEAST_APART = 0.25
-"""A target that has been by itself in a smaller share of its latest scans gets no part of a clump.
-
-Two tracks could share the points of one target for good, and no single scan would show it.
-"""
 
 
 class Extent(TraitModel):
@@ -122,13 +125,12 @@ class Extent(TraitModel):
         points = self._in_spreads(states)
         owners = clumps = clumps_of(points, self.prior)
         if targets is not None and len(targets.weights):
-            owners = shared_out(points, clumps, self._claimants(targets), self.reach)
+            owners = clusters_of(points, clumps, self._claimants(targets), self.reach)
         misses = np.square(points - sets_of(points, owners).means[:, owners]).sum(axis=0)
         heads = largest(owners, -misses.round(9), span(owners))  # two are equally near
         owners = heads.argsort().argsort()[owners]
         heads.sort()
-        is_apart = np.bincount(clumps[heads])[clumps[heads]] == 1
-        return self._gathered(scan, states, owners, heads, is_apart)
+        return self._gathered(scan, states, owners, heads, are_plain(owners, clumps))
 
     @property
     def _entries(self) -> tuple[Index, Index]:
@@ -172,11 +174,11 @@ class Extent(TraitModel):
         covars = targets.covars[np.ix_(mapping, mapping)]
         covars /= np.outer(self.spreads, self.spreads)[..., None]
         places = Kernels.unlabelled(self._in_spreads(targets.means), covars, targets.weights)
-        every = Claimants(places, self._extents(beliefs), self._rates(beliefs))
-        return every.take((beliefs[_APART] > _LEAST_APART * beliefs[_CLUSTERS]).nonzero()[0])
+        plainness = ratio(beliefs[_PLAIN], beliefs[_CLUSTERS])
+        return Claimants(places, self._extents(beliefs), self._rates(beliefs), plainness)
 
     def _gathered(
-        self, scan: MeasurementSet, states: Matrix, owners: Index, heads: Index, is_apart: Mask
+        self, scan: MeasurementSet, states: Matrix, owners: Index, heads: Index, is_plain: Mask
     ) -> MeasurementSet:
         """Make the scan of some clusters, each of which has one of its points as its head."""
         sets, like = sets_of(self._in_spreads(states), owners), scan.take(heads)
@@ -188,7 +190,7 @@ class Extent(TraitModel):
             slopes = slopes[:, [*self.mapping]] * self.spreads[:, None]
             blurs[:, own] = np.einsum("pi...,ij...,pj...->p...", slopes, errors[..., own], slopes)
         tallies = np.vstack(
-            [np.ones(len(heads)), counts, is_apart, sets.covars[self._entries] * counts]
+            [np.ones(len(heads)), counts, is_plain, sets.covars[self._entries] * counts]
         )
         columns = {
             clusters.POINTS: clusters.points_by(owners, scan.detections),

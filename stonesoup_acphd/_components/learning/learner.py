@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._maths.arrays import Mask
+from ..sensing.clusters import COUNT
 from .parts.cue_choice import CueChoice
 from .parts.ghosts import reflections_among
 from .parts.kinematics import offset_sensors
@@ -76,7 +77,7 @@ def learn(task: Task, finds_echoes: bool, advance: Advance) -> Scored:
     task = _settled(task, start, finds_echoes)
     part = _windows(task, _affordable(start))
     best = scored(start.settings.under(task).opened(), part, advance)
-    if start.is_false.mean() > _HEAVY and not task.is_reports:
+    if _false_share(start) > _HEAVY and not task.is_reports:
         rivals = [_among_few(task, part, advance)] if few.share < 1 else []
         best = _best([best, *rivals, *_from_the_strongest(best.settings, part, advance)])
     if task.has_echoes:
@@ -181,6 +182,14 @@ def _settled(task: Task, start: Scored, finds_echoes: bool) -> Task:
     has_echoes = task.has_echoes or (finds_echoes and bool(start.is_false.mean() > _CLEAN))
     stride, stray = start.settings.kinematics.stride_and_stray
     return task._replace(has_echoes=has_echoes, has_inertia=task.has_inertia or stride > stray)
+
+
+def _false_share(start: Scored) -> float:
+    """Return that of the points, of which a target's cluster may have many."""
+    if not start.settings.task.extent:
+        return float(start.is_false.mean())
+    counts = np.nan_to_num(start.tracks.recording.numbers(COUNT), nan=1)
+    return float(np.average(start.is_false, weights=counts))
 
 
 def _affordable(start: Scored) -> Budget:

@@ -33,10 +33,10 @@ _OF_EQUALS = 1e-6
 """The spread of equal points, as a share of the area's width."""
 _WINDOWS = 40, 1200, 12
 """The looks and the points on which the two models are compared, and the looks of one window."""
-_LARGE = 60
-"""Clumps with so many points are too slow to track point by point, but show their pattern."""
-_KEPT_PATTERN = 0.65
-"""The recurrence from which they are groups of targets."""
+_PATTERNED, _LARGE = 15, 60
+"""The points from which clumps show whether they keep a pattern, and are slow to track singly."""
+_KEPT_PATTERN = 0.62
+"""The recurrence from which clumps may be groups of targets. Lively flocks have about 0.8."""
 _PAIRS = 5
 _EVIDENCE = 10.0
 """The score by which clusters must beat points."""
@@ -81,8 +81,10 @@ def _of_a_sensor(whole: Recording, name: str) -> ExtentChoice:
     if len(own.coverages[name].bounds) <= len(own.mapping):  # or the two models are not comparable
         for clumping in sorted(_clumpings(*_sample(own)), key=lambda own: -own.gain):
             extent = _extent_of(own, clumping)
-            is_large = np.median(clumping.counts.repeat(clumping.counts.astype(int))) >= _LARGE
-            if _is_drawn_anew(own, extent) if is_large else _beats_points(own, extent):
+            size = np.median(clumping.counts.repeat(clumping.counts.astype(int)))
+            if size >= _PATTERNED and _is_drawn_anew(own, extent):
+                return ExtentChoice(extent)
+            if size < _LARGE and _beats_points(own, extent):
                 return ExtentChoice(extent)
             grouping = grouping or float(extent.spreads[0])
     return ExtentChoice(grouping=grouping)
