@@ -30,6 +30,7 @@ from .arrays import (
     largest,
     members,
     pair_up,
+    positions,
     span,
     sums,
 )
@@ -41,11 +42,13 @@ _NEAR, _FAR = 0.6, 1.5
 """The shares of the reach within which pieces are joined first, and at all."""
 _MOST_TELLING = 25
 """No more points of a piece count against joining it, since no real target is quite Gaussian."""
-_TO_PART, _TO_JOIN = 0.25, 0.7
+_TO_PART, _TO_JOIN = 0.1, 0.7
 """The plainness that a target needs to take part of a clump, and to join clumps.
 
 Tracks may overrule a scan, but not for good: two would share one target, or one keep two.
 """
+_MUDDLE = 4
+"""The points of two targets at one place tell little of which is where, so both keep their ways."""
 _WITHIN = 2.0
 """The deviations of a target's extent within which a clump's centre is its own."""
 _LOG_ROOT_TAU = 0.5 * math.log(2 * math.pi)
@@ -87,10 +90,38 @@ class Claimants(NamedTuple):
         return Claimants(self.places.take(index), *(own.take(index, -1) for own in self[1:]))
 
 
+class Sharing(NamedTuple):
+    """Which cluster each of m points is likeliest of, and its share in each that it may be of."""
+
+    owners: Index  # (m,)
+    point: Index
+    cluster: Index  # -1 for a target that is the likeliest for no point
+    shares: Vector
+
+    @classmethod
+    def whole(cls, owners: Index) -> "Sharing":
+        """Make one in which no point is in doubt."""
+        return cls(owners, np.arange(len(owners)), owners, np.ones(len(owners)))
+
+    def sets(self, points: Matrix) -> Kernels:
+        """Return that of each cluster. Whole points would push two that overlap apart."""
+        parts = Kernels.points(points.take(self.point, 1), self.shares, self.cluster)
+        return merge(parts, self.cluster, span(self.owners))
+
+    def clarities(self) -> Vector:
+        """Return how much each cluster's points tell of its centre, over what they would alone."""
+        purities = sums(self.cluster, self.shares**2, 0) / sums(self.cluster, self.shares, 0)
+        return purities**_MUDDLE
+
+    def renumbered(self, numbers: Index) -> "Sharing":
+        """Give each cluster another number."""
+        cluster = np.append(numbers, -1)[self.cluster]
+        return Sharing(numbers[self.owners], self.point, cluster, self.shares)
+
+
 def sets_of(points: Matrix, owners: Index) -> Kernels:
     """Return the set of each owner's points."""
-    count = len(owners)
-    return merge(Kernels.points(points, np.ones(count), filled(count, 0)), owners, span(owners))
+    return Sharing.whole(owners).sets(points)
 
 
 def extents_of(sets: Kernels, weight: float) -> Stack:
@@ -191,20 +222,28 @@ def _gains_or_touch(pieces: Kernels, one: Index, other: Index, prior: Prior) -> 
     return np.maximum(_gains(pieces, one, other, prior), overlaps)
 
 
-def clusters_of(points: Matrix, clumps: Index, targets: Claimants, reach: float) -> Index:
-    """Return the cluster of each point: the clumps, joined within targets and parted among them."""
+def clusters_of(points: Matrix, clumps: Index, targets: Claimants, reach: float) -> Sharing:
+    """Join the clumps that lie within one target, and share out those that several are in."""
     sets = sets_of(points, clumps)
     homes = _homes(sets, targets, reach)
     clumps = _with_fragments(sets, targets, homes)[clumps]
     homes[targets.plainness < _TO_PART] = -1
     is_shared = np.bincount(homes + 1)[homes + 1] > 1
-    if len(rivals := (is_shared & (homes >= 0)).nonzero()[0]):
-        order, starts = members(clumps, len(sets.weights))
-        inside = [order[starts[home] : starts[home + 1]] for home in homes[rivals].tolist()]
-        point, rival = np.concatenate(inside), np.arange(len(rivals)).repeat([*map(len, inside)])
-        best = largest(point, shares_of(points, point, rival, targets.take(rivals)), len(clumps))
-        clumps = np.where(best >= 0, len(starts) + rival[best], clumps)
-    return group(clumps)[1]
+    if not len(rivals := (is_shared & (homes >= 0)).nonzero()[0]):
+        return Sharing.whole(group(clumps)[1])
+    order, starts = members(clumps, len(sets.weights))
+    inside = [order[starts[home] : starts[home + 1]] for home in homes[rivals].tolist()]
+    point, rival = np.concatenate(inside), np.arange(len(rivals)).repeat([*map(len, inside)])
+    shares = shares_of(points, point, rival, targets.take(rivals))
+    best, rival = largest(point, shares, len(clumps)), len(starts) + rival
+    names, owners = group(np.where(best >= 0, rival[best], clumps))
+    others = (best < 0).nonzero()[0]
+    return Sharing(
+        owners,
+        np.concatenate([others, point]),
+        np.concatenate([owners[others], positions(names, rival)]),
+        np.concatenate([np.ones(len(others)), shares]),
+    )
 
 
 def are_plain(clusters: Index, clumps: Index) -> Mask:

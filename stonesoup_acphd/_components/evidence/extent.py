@@ -12,11 +12,11 @@ from ..._maths.arrays import Index, Mask, Matrix, Stack, Vector, largest, ratio,
 from ..._maths.extents import (
     Claimants,
     Prior,
+    Sharing,
     are_plain,
     clumps_of,
     clusters_of,
     extents_of,
-    sets_of,
 )
 from ..._maths.traits import TALLY, Trait
 from .. import checks, models
@@ -123,14 +123,16 @@ class Extent(TraitModel):
         if (states := self._states_of(scan)) is None:
             return scan
         points = self._in_spreads(states)
-        owners = clumps = clumps_of(points, self.prior)
+        clumps = clumps_of(points, self.prior)
+        sharing = Sharing.whole(clumps)
         if targets is not None and len(targets.weights):
-            owners = clusters_of(points, clumps, self._claimants(targets), self.reach)
-        misses = np.square(points - sets_of(points, owners).means[:, owners]).sum(axis=0)
+            sharing = clusters_of(points, clumps, self._claimants(targets), self.reach)
+        owners = sharing.owners
+        misses = np.square(points - sharing.sets(points).means[:, owners]).sum(axis=0)
         heads = largest(owners, -misses.round(9), span(owners))  # two are equally near
-        owners = heads.argsort().argsort()[owners]
-        heads.sort()
-        return self._gathered(scan, states, owners, heads, are_plain(owners, clumps))
+        sharing = sharing.renumbered(heads.argsort().argsort())
+        is_plain = are_plain(sharing.owners, clumps)
+        return self._gathered(scan, states, sharing, np.sort(heads), is_plain)
 
     @property
     def _entries(self) -> tuple[Index, Index]:
@@ -178,12 +180,12 @@ class Extent(TraitModel):
         return Claimants(places, self._extents(beliefs), self._rates(beliefs), plainness)
 
     def _gathered(
-        self, scan: MeasurementSet, states: Matrix, owners: Index, heads: Index, is_plain: Mask
+        self, scan: MeasurementSet, states: Matrix, sharing: Sharing, heads: Index, is_plain: Mask
     ) -> MeasurementSet:
         """Make the scan of some clusters, each of which has one of its points as its head."""
-        sets, like = sets_of(self._in_spreads(states), owners), scan.take(heads)
-        middles, counts = sets_of(states, owners).means, sets.weights
-        errors = extents_of(sets, self.spread_weight) / counts
+        sets, like = sharing.sets(self._in_spreads(states)), scan.take(heads)
+        middles, counts = sharing.sets(states).means, np.maximum(sets.weights, 1)
+        errors = extents_of(sets, self.spread_weight) / (counts * sharing.clarities())
         centres, blurs = np.empty(like.points.shape), np.empty(like.points.shape)
         for model, own in like.groups:
             centres[:, own], slopes = tangents(scan.arrays(model), middles.take(own, 1))
@@ -193,8 +195,8 @@ class Extent(TraitModel):
             [np.ones(len(heads)), counts, is_plain, sets.covars[self._entries] * counts]
         )
         columns = {
-            clusters.POINTS: clusters.points_by(owners, scan.detections),
-            clusters.COUNT: counts.astype(int).tolist(),
+            clusters.POINTS: clusters.points_by(sharing.owners, scan.detections),
+            clusters.COUNT: np.bincount(sharing.owners).tolist(),
             clusters.BLUR: blurs.T.tolist(),
             clusters.TALLY: tallies.T.tolist(),
         }

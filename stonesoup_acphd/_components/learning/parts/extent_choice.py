@@ -47,7 +47,7 @@ class ExtentChoice(NamedTuple):
 
     extent: Extent | None = None
     grouping: float | None = None
-    """If there is none, the spread of any groups that the targets travel in."""
+    """If there is none, the spread of any large groups that the targets travel in."""
 
 
 def chosen_extent(recording: Recording, spread: float | None) -> ExtentChoice:
@@ -86,7 +86,8 @@ def _of_a_sensor(whole: Recording, name: str) -> ExtentChoice:
                 return ExtentChoice(extent)
             if size < _LARGE and _beats_points(own, extent):
                 return ExtentChoice(extent)
-            grouping = grouping or float(extent.spreads[0])
+            if size >= _PATTERNED:  # so might a lidar's points, which lie on its lines
+                grouping = grouping or float(extent.spreads[0])
     return ExtentChoice(grouping=grouping)
 
 
@@ -165,19 +166,6 @@ def _beats_points(recording: Recording, extent: Extent) -> bool:
         as_centres = start_score(Task(centres, scales_of(centres, False), extent=extent), centres)
     except NothingToLearnError:
         return False
-    import os
-
-    if os.environ.get("DBG"):
-        print(
-            "compare",
-            extent.spread,
-            extent.spread_weight,
-            extent.reach,
-            points.size,
-            centres.size,
-            as_points,
-            as_centres + _log_within(points, centres, extent),
-        )
     return as_centres + _log_within(points, centres, extent) > as_points + _EVIDENCE
 
 
