@@ -23,6 +23,7 @@ SECTIONS = {
     "Sensors and clutter": "SensorModel Scan StateProbability FieldOfView DetectionRate "
     "ClutterDensity UniformClutter FunctionClutter LearnedRateClutter ClutterMap StaticClutterMap",
     "Evidence": "Strength RayleighAmplitude StrengthCurve NumericTrait ClassTrait Identity BoxSize",
+    "Clusters": "Extent",
     "Extraction": "Extraction LabelExtraction DetectionExtraction KMeansExtraction",
     "States": "CardinalityDistribution CPHDState CPHDPrediction CPHDUpdate TargetEstimate",
     "Files": "CSVScanReader CSVTruthReader load_tracker save_checkpoint load_checkpoint",

@@ -54,7 +54,7 @@ def _gain(name: str, seed: int) -> list[float]:
 def _cost(name: str) -> list[float]:
     columns = getattr(evident, name)(np.random.default_rng(0))
     learned, ratios = acphd.fit_tracker(columns), []
-    scans = _scans(columns, learned)
+    scans = scans_of(columns, learned)
     shared = {
         key: getattr(learned.updater, key)
         for key in ("measurement_model", "clutter", "prob_detect", "evidence")
@@ -71,7 +71,7 @@ def _cost(name: str) -> list[float]:
     return ratios
 
 
-def _scans(columns: dict, tracker: acphd.CPHDTracker) -> list[tuple]:
+def scans_of(columns: dict, tracker: acphd.CPHDTracker) -> list[tuple]:
     """Return some columns as a tracker's reader gives them."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "rows.csv")

@@ -2,6 +2,7 @@
 
 import csv
 import tempfile
+from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 
@@ -37,17 +38,21 @@ def tracked(titles: list[str], rows: list[list], *flags: str) -> dict[int, str]:
 
 def tuned_linker(times: np.ndarray, places: np.ndarray, targets: np.ndarray) -> float:
     """Return the IDF1 of a nearest-neighbour linker at its best settings, for rows in order."""
+    return max(idf1(targets, own) for own in plain_linkings(times, places, targets >= 0))
+
+
+def plain_linkings(times: np.ndarray, places: np.ndarray, is_true: np.ndarray) -> Iterator[dict]:
+    """Yield the track of each row that is on one, for each of that linker's settings."""
     _, scans, counts = np.unique(times, return_inverse=True, return_counts=True)
     steps = [
-        KDTree(places[scans == scan + 1]).query(places[(scans == scan) & (targets >= 0)])[0]
+        KDTree(places[scans == scan + 1]).query(places[(scans == scan) & is_true])[0]
         for scan in range(len(counts) - 1)
     ]
-    step, best = float(np.median(np.concatenate(steps))), 0.0
+    step = float(np.median(np.concatenate(steps)))
     clock = np.arange(len(counts), dtype=float)
     for gate, memory, gain in product(_GATES, _MEMORIES, _GAINS):
         names = plain_links(counts.cumsum(), clock, places.T.copy(), gate * step, memory, gain)
         _, index, lengths = np.unique(names, return_inverse=True, return_counts=True)
         for shortest in 1, 4:
             rows = (lengths[index] >= shortest).nonzero()[0].tolist()
-            best = max(best, idf1(targets, {row: names[row] for row in rows}))
-    return best
+            yield {row: names[row] for row in rows}

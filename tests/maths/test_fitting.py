@@ -31,7 +31,7 @@ def joint_log_density(chain, moves, channels, first, modes):
     slopes = block_diag(*chain.slopes[:count])
     seen = slopes @ np.vstack(gains)
     covar = seen @ block_diag(first, *moves.noises[steps]) @ seen.T
-    covar += np.diag(np.tile(channels.variances, count))
+    covar += np.diag(np.tile(channels.variances, count) + chain.blurs[:count].ravel())
     mean = slopes @ np.concatenate(means) + np.tile(channels.offsets, count)
     return multivariate_normal(mean, covar).logpdf(chain.points[:count].ravel())
 
@@ -48,6 +48,7 @@ def test_a_chain_has_its_joint_density_wherever_mixing_is_exact(seed, count, wid
         rng.normal(size=(count, 2, 3)),
         rng.normal(size=(count, 2)),
         np.tile([0, 1], count),
+        rng.exponential(size=(count, 2)),
     )
     steps = (
         rng.normal(size=(count * width, 3, 3)),

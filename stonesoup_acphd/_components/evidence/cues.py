@@ -112,16 +112,9 @@ class Cues:
             return scan
         extent, rows = self.extent
         if scan.detections and not is_clustered(scan):
-            targets = self.targets_of(kernels.weighted(kernels.weights * chances))
+            targets = targets_of(kernels.weighted(kernels.weights * chances), self)
             scan = extent.clustered(scan, targets.beside(traits=targets.side["traits"][rows]))
         return with_own_noise(scan) if is_clustered(scan) else scan
-
-    def targets_of(self, kernels: Kernels) -> Kernels:
-        """Return one kernel for each label, with the traits of its heaviest."""
-        labels, index = group(kernels.labels)
-        merged = merge(Kernels(*kernels[:4]), index, len(labels))
-        merged = merged.beside(traits=self.heaviest_traits(kernels, index, len(labels)))
-        return merged.take((labels != UNLABELLED).nonzero()[0])
 
     def heaviest_traits(self, kernels: Kernels, groups: Index, size: int) -> Matrix:
         """Return the traits of the heaviest kernel in each of some groups, or the prior."""
@@ -191,6 +184,15 @@ class Cues:
             for cue, rows in self.traits
             for title, values in zip(cue.titles, cue.values(beliefs[rows], names), strict=True)
         }
+
+
+def targets_of(kernels: Kernels, cues: Cues | None) -> Kernels:
+    """Return one kernel for each label, with any traits of its heaviest."""
+    labels, index = group(kernels.labels)
+    merged = merge(Kernels(*kernels[:4]), index, len(labels))
+    if cues and cues.size:
+        merged = merged.beside(traits=cues.heaviest_traits(kernels, index, len(labels)))
+    return merged.take((labels != UNLABELLED).nonzero()[0])
 
 
 def _seconds(time: datetime) -> float:

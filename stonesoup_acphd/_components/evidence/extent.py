@@ -9,15 +9,8 @@ from stonesoup.base import Property
 from ..._maths.algebra.gaussian import Kernels
 from ..._maths.algebra.inversion import tangents
 from ..._maths.arrays import Index, Mask, Matrix, Stack, Vector, largest, ratio, span
-from ..._maths.extents import (
-    Claimants,
-    Prior,
-    Sharing,
-    are_plain,
-    clumps_of,
-    clusters_of,
-    extents_of,
-)
+from ..._maths.extents.clumps import Prior, clumps_of, extents_of
+from ..._maths.extents.sharing import Claimants, Sharing, are_plain, clusters_of
 from ..._maths.traits import TALLY, Trait
 from .. import checks, models
 from ..sensing import clusters

@@ -104,8 +104,10 @@ class IntensityUpdater(SensingUpdater):
         checks.integer("max_pairs", self.max_pairs, 1)
         if self.common_step is not None:
             checks.instance("common_step", self.common_step, CommonStep)
-        cues_of(self)
         names = [checks.instance("each of sensors", s, SensorModel).name for s in self.sensors]
+        if (cues := cues_of(self)) and cues.extent and names:
+            for name in filter(None, cues.extent[0].sensors or ()):
+                checks.choice("each of Extent's sensors", str(name), names)
         if len(set(names)) < len(names):
             raise ValueError(f"sensors must have different names, not {names}")
         SensorModel("own", self.measurement_model, self.clutter, self.prob_detect)

@@ -22,7 +22,7 @@ from ..._maths.smoothing import (
 )
 from ..._maths.traits import join
 from .. import checks, models
-from ..evidence.cues import Cues
+from ..evidence.cues import targets_of
 from ..filtering.belief import Belief
 from ..filtering.birth import MeasurementBirth, UniformBirth
 from ..filtering.gate import GatedGroup, conditioned, delayed, gate_scan
@@ -103,15 +103,13 @@ class Stager:
         ndim = self.motion.ndim_state
         has_mass = prior is not None and len(prior)
         kernels = kernels_of(prior) if has_mass else Kernels.empty(ndim)  # type: ignore[arg-type]
-        known = (self.cues or Cues(())).targets_of(kernels)
-        known = known if self.cues and self.cues.size else Kernels(*known[:4])
-        kernels = Kernels(*kernels[:4])
+        known = targets_of(kernels, self.cues)
         existences = known.weights.clip(_SURE, 1 - _SURE)
         odds = np.log(existences / (1 - existences))
         heads = Heads.of(
             Bank.of(known, self.first_modes), np.arange(-len(odds), 0), odds, 0, -np.inf
         )
-        unknown = kernels.take((kernels.labels == UNLABELLED).nonzero()[0])
+        unknown = Kernels(*kernels[:4]).take((kernels.labels == UNLABELLED).nonzero()[0])
         return heads, Belief(unknown, CountTerms(), Context(), getattr(prior, "timestamp", None))
 
     def stage(self, entry: HistoryEntry, undetected: Belief) -> tuple[Stage, Belief]:

@@ -154,6 +154,7 @@ class Recording:
     """That of the detections which is left, if it has been cropped to a part of the area."""
 
     def __init__(self, runs: Sequence[Scans], start: CPHDTracker | None) -> None:
+        self._numbers: dict[str, Array] = {}
         updater = start.updater if start else None
         known, default = (updater.sensors, updater.measurement_model) if updater else ((), None)
         named = [
@@ -239,7 +240,9 @@ class Recording:
 
     def numbers(self, column: str, sensor: str | None = None) -> Array:
         """Return a further column's numbers (N,). Those of all but a given sensor are NaN."""
-        values = numbers_of(self.cells(column))
+        if column not in self._numbers:
+            self._numbers[column] = numbers_of(self.cells(column))
+        values = self._numbers[column].copy()
         if sensor is not None:
             is_own = np.array([look.measured.sensor == sensor for look in self.looks])
             values[~is_own[self.table.looks]] = np.nan
@@ -277,6 +280,7 @@ class Recording:
         """
         part, names = copy.copy(self), {look.measured.sensor for look in looks if look.size}
         part.__dict__.pop("table", None)
+        part._numbers = {}
         part.looks = [look for look in looks if look.measured.sensor in names]
         part.share, part.coverages = self.share * share, {}
         for name, whole in self.coverages.items():

@@ -7,9 +7,12 @@ import numpy as np
 
 from ..._maths.arrays import Array, Mask
 from .. import models
+from ..evidence.cues import Cue
+from ..evidence.extent import Extent
 from ..filtering.predictors import UnscentedAuxiliaryPredictor
 from ..filtering.proposals.mixture import GaussianMixturePMBUpdater
 from ..hindsight.smoother import TrackSmoother
+from ..mixins import changed
 from ..sensing.probabilities import DetectionRate
 from ..sensing.sensors import SensorModel, sensor_of
 from ..tracking.tracker import CPHDTracker
@@ -141,7 +144,7 @@ class Settings(NamedTuple):
             prune_threshold=self._negligible,
             override_noise=override_noise,
             common_step=step,
-            evidence=self.evidence.as_used() or (),
+            evidence=[_among(own, recording) for own in self.evidence.as_used()] or (),
         )
         smoother = TrackSmoother()
         if task.is_reports or not task.has_echoes:
@@ -174,6 +177,13 @@ class Settings(NamedTuple):
             chance,
             rounded(offset).tolist() if offset.any() else None,
         )
+
+
+def _among(cue: Cue, recording: Recording) -> Cue:
+    """Let an extent name only the sensors that some windows have."""
+    if isinstance(cue, Extent) and cue.sensors:
+        return changed(cue, sensors=[own for own in cue.sensors if str(own) in recording.coverages])
+    return cue
 
 
 def _margin(task: Task, sightings: Sightings) -> float:

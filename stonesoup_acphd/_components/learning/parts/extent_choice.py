@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._maths.algebra.gaussian import Kernels
 from ...._maths.arrays import Index, Matrix
-from ...._maths.extents import clumps_of, sets_of
-from ...._maths.fitting.clumping import (
+from ...._maths.extents.clumping import (
     Clumping,
     fitted_clumping,
     log_within,
@@ -17,6 +17,7 @@ from ...._maths.fitting.clumping import (
     stands_out,
     telling_distances,
 )
+from ...._maths.extents.clumps import clumps_of, sets_of
 from ...evidence.extent import Extent
 from ..learner import start_score
 from ..recording import Look, NothingToLearnError, Recording, extent_of
@@ -148,12 +149,10 @@ def _extent_of(recording: Recording, clumping: Clumping) -> Extent:
 def _is_drawn_anew(recording: Recording, extent: Extent) -> bool:
     """Tell whether the points of large clumps fall anew in each scan."""
     pairs = [(a, b) for a, b in pairwise(recording.looks) if a.run == b.run and a.size and b.size]
-    shares = [
-        recurrence(
-            *(_places_of(own, recording) / extent.spreads[:, None] for own in pair), extent.prior
-        )
-        for pair in pairs[:: 1 + len(pairs) // _PAIRS]
-    ]
+    shares = []
+    for pair in pairs[:: 1 + len(pairs) // _PAIRS]:
+        before, after = (_places_of(own, recording) / extent.spreads[:, None] for own in pair)
+        shares.append(recurrence(before, after, extent.prior))
     return bool(shares) and float(np.mean(shares)) < _KEPT_PATTERN
 
 
@@ -179,4 +178,4 @@ def _log_within(points: Recording, centres: Recording, extent: Extent) -> float:
     sets = [sets_of(own, clumps_of(own, extent.prior)) for own in parts]
     units = (points.size - centres.size) * np.log(extent.spreads).sum()
     units -= np.log(stretches).sum() - np.log(of_centres).sum()
-    return log_within(sets[0].concatenate(sets), extent.spread_weight) - units
+    return log_within(Kernels.concatenate(sets), extent.spread_weight) - units

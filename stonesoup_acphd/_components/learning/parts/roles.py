@@ -49,7 +49,7 @@ class Roles(NamedTuple):
         return [*self.strength, *self.trait, *([self.identity] if self.identity else [])]
 
     def respelled(self, spelled: Callable[[str], str]) -> "Roles":
-        """Return the same columns under other titles."""
+        """Return the same columns under other titles, each once in its role."""
         return self._replace(
             strength=[*dict.fromkeys(map(spelled, self.strength))],
             trait=[*dict.fromkeys(map(spelled, self.trait))],

@@ -9,8 +9,8 @@ from scipy.spatial import cKDTree
 
 from ..algebra.gaussian import Kernels
 from ..arrays import Index, Matrix, Vector
-from ..extents import Prior, clumps_of, dissolved, log_shapes, sets_of
-from .links import next_distances
+from ..fitting.links import next_distances
+from .clumps import Prior, clumps_of, dissolved, log_shapes, reach_at, sets_of, volume_about
 
 _LEAST_EXCESS, _LEAST_CLOSE = 0.03, 12
 """The share of the points, and their number, that must have a neighbour beyond chance."""
@@ -18,12 +18,14 @@ _TIMES_CHANCE = 2.0
 _BESIDE, _MOST_SOUGHT = 2.0, 500
 """The spreads within which those are counted, and the most points for which that is done."""
 _WEIGHTS = 3.0, 30.0
-_REACHES = 2.5, 4.5
+_START = Prior(6.0, 3.5)
 _MOST_UNROUND = 10.0
 """The factor by which the spread in height may differ from the level one."""
 _LEASTS = 2, 3, 4, 6
+"""The fewest points of a clump, as they are tried."""
 _ROUNDS = 5
 _SETTLED = 0.1
+"""The rounds end when one changes the spreads by less than this share."""
 
 
 class Clumping(NamedTuple):
@@ -75,25 +77,25 @@ def stands_out(scans: Index, places: Matrix, clumping: Clumping) -> bool:
 
 def fitted_clumping(scans: Index, places: Matrix, spread: float, is_held: bool) -> Clumping:
     """Clump some scans and fit the model in turn, from a level spread that may be held."""
-    spreads, prior = np.full(len(places), spread), Prior(2 * _WEIGHTS[0], _REACHES[0] + 1)
-    extent, tried = np.ptp(places, axis=1), []
-    for _ in range(_ROUNDS):
+    spreads, prior = np.full(len(places), spread), _START
+    for number in range(_ROUNDS):
         points = places / spreads[:, None]
         clumps = _clumps_of_scans(scans, points, prior)
-        volume = (scans.max() + 1) * np.maximum(extent / spreads, math.sqrt(12)).prod()
+        volume = (scans.max() + 1) * volume_about(points)
         rivals = {least: sets_of(points, dissolved(clumps, least)) for least in _LEASTS}
-        gain, fewest = max((_gain(rivals[own], prior.weight, volume), -own) for own in rivals)
-        sets = rivals[-fewest]
-        tried.append(Clumping(spreads, prior._replace(least=-fewest), sets.weights, gain))
+        gains = {least: _gain(own, prior.weight, volume) for least, own in rivals.items()}
+        least = max(gains, key=gains.__getitem__)
+        sets = rivals[least]
+        found = Clumping(spreads, prior._replace(least=least), sets.weights, gains[least])
         if (sets.weights < 2).all():
             break
         factors, weight = likeliest_spreads(sets, is_held)
         factors[2:] = np.clip(factors[2:], *_heights(spreads, factors[0]))
         intensity = len(sets.weights) / volume * factors.prod()
-        spreads, prior = spreads * factors, Prior(weight, _reach_of(intensity, len(places)))
-        if len(tried) > 1 and np.abs(np.log(factors)).max() < _SETTLED:
+        spreads, prior = spreads * factors, Prior(weight, reach_at(intensity, len(places)))
+        if number and np.abs(np.log(factors)).max() < _SETTLED:
             break
-    return tried[-1]
+    return found
 
 
 def _heights(spreads: Vector, level_factor: float) -> tuple[float, float]:
@@ -102,16 +104,11 @@ def _heights(spreads: Vector, level_factor: float) -> tuple[float, float]:
     return to_round / _MOST_UNROUND, to_round * _MOST_UNROUND
 
 
-def _reach_of(intensity: float, ndim: int) -> float:
-    square = -2 * math.log(intensity) - ndim * math.log(2 * math.pi)
-    return float(np.sqrt(np.clip(square, *np.square(_REACHES))))
-
-
 def _clumps_of_scans(scans: Index, points: Matrix, prior: Prior) -> Index:
     """Clump all scans at once, laid side by side."""
     laid = points.copy()
     laid[0] += 10 * (np.ptp(points, axis=1).max() + prior.reach) * scans
-    return clumps_of(laid, prior)
+    return clumps_of(laid, prior, (scans.max() + 1) * volume_about(points))
 
 
 def likeliest_spreads(sets: Kernels, is_held: bool = False) -> tuple[Vector, float]:
@@ -126,7 +123,7 @@ def likeliest_spreads(sets: Kernels, is_held: bool = False) -> tuple[Vector, flo
         return (freedom * logs[axes].sum() - shapes) / len(sets.weights)
 
     bounds = [(0, 0) if is_held else (-3, 3), (-3, 3), np.log(_WEIGHTS)]
-    logs = minimize(cost, [0, 0, math.log(2 * _WEIGHTS[0])], bounds=bounds, method="L-BFGS-B").x
+    logs = minimize(cost, [0, 0, math.log(_START.weight)], bounds=bounds, method="L-BFGS-B").x
     return np.exp(logs[axes]), math.exp(logs[2])
 
 
