@@ -15,6 +15,9 @@ look, hit
 evidence, cue, clues
     What an updater is told of further columns; one piece of that; what a scan's cells then say.
     In the weightings, `Evidence` is the sums of a scan that they go by.
+point, clump, cluster
+    With an `Extent`: a detection as it is given; those that one scan puts together; those that the
+    filter takes for one detection.
 ghost
     A false detection that recurs, and so makes a track.
 record

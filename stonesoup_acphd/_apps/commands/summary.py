@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._components import models
 from ..._components.evidence.cues import Cue, columns_of
-from ..._components.evidence.extent import Extent
+from ..._components.evidence.extent import Extent, spreads_of
 from ..._components.evidence.strengths import Strength, StrengthCurve
 from ..._components.evidence.traits import BoxSize, Identity, NumericTrait
 from ..._components.learning.fit import Fit
@@ -182,7 +182,9 @@ def _cue(cue: Cue, scale: Scale) -> tuple[str, str]:
         height = scale.distance(_number(math.exp(cue.height.mean)))
         return "boxes", f"the noise and the motion are of a box {height} high, and grow with that"
     if isinstance(cue, Extent):
-        spreads = " by ".join(scale.distance(_number(own)) for own in dict.fromkeys(cue.spreads))
+        spreads = " by ".join(
+            scale.distance(_number(own)) for own in dict.fromkeys(spreads_of(cue))
+        )
         sensors = f" to {', '.join(cue.sensors)}" if cue.sensors else ""
         text = (
             f"a target gives about {_number(cue.rate)} points{sensors}, with a spread of {spreads}"

@@ -17,6 +17,7 @@ from ..sensing.measurements import MeasurementSet
 from ..sensing.rows import column_of
 from .cells import numbers_of
 from .extent import POINT_COUNT, Extent
+from .gathering import clustered
 from .strengths import Strength
 from .traits import BoxSize, Described, Identity, TraitModel
 
@@ -113,7 +114,7 @@ class Cues:
         extent, rows = self.extent
         if scan.detections and not is_clustered(scan):
             targets = targets_of(kernels.weighted(kernels.weights * chances), self)
-            scan = extent.clustered(scan, targets.beside(traits=targets.side["traits"][rows]))
+            scan = clustered(extent, scan, targets.beside(traits=targets.side["traits"][rows]))
         return with_own_noise(scan) if is_clustered(scan) else scan
 
     def heaviest_traits(self, kernels: Kernels, groups: Index, size: int) -> Matrix:

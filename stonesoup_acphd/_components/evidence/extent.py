@@ -7,14 +7,11 @@ import numpy as np
 from stonesoup.base import Property
 
 from ..._maths.algebra.gaussian import Kernels
-from ..._maths.algebra.inversion import tangents
-from ..._maths.arrays import Index, Mask, Matrix, Stack, Vector, largest, ratio, span
-from ..._maths.extents.clumps import Prior, clumps_of, extents_of
-from ..._maths.extents.sharing import Claimants, Sharing, are_plain, clusters_of
+from ..._maths.arrays import Index, Mask, Matrix, Stack, Vector, ratio
+from ..._maths.extents.clumps import Prior
 from ..._maths.traits import TALLY, Trait
-from .. import checks, models
+from .. import checks
 from ..sensing import clusters
-from ..sensing.measurements import MeasurementSet
 from .traits import Cells, TraitModel, as_values
 
 POINT_COUNT = "points"
@@ -82,18 +79,8 @@ class Extent(TraitModel):
 
     @property
     def titles(self) -> list[str]:
-        pairs = zip(*self._entries, strict=True)
+        pairs = zip(*_entries(len(self.mapping)), strict=True)
         return ["point_rate", *(f"extent_{'xyz'[row]}{'xyz'[column]}" for row, column in pairs)]
-
-    @property
-    def spreads(self) -> Vector:
-        """That along each axis."""
-        return np.zeros(len(self.mapping)) + self.spread
-
-    @property
-    def prior(self) -> Prior:
-        """What holds for any clump."""
-        return Prior(self.spread_weight, self.reach, self.min_points)
 
     def plan(self) -> list[Trait]:
         ndim = len(self.mapping)
@@ -104,93 +91,38 @@ class Extent(TraitModel):
         return np.reshape([own or nothing for own in cells(clusters.TALLY)], (-1, len(nothing))).T
 
     def values(self, beliefs: Matrix, names: Mapping[float, str]) -> list[list[Any]]:
-        extents = self._extents(beliefs) * np.outer(self.spreads, self.spreads)[..., None]
-        return [*map(as_values, (self._rates(beliefs), *extents[self._entries]))]
+        extents, rates, _ = estimates_of(self, beliefs)
+        extents *= np.outer(spreads_of(self), spreads_of(self))[..., None]
+        return [*map(as_values, (rates, *extents[_entries(len(extents))]))]
 
-    def clustered(self, scan: MeasurementSet, targets: Kernels | None = None) -> MeasurementSet:
-        """Return a scan with one detection for each cluster of its points.
 
-        The ``targets`` have one kernel each, which weighs their chance to be detected, and has
-        their beliefs as its traits.
-        """
-        if (states := self._states_of(scan)) is None:
-            return scan
-        points = self._in_spreads(states)
-        clumps = clumps_of(points, self.prior)
-        sharing = Sharing.whole(clumps)
-        if targets is not None and len(targets.weights):
-            sharing = clusters_of(points, clumps, self._claimants(targets), self.reach)
-        owners = sharing.owners
-        misses = np.square(points - sharing.sets(points).means[:, owners]).sum(axis=0)
-        heads = largest(owners, -misses.round(9), span(owners))  # two are equally near
-        sharing = sharing.renumbered(heads.argsort().argsort())
-        is_plain = are_plain(sharing.owners, clumps)
-        return self._gathered(scan, states, sharing, np.sort(heads), is_plain)
+def spreads_of(extent: Extent) -> Vector:
+    """Return the spread along each axis."""
+    return np.zeros(len(extent.mapping)) + extent.spread
 
-    @property
-    def _entries(self) -> tuple[Index, Index]:
-        rows, columns = np.tril_indices(len(self.mapping))
-        return columns, rows
 
-    def _rates(self, beliefs: Matrix) -> Vector:
-        return (self.rate + beliefs[_POINTS]) / (1 + beliefs[_CLUSTERS])
+def prior_of(extent: Extent) -> Prior:
+    """Return what holds for any clump."""
+    return Prior(extent.spread_weight, extent.reach, extent.min_points)
 
-    def _extents(self, beliefs: Matrix) -> Stack:
-        """Return the extents in units of the spread."""
-        ndim, (rows, columns) = len(self.mapping), self._entries
-        scatters = np.empty((ndim, ndim, beliefs.shape[1]))
-        scatters[rows, columns] = scatters[columns, rows] = beliefs[_SCATTER:]
-        scatters += self.spread_weight * np.eye(ndim)[..., None]
-        return scatters / (self.spread_weight + beliefs[_POINTS] - beliefs[_CLUSTERS])
 
-    def _in_spreads(self, states: Matrix) -> Matrix:
-        return states[[*self.mapping]] / self.spreads[:, None]
+def tallies_of(sets: Kernels, is_plain: Mask) -> Matrix:
+    """Return what each of some clusters, in units of the spread, adds to its target's sums."""
+    scatters = sets.covars[_entries(len(sets.means))] * sets.weights
+    return np.vstack([np.ones(len(is_plain)), sets.weights, is_plain, scatters])
 
-    def _states_of(self, scan: MeasurementSet) -> Matrix | None:
-        """Return what a scan's points imply, or None if they are not to be clustered."""
-        is_named = self.sensors is not None
-        if not scan.detections or (is_named and scan.sensor not in map(str, self.sensors)):
-            return None
-        states = np.empty((scan.groups[0].model.ndim_state, len(scan.detections)))
-        checks.dimensions("the mapping of Extent", self.mapping, len(states))
-        for model, columns in scan.groups:
-            if (own := models.implied_states(model, scan.points_of(columns))) is None:
-                if is_named:
-                    raise ValueError(f"Extent needs positions, but {scan.sensor} gives directions")
-                return None
-            states[:, columns] = own
-        if not np.isfinite(states).all():
-            point = scan.points[:, np.isfinite(states).all(axis=0).argmin()].tolist()
-            raise ValueError(f"Extent needs positions, but no state is measured as {point}")
-        return states
 
-    def _claimants(self, targets: Kernels) -> Claimants:
-        beliefs, mapping = targets.side["traits"], [*self.mapping]
-        covars = targets.covars[np.ix_(mapping, mapping)]
-        covars /= np.outer(self.spreads, self.spreads)[..., None]
-        places = Kernels.unlabelled(self._in_spreads(targets.means), covars, targets.weights)
-        plainness = ratio(beliefs[_PLAIN], beliefs[_CLUSTERS])
-        return Claimants(places, self._extents(beliefs), self._rates(beliefs), plainness)
+def estimates_of(extent: Extent, beliefs: Matrix) -> tuple[Stack, Vector, Vector]:
+    """Return some targets' extents in units of the spread, their rates, and their plainness."""
+    ndim, weight = len(extent.mapping), extent.spread_weight
+    (rows, columns), seen, points = _entries(ndim), beliefs[_CLUSTERS], beliefs[_POINTS]
+    scatters = np.empty((ndim, ndim, len(seen)))
+    scatters[rows, columns] = scatters[columns, rows] = beliefs[_SCATTER:]
+    extents = (weight * np.eye(ndim)[..., None] + scatters) / (weight + points - seen)
+    return extents, (extent.rate + points) / (1 + seen), ratio(beliefs[_PLAIN], seen)
 
-    def _gathered(
-        self, scan: MeasurementSet, states: Matrix, sharing: Sharing, heads: Index, is_plain: Mask
-    ) -> MeasurementSet:
-        """Make the scan of some clusters, each of which has one of its points as its head."""
-        sets, like = sharing.sets(self._in_spreads(states)), scan.take(heads)
-        middles, counts = sharing.sets(states).means, np.maximum(sets.weights, 1)
-        errors = extents_of(sets, self.spread_weight) / (counts * sharing.clarities())
-        centres, blurs = np.empty(like.points.shape), np.empty(like.points.shape)
-        for model, own in like.groups:
-            centres[:, own], slopes = tangents(scan.arrays(model), middles.take(own, 1))
-            slopes = slopes[:, [*self.mapping]] * self.spreads[:, None]
-            blurs[:, own] = np.einsum("pi...,ij...,pj...->p...", slopes, errors[..., own], slopes)
-        tallies = np.vstack(
-            [np.ones(len(heads)), counts, is_plain, sets.covars[self._entries] * counts]
-        )
-        columns = {
-            clusters.POINTS: clusters.points_by(sharing.owners, scan.detections),
-            clusters.COUNT: np.bincount(sharing.owners).tolist(),
-            clusters.BLUR: blurs.T.tolist(),
-            clusters.TALLY: tallies.T.tolist(),
-        }
-        return clusters.as_clusters(like, centres, columns)
+
+def _entries(ndim: int) -> tuple[Index, Index]:
+    """Return the rows and the columns of xx, xy, yy, and then of those with z."""
+    rows, columns = np.tril_indices(ndim)
+    return columns, rows

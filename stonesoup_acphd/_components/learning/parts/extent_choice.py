@@ -18,7 +18,8 @@ from ...._maths.extents.clumping import (
     telling_distances,
 )
 from ...._maths.extents.clumps import clumps_of, sets_of
-from ...evidence.extent import Extent
+from ...evidence.extent import Extent, prior_of, spreads_of
+from ...evidence.gathering import clustered
 from ..learner import start_score
 from ..recording import Look, NothingToLearnError, Recording, extent_of
 from ..rounding import rounded
@@ -62,17 +63,17 @@ def chosen_extent(recording: Recording, spread: float | None) -> ExtentChoice:
         own = recording.part(recording.of(names[0]), 1.0)
         return ExtentChoice(_extent_of(own, fitted_clumping(*_sample(own), spread, True)))
     found = {name: _of_a_sensor(recording, name) for name in names}
-    if not (clustered := [name for name in names if found[name].extent]):
+    if not (giving := [name for name in names if found[name].extent]):
         return next((own for own in found.values() if own.grouping), ExtentChoice())
-    extent = found[clustered[0]].extent
+    extent = found[giving[0]].extent
     if extent and len(coverages) > 1:
-        extent.sensors = clustered
+        extent.sensors = giving
     return ExtentChoice(extent)
 
 
 def clustered_recording(recording: Recording, extent: Extent) -> Recording:
     """Return the clusters of a recording, as each scan shows them with no help from tracks."""
-    return recording.with_scans([extent.clustered(look.measured) for look in recording.looks])
+    return recording.with_scans([clustered(extent, look.measured) for look in recording.looks])
 
 
 def _of_a_sensor(whole: Recording, name: str) -> ExtentChoice:
@@ -88,7 +89,7 @@ def _of_a_sensor(whole: Recording, name: str) -> ExtentChoice:
             if size < _LARGE and _beats_points(own, extent):
                 return ExtentChoice(extent)
             if size >= _PATTERNED:  # so might a lidar's points, which lie on its lines
-                grouping = grouping or float(extent.spreads[0])
+                grouping = grouping or float(spreads_of(extent)[0])
     return ExtentChoice(grouping=grouping)
 
 
@@ -151,8 +152,8 @@ def _is_drawn_anew(recording: Recording, extent: Extent) -> bool:
     pairs = [(a, b) for a, b in pairwise(recording.looks) if a.run == b.run and a.size and b.size]
     shares = []
     for pair in pairs[:: 1 + len(pairs) // _PAIRS]:
-        before, after = (_places_of(own, recording) / extent.spreads[:, None] for own in pair)
-        shares.append(recurrence(before, after, extent.prior))
+        before, after = (_places_of(own, recording) / spreads_of(extent)[:, None] for own in pair)
+        shares.append(recurrence(before, after, prior_of(extent)))
     return bool(shares) and float(np.mean(shares)) < _KEPT_PATTERN
 
 
@@ -173,9 +174,9 @@ def _log_within(points: Recording, centres: Recording, extent: Extent) -> float:
     (places, stretches), (_, of_centres) = (
         places_and_stretches(own, np.arange(own.size)) for own in (points, centres)
     )
-    whitened = places / extent.spreads[:, None]
+    whitened = places / spreads_of(extent)[:, None]
     parts = [own.copy() for own in np.split(whitened, points.table.ends, axis=1) if own.size]
-    sets = [sets_of(own, clumps_of(own, extent.prior)) for own in parts]
-    units = (points.size - centres.size) * np.log(extent.spreads).sum()
+    sets = [sets_of(own, clumps_of(own, prior_of(extent))) for own in parts]
+    units = (points.size - centres.size) * np.log(spreads_of(extent)).sum()
     units -= np.log(stretches).sum() - np.log(of_centres).sum()
     return log_within(Kernels.concatenate(sets), extent.spread_weight) - units

@@ -1,0 +1,93 @@
+"""From a scan of points to a scan with one detection for each cluster."""
+
+import numpy as np
+
+from ..._maths.algebra.gaussian import Kernels
+from ..._maths.algebra.inversion import tangents
+from ..._maths.arrays import Index, Matrix, Stack, largest, span
+from ..._maths.extents.clumps import clumps_of, extents_of
+from ..._maths.extents.sharing import Claimants, Sharing, are_plain, clusters_of
+from .. import checks, models
+from ..sensing import clusters
+from ..sensing.measurements import MeasurementSet
+from .extent import Extent, estimates_of, prior_of, spreads_of, tallies_of
+
+
+def clustered(
+    extent: Extent, scan: MeasurementSet, targets: Kernels | None = None
+) -> MeasurementSet:
+    """Return the clusters of a scan, or the scan itself if the extent does not hold for it.
+
+    The ``targets`` have one kernel each, which weighs their chance to be detected, and has their
+    sums as its traits.
+    """
+    if (states := _states_of(extent, scan)) is None:
+        return scan
+    points = _in_spreads(extent, states)
+    clumps = clumps_of(points, prior_of(extent))
+    sharing = Sharing.whole(clumps)
+    if targets is not None and len(targets.weights):
+        sharing = clusters_of(points, clumps, _claimants(extent, targets), extent.reach)
+    sharing, heads = _by_heads(sharing, points)
+
+    sets, like = sharing.sets(points), scan.take(heads)
+    sets = sets.weighted(np.maximum(sets.weights, 1))
+    errors = extents_of(sets, extent.spread_weight) / (sets.weights * sharing.clarities())
+    centres, blurs = _measured(extent, like, sharing.sets(states).means, errors)
+    columns = {
+        clusters.POINTS: clusters.points_by(sharing.owners, scan.detections),
+        clusters.COUNT: np.bincount(sharing.owners).tolist(),
+        clusters.BLUR: blurs.T.tolist(),
+        clusters.TALLY: tallies_of(sets, are_plain(sharing.owners, clumps)).T.tolist(),
+    }
+    return clusters.as_clusters(like, centres, columns)
+
+
+def _states_of(extent: Extent, scan: MeasurementSet) -> Matrix | None:
+    """Return what a scan's points imply, or None if they are not to be clustered."""
+    is_named = extent.sensors is not None
+    if not scan.detections or (is_named and scan.sensor not in map(str, extent.sensors)):
+        return None
+    states = np.empty((scan.groups[0].model.ndim_state, len(scan.detections)))
+    checks.dimensions("the mapping of Extent", extent.mapping, len(states))
+    for model, columns in scan.groups:
+        if (own := models.implied_states(model, scan.points_of(columns))) is None:
+            if is_named:
+                raise ValueError(f"Extent needs positions, but {scan.sensor} gives directions")
+            return None
+        states[:, columns] = own
+    if not np.isfinite(states).all():
+        point = scan.points[:, np.isfinite(states).all(axis=0).argmin()].tolist()
+        raise ValueError(f"Extent needs positions, but no state is measured as {point}")
+    return states
+
+
+def _in_spreads(extent: Extent, states: Matrix) -> Matrix:
+    return states[[*extent.mapping]] / spreads_of(extent)[:, None]
+
+
+def _claimants(extent: Extent, targets: Kernels) -> Claimants:
+    mapping, spreads = [*extent.mapping], spreads_of(extent)
+    covars = targets.covars[np.ix_(mapping, mapping)] / np.outer(spreads, spreads)[..., None]
+    places = Kernels.unlabelled(_in_spreads(extent, targets.means), covars, targets.weights)
+    return Claimants(places, *estimates_of(extent, targets.side["traits"]))
+
+
+def _by_heads(sharing: Sharing, points: Matrix) -> tuple[Sharing, Index]:
+    """Return the clusters in the order of the points nearest to their centres, and those points."""
+    owners = sharing.owners
+    misses = np.square(points - sharing.sets(points).means[:, owners]).sum(axis=0)
+    heads = largest(owners, -misses.round(9), span(owners))  # the two of a pair are equally near
+    return sharing.renumbered(heads.argsort().argsort()), np.sort(heads)
+
+
+def _measured(
+    extent: Extent, heads: MeasurementSet, states: Matrix, errors: Stack
+) -> tuple[Matrix, Matrix]:
+    """Return what a sensor measures of some states, and its variances from errors in position."""
+    values, variances = np.empty(heads.points.shape), np.empty(heads.points.shape)
+    for model, own in heads.groups:
+        values[:, own], slopes = tangents(heads.arrays(model), states.take(own, 1))
+        slopes = slopes[:, [*extent.mapping]] * spreads_of(extent)[:, None]
+        variances[:, own] = np.einsum("pi...,ij...,pj...->p...", slopes, errors[..., own], slopes)
+    return values, variances
