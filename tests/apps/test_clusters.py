@@ -10,6 +10,8 @@ import pytest
 import stonesoup_acphd as ac
 from stonesoup_acphd._apps.frames import Frame
 from stonesoup_acphd._apps.plots import outlines_of
+from stonesoup_acphd._components.learning.parts.extent_choice import chosen_extent
+from stonesoup_acphd._components.learning.recording import Recording
 
 from .. import clustered
 from ..evident import linked_idf1, walkers
@@ -48,6 +50,18 @@ def test_every_point_of_a_target_gets_its_id(scene):
 )
 def test_point_targets_that_keep_together_give_no_extent(table):
     assert not extents_of(ac.fit_tracker(table))
+
+
+@pytest.mark.parametrize(("start", "width"), [(30, 60), (30, 10), (54, 10)])
+def test_rain_that_sets_in_is_no_target(start, width):
+    rng, table = np.random.default_rng(0), made(clustered.couples)
+    rain = clustered.table_of(
+        clustered.strays(rng, 80 * (k >= start), 0, [width, width]) for k in range(60)
+    )
+    both = {title: np.append(table[title], rain[title]) for title in table}
+    points = np.column_stack([both["x"], both["y"]])
+    scans = [(at(k), ac.Scan(scan(at(k), *points[both["frame"] == k]))) for k in range(60)]
+    assert chosen_extent(Recording([scans], None), None).extent is None
 
 
 def test_a_crowd_of_clouds_needs_no_settings_either():

@@ -182,14 +182,7 @@ def _cue(cue: Cue, scale: Scale) -> tuple[str, str]:
         height = scale.distance(_number(math.exp(cue.height.mean)))
         return "boxes", f"the noise and the motion are of a box {height} high, and grow with that"
     if isinstance(cue, Extent):
-        spreads = " by ".join(
-            scale.distance(_number(own)) for own in dict.fromkeys(spreads_of(cue))
-        )
-        sensors = f" to {', '.join(cue.sensors)}" if cue.sensors else ""
-        text = (
-            f"a target gives about {_number(cue.rate)} points{sensors}, with a spread of {spreads}"
-        )
-        return "clusters", f"{text}; --extent 0 takes each point by itself"
+        return "clusters", f"{_extent(cue, scale)}; --extent 0 takes each point by itself"
     column = "the number of points" if cue.column == COUNT else repr(cue.column)
     if isinstance(cue, Strength):
         text = f"{column}{f' of {cue.sensor}' if cue.sensor else ''}"
@@ -207,6 +200,14 @@ def _cue(cue: Cue, scale: Scale) -> tuple[str, str]:
     if isinstance(cue, Identity):
         return "identity", f"{column}, which {wrong}"
     return "trait", f"{column}, a class that {wrong}"
+
+
+def _extent(extent: Extent, scale: Scale) -> str:
+    count, spreads = _number(extent.rate), dict.fromkeys(spreads_of(extent))
+    sensors = f" to {', '.join(extent.sensors)}" if extent.sensors else ""
+    widths = " by ".join(scale.distance(_number(own)) for own in spreads)
+    points = f"{count} point{'s' * (count != '1')}"
+    return f"a target gives about {points}{sensors}, with a spread of {widths}"
 
 
 def _values(values: Iterable[float], angles: tuple[int, ...], scale: Scale) -> str:

@@ -15,8 +15,8 @@ from .clumps import Prior, clumps_of, dissolved, log_shapes, reach_at, sets_of, 
 _LEAST_EXCESS, _LEAST_CLOSE = 0.03, 12
 """The share of the points, and their number, that must have a neighbour beyond chance."""
 _TIMES_CHANCE = 2.0
-_BESIDE, _MOST_SOUGHT = 2.0, 500
-"""The spreads within which those are counted, and the most points for which that is done."""
+_MOVED, _BESIDE, _MOST_SOUGHT = 1.5, 2.0, 500
+"""Clumps move if their points have so many times the chance neighbours, within so many spreads."""
 _WEIGHTS = 3.0, 30.0
 _START = Prior(6.0, 3.5)
 _MOST_UNROUND = 10.0
@@ -45,7 +45,7 @@ def telling_distances(scans: Index, places: Matrix) -> Vector:
     count, own = scans.max() + 1, next_distances(scans, places, 0)
     far = [
         np.fmin(next_distances(scans, places, lag), next_distances(scans, places, lag - count))
-        for lag in _far_lags(count)
+        for lag in {max(count // 3, 1), max(count // 2, 1)}
     ]
     distances = np.quantile(own, np.linspace(0.02, 0.98, 49), method="lower")
     distances = distances[np.isfinite(distances)]
@@ -55,24 +55,22 @@ def telling_distances(scans: Index, places: Matrix) -> Vector:
     return distances[is_many & (close > _TIMES_CHANCE * by_chance)]
 
 
-def _far_lags(count: int) -> set[int]:
-    return {max(count // 3, 1), max(count // 2, 1)}
+def do_move(scans: Index, places: Matrix, clumping: Clumping) -> bool:
+    """Tell whether clumps hold more points than other scans have at their places.
 
-
-def stands_out(scans: Index, places: Matrix, clumping: Clumping) -> bool:
-    """Tell whether clumps hold far more points than distant scans have at their places."""
-    points, count = places / clumping.spreads[:, None], scans.max() + 1
+    A scan counts by its clumped points, so that a patch of rain that comes and goes has not moved.
+    """
+    points = places / clumping.spreads[:, None]
     clumps = _clumps_of_scans(scans, points, clumping.prior)
-    is_inside, apart = np.bincount(clumps)[clumps] > 1, 4 * _BESIDE
-    sought = is_inside.nonzero()[0][:: 1 + is_inside.sum() // _MOST_SOUGHT]
-    tree = cKDTree(np.vstack([points, apart * scans]).T)
-
-    def beside(lag: int) -> int:
-        centres = np.vstack([points[:, sought], apart * ((scans[sought] + lag) % count)]).T
-        return int(tree.query_ball_point(centres, _BESIDE, return_length=True).sum())
-
-    by_chance = np.mean([*map(beside, _far_lags(count))])
-    return bool(beside(0) - len(sought) > _TIMES_CHANCE * by_chance)
+    inside = (np.bincount(clumps)[clumps] > 1).nonzero()[0]
+    sought, sizes = inside[:: 1 + len(inside) // _MOST_SOUGHT], np.bincount(scans[inside])
+    own, every = (
+        cKDTree(space.T).query_ball_point(space.T[sought], _BESIDE, return_length=True)
+        for space in (np.vstack([points, 2 * _BESIDE * scans]), points)
+    )
+    others = len(inside) - sizes[scans[sought]]
+    by_chance = (every - own) * sizes[scans[sought]] / np.maximum(others, 1)
+    return bool(others.any() and (own - 1).sum() > _MOVED * by_chance.sum())
 
 
 def fitted_clumping(scans: Index, places: Matrix, spread: float, is_held: bool) -> Clumping:

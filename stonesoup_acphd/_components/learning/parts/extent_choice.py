@@ -11,10 +11,10 @@ from ...._maths.algebra.gaussian import Kernels
 from ...._maths.arrays import Index, Matrix
 from ...._maths.extents.clumping import (
     Clumping,
+    do_move,
     fitted_clumping,
     log_within,
     recurrence,
-    stands_out,
     telling_distances,
 )
 from ...._maths.extents.clumps import clumps_of, sets_of
@@ -80,7 +80,7 @@ def _of_a_sensor(whole: Recording, name: str) -> ExtentChoice:
     """Try the ways to clump one sensor's points, from the likeliest on."""
     own = whole.part(whole.of(name), 1.0) if len(whole.coverages) > 1 else whole
     grouping = None
-    if len(own.coverages[name].bounds) <= len(own.mapping):  # or the two models are not comparable
+    if 2 <= len(own.coverages[name].bounds) <= len(own.mapping):  # it measures just a position
         for clumping in sorted(_clumpings(*_sample(own)), key=lambda own: -own.gain):
             extent = _extent_of(own, clumping)
             size = np.median(clumping.counts.repeat(clumping.counts.astype(int)))
@@ -130,7 +130,7 @@ def _clumpings(scans: Index, places: Matrix) -> Iterator[Clumping]:
     spreads: list[float] = []
     for fit in sorted(fits, key=lambda own: -own.gain):
         is_new = all(not 0.5 < fit.spreads[0] / own < 2 for own in spreads)
-        if is_new and fit.gain > _EVIDENCE and stands_out(scans, places, fit):
+        if is_new and fit.gain > _EVIDENCE and do_move(scans, places, fit):
             spreads.append(fit.spreads[0])
             yield fit
 
