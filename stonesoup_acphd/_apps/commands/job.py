@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._components import models
+from ..._components.evidence.extent import POINT_COUNT
 from ..._components.filtering.updater import cues_of
 from ..._components.learning.recording import NoTargetsError
 from ..._components.mixins import changed
@@ -57,7 +58,8 @@ class Job:
         modes = len(models.first_modes(motion)) * models.switches(motion)
         mapping, cues = self.run.setup.mapping, cues_of(filter_of(self.run.tracker).updater)
         layout = TrackLayout(mapping, motion.ndim_state, geography, extras, modes, self.scans.scale)
-        return layout._replace(traits=with_corner(cues.titles if cues else ()))
+        counts = [POINT_COUNT] if cues and cues.extent else []
+        return layout._replace(traits=counts + with_corner(cues.titles if cues else ()))
 
     def fill(self, rows: TrackRows) -> None:
         """Run the tracker to the end of the detections."""

@@ -16,7 +16,7 @@ from ..sensing.clusters import is_clustered, with_own_noise
 from ..sensing.measurements import MeasurementSet
 from ..sensing.rows import column_of
 from .cells import numbers_of
-from .extent import POINT_COUNT, Extent
+from .extent import Extent
 from .gathering import clustered
 from .strengths import Strength
 from .traits import BoxSize, Described, Identity, TraitModel
@@ -95,8 +95,7 @@ class Cues:
         self.box: tuple[BoxSize, slice] | None = self._only(BoxSize)
         self.identity: tuple[Identity, slice] | None = self._only(Identity)
         self.extent: tuple[Extent, slice] | None = self._only(Extent)
-        self.titles = [POINT_COUNT] if self.extent else []
-        self.titles += [title for cue, _ in self.traits for title in cue.titles]
+        self.titles = [title for cue, _ in self.traits for title in cue.titles]
         if len({*self.titles}) < len(self.titles):
             raise ValueError(f"evidence must not report one trait twice: {self.titles}")
         self._unseen = {column: 0 for cue in evidence for column in columns_of(cue)}
@@ -180,11 +179,8 @@ class Cues:
 
     def described(self, beliefs: Matrix, names: Mapping[float, str]) -> Described:
         """Return what some targets report of their traits."""
-        return {
-            title: values
-            for cue, rows in self.traits
-            for title, values in zip(cue.titles, cue.values(beliefs[rows], names), strict=True)
-        }
+        values = [own for cue, rows in self.traits for own in cue.values(beliefs[rows], names)]
+        return dict(zip(self.titles, values, strict=True))
 
 
 def targets_of(kernels: Kernels, cues: Cues | None) -> Kernels:
