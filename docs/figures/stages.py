@@ -44,5 +44,5 @@ def stages_of(path: Path, config: Path, is_linking: bool) -> list[float]:
             with _added_to(seconds, 2):
                 for report in reports:
                     rows.add(report)
-                write_linked(file.table.sheet, rows.ids(), out)
+                write_linked(file.table.sheet, rows.ids, out)
     return seconds
