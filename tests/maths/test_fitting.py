@@ -1,5 +1,6 @@
 """The maths of learning, each step on made-up statistics."""
 
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -20,53 +21,88 @@ from stonesoup_acphd._maths.fitting.scoring import Prior, maximise
 from stonesoup_acphd._maths.matching.shift import common_shift
 
 
-def joint_log_density(chain, moves, channels, first, modes):
+def joint_log_density(chains, chain, moves, channels, first, modes):
     """Return that of the first detections of one chain in some modes, as one big Gaussian."""
     count, width = len(modes) + 1, len(moves.first_modes)
-    steps = [at * width + mode for at, mode in enumerate(modes, 1)]
-    means, gains = [chain.starts[0]], [np.eye(3, 3 * count)]
+    hits = np.append(0, chains.ends)[chain] + np.arange(count)
+    steps = moves.step_index[hits[1:]] * width + np.array(modes, int)
+    means, gains = [chains.starts[chain]], [np.eye(3, 3 * count)]
     for at, step in enumerate(steps, 1):
         means.append(moves.matrices[step] @ means[-1] + moves.offsets[step])
         gains.append(moves.matrices[step] @ gains[-1] + np.eye(3, 3 * count, 3 * at))
-    slopes = block_diag(*chain.slopes[:count])
+    own = chains.channels.reshape(-1, 2)[hits].ravel()
+    is_measured, own = own >= 0, own[own >= 0]
+    slopes = block_diag(*chains.slopes[hits])[is_measured]
     seen = slopes @ np.vstack(gains)
     covar = seen @ block_diag(first, *moves.noises[steps]) @ seen.T
-    covar += np.diag(np.tile(channels.variances, count) + chain.blurs[:count].ravel())
-    mean = slopes @ np.concatenate(means) + np.tile(channels.offsets, count)
-    return multivariate_normal(mean, covar).logpdf(chain.points[:count].ravel())
+    covar += np.diag(channels.variances[own] + chains.blurs[hits].ravel()[is_measured])
+    mean = slopes @ np.concatenate(means) + channels.offsets[own]
+    return multivariate_normal(mean, covar).logpdf(chains.points[hits].ravel()[is_measured])
 
 
-@pytest.mark.parametrize(("count", "width"), [(6, 1), (2, 3)])
-@pytest.mark.parametrize("seed", range(4))
-def test_a_chain_has_its_joint_density_wherever_mixing_is_exact(seed, count, width):
-    rng = np.random.default_rng(seed)
-    roots, each = rng.normal(size=(count * width + 1, 3, 3)), np.arange(count)
+def random_chains(rng, lengths, width):
+    """Return some with their models. One sensor measures two values, and another only one."""
+    count = sum(lengths)
+
+    def sparse(*shape):
+        return rng.normal(size=shape) * (rng.random(shape) < 0.6)
+
+    roots = rng.normal(size=(count * width + 1, 3, 3))
     first, *noises = roots @ roots.swapaxes(1, 2)
-    chain = Chains(
-        np.array([count]),
-        rng.normal(size=(1, 3)),
-        rng.normal(size=(count, 2, 3)),
+    chains = Chains(
+        np.cumsum(lengths),
+        rng.normal(size=(len(lengths), 3)),
+        sparse(count, 2, 3),
         rng.normal(size=(count, 2)),
-        np.tile([0, 1], count),
+        rng.choice([[0, 1], [2, -1]], count).ravel(),
         rng.exponential(size=(count, 2)),
     )
-    steps = (
-        rng.normal(size=(count * width, 3, 3)),
+    moves = Moves(
+        rng.permutation(count),
+        sparse(count * width, 3, 3),
         rng.normal(size=(count * width, 3)),
         np.array(noises),
+        rng.integers(2, size=count),
+        rng.dirichlet(np.ones(width), (2, width)),
+        rng.dirichlet(np.ones(width)),
     )
-    switches, shares = rng.dirichlet(np.ones(width), (1, width)), rng.dirichlet(np.ones(width))
-    moves, channels = (
-        Moves(each, *steps, 0 * each, switches, shares),
-        Channels(np.array([0.5, 2]), np.array([1.0, -3])),
-    )
-    whole = sum(
-        (shares @ switches[0])[modes[0]]
-        * np.exp(joint_log_density(chain, moves, channels, first, modes))
-        for modes in product(range(width), repeat=count - 1)
-    )
-    expected = np.log(whole) - joint_log_density(chain, moves, channels, first, ())
-    assert log_likelihoods(chain, moves, channels, first).sum() == pytest.approx(expected)
+    return chains, moves, Channels(np.array([0.5, 2, 1]), np.array([1.0, -3, 2])), first
+
+
+@pytest.mark.parametrize(("lengths", "width"), [([3, 6, 1, 2, 6], 1), ([2], 3), ([2, 1, 2], 3)])
+@pytest.mark.parametrize("seed", range(4))
+def test_each_chain_has_its_joint_density_wherever_mixing_is_exact(seed, lengths, width):
+    chains, moves, *errors = random_chains(np.random.default_rng(seed), lengths, width)
+    found = np.split(log_likelihoods(chains, moves, *errors), chains.ends[:-1])
+    for chain, length in enumerate(lengths):
+        density = partial(joint_log_density, chains, chain, moves, *errors)
+        shares = moves.first_modes @ moves.switches[moves.switch_index[chains.ends[chain] - 1]]
+        whole = sum(
+            shares[list(modes)].prod() * np.exp(density(modes))
+            for modes in product(range(width), repeat=length - 1)
+        )
+        assert found[chain].sum() == pytest.approx(np.log(whole) - density(()))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_chain_is_as_likely_among_others_as_by_itself(seed):
+    lengths = [4, 9, 2, 7]
+    chains, moves, *errors = random_chains(np.random.default_rng(seed), lengths, 3)
+    found = log_likelihoods(chains, moves, *errors)
+    for chain, end in enumerate(chains.ends):
+        hits = np.arange(end - lengths[chain], end)
+        alone = Chains(
+            np.array([len(hits)]),
+            chains.starts[[chain]],
+            chains.slopes[hits],
+            chains.points[hits],
+            chains.channels.reshape(-1, 2)[hits].ravel(),
+            chains.blurs[hits],
+        )
+        own = moves._replace(
+            step_index=moves.step_index[hits], switch_index=moves.switch_index[hits]
+        )
+        assert_allclose(found[hits], log_likelihoods(alone, own, *errors))
 
 
 @pytest.mark.parametrize("start", [1e-4, 1e5])

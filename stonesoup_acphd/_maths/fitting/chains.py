@@ -2,6 +2,9 @@
 
 A chain is one target's detections, with its models linearised. The filter is that of interacting
 multiple models. It takes a measurement one value at a time, and so inverts nothing.
+
+All chains are filtered abreast, the longest first, so that the innermost loops go over those that
+still have a detection. States are laid out as in a `Bank`: (d, M, C) and (d, d, M, C).
 """
 
 import math
@@ -9,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import TINY, Index, Matrix, Stack, Vector
+from ..arrays import TINY, Index, Matrix, Stack, Stacks, Vector, filled, order_of
 from ..compiling import compiled
 
 
@@ -49,140 +52,209 @@ def log_likelihoods(chains: Chains, moves: Moves, channels: Channels, first: Mat
 
     ``first`` (d, d) is the covariance about the start of a chain.
     """
-    modes, ndim = len(moves.first_modes), len(first)
-    logs, start = np.zeros(len(chains.points)), 0
-    means, covars = np.empty((modes, ndim)), np.empty((modes, ndim, ndim))
-    spare_means, spare_covars = np.empty((modes, ndim)), np.empty((modes, ndim, ndim))
-    chances, fits, shares = np.empty(modes), np.empty(modes), np.empty(modes)
-    spare = np.empty((ndim, ndim))
-    for chain, end in enumerate(chains.ends):
-        for mode in range(modes):
-            chances[mode] = moves.first_modes[mode]
+    order, hits, ends = _longest_first(chains.ends)
+    modes, ndim, count = len(moves.first_modes), len(first), len(order)
+    means, covars = np.empty((ndim, modes, count)), np.empty((ndim, ndim, modes, count))
+    chances, logs = np.empty((modes, count)), np.zeros(len(chains.points))
+    for mode in range(modes):
+        for n in range(count):
+            chances[mode, n] = moves.first_modes[mode]
             for i in range(ndim):
-                means[mode, i] = chains.starts[chain, i]
+                means[i, mode, n] = chains.starts[order[n], i]
                 for j in range(ndim):
-                    covars[mode, i, j] = first[i, j]
-        for at in range(start, end):
-            if at > start:
-                _mix(moves, at, chances, means, covars, fits, shares, spare_means, spare_covars)
-                _move(moves, at, spare_means, spare_covars, means, covars, spare)
-            _condition(chains, at, channels, means, covars, fits, spare)
-            peak, mass = -math.inf, 0.0
-            for mode in range(modes):
-                peak = max(peak, fits[mode])
-            for mode in range(modes):
-                chances[mode] *= math.exp(fits[mode] - peak)
-                mass += chances[mode]
-            for mode in range(modes):
-                chances[mode] /= mass
-            logs[at] = peak + math.log(mass) if at > start else 0.0
-        start = end
-    return logs
+                    covars[i, j, mode, n] = first[i, j]
+    _weigh(chances, _condition(chains, hits, channels, means, covars))
+    while True:
+        for n in range(count):
+            hits[n] += 1
+        while count and hits[count - 1] == ends[count - 1]:
+            count -= 1
+        if not count:
+            return logs
+        hits = hits[:count]
+        means, covars, chances = _mix(moves, hits, means, covars, chances)
+        _move(moves, hits, means, covars)
+        found = _weigh(chances, _condition(chains, hits, channels, means, covars))
+        for n in range(count):
+            logs[hits[n]] = found[n]
+
+
+@compiled
+def _longest_first(ends: Index) -> tuple[Index, Index, Index]:
+    """Return the chains in that order, the first detection of each, and its end."""
+    keys = np.empty(len(ends))
+    for chain in range(len(ends)):
+        keys[chain] = (ends[chain - 1] if chain else 0) - ends[chain]
+    order, firsts, lasts = order_of(keys), filled(len(ends), 0), filled(len(ends), 0)
+    for n, chain in enumerate(order):
+        firsts[n], lasts[n] = ends[chain - 1] if chain else 0, ends[chain]
+    return order, firsts, lasts
 
 
 @compiled
 def _mix(
-    moves: Moves,
-    at: int,
-    chances: Vector,
-    means: Matrix,
-    covars: Stack,
-    spare: Vector,
-    shares: Vector,
-    mixed_means: Matrix,
-    mixed_covars: Stack,
-) -> None:
-    """Switch the ``chances`` in place, and fill in the state with which each mode begins."""
-    (modes, ndim), switches, own = means.shape, moves.switches, moves.switch_index[at]
-    for old in range(modes):
-        spare[old] = chances[old]
+    moves: Moves, hits: Index, means: Stack, covars: Stacks, chances: Matrix
+) -> tuple[Stack, Stacks, Matrix]:
+    """Return the state with which each mode begins its step, and the chance of that mode."""
+    (ndim, modes, _), count = means.shape, len(hits)
+    new_means, new_covars = np.zeros((ndim, modes, count)), np.zeros((ndim, ndim, modes, count))
+    new_chances, shares = np.zeros((modes, count)), np.empty((modes, count))
+    apart = np.empty((ndim, count))
     for new in range(modes):
-        chances[new] = 0
         for old in range(modes):
-            shares[old] = spare[old] * switches[own, old, new] + TINY
-            chances[new] += shares[old]
+            for n in range(count):
+                switch = moves.switches[moves.switch_index[hits[n]], old, new]
+                shares[old, n] = chances[old, n] * switch + TINY
+                new_chances[new, n] += shares[old, n]
         for old in range(modes):
-            shares[old] /= chances[new]
+            for n in range(count):
+                shares[old, n] /= new_chances[new, n]
+            for i in range(ndim):
+                for n in range(count):
+                    new_means[i, new, n] += shares[old, n] * means[i, old, n]
+        for old in range(modes):
+            for i in range(ndim):
+                for n in range(count):
+                    apart[i, n] = means[i, old, n] - new_means[i, new, n]
+                for j in range(i + 1):
+                    for n in range(count):
+                        spread = covars[i, j, old, n] + apart[i, n] * apart[j, n]
+                        new_covars[i, j, new, n] += shares[old, n] * spread
         for i in range(ndim):
-            mean = 0.0
-            for old in range(modes):
-                mean += shares[old] * means[old, i]
-            mixed_means[new, i] = mean
-            for j in range(i + 1):
-                moment = 0.0
-                for old in range(modes):
-                    between = (means[old, i] - mean) * (means[old, j] - mixed_means[new, j])
-                    moment += shares[old] * (covars[old, i, j] + between)
-                mixed_covars[new, i, j] = mixed_covars[new, j, i] = moment
+            for j in range(i):
+                for n in range(count):
+                    new_covars[j, i, new, n] = new_covars[i, j, new, n]
+    return new_means, new_covars, new_chances
 
 
 @compiled
-def _move(
-    moves: Moves,
-    at: int,
-    means: Matrix,
-    covars: Stack,
-    moved_means: Matrix,
-    moved_covars: Stack,
-    spare: Matrix,
-) -> None:
-    """Fill in F x + b and F P F' + Q for each mode. Most of F is zero, and is passed over."""
-    modes, ndim = means.shape
+def _move(moves: Moves, hits: Index, means: Stack, covars: Stacks) -> None:
+    """Make F x + b and F P F' + Q of each mode, in place. Most of F is zero, and is passed over."""
+    ndim, modes, count = means.shape
+    slopes, is_used = np.empty((ndim, ndim, count)), np.empty((ndim, ndim), np.bool_)
+    moved, half = np.empty((ndim, count)), np.empty((ndim, ndim, count))
+    steps = np.empty(count, np.uint64)
     for mode in range(modes):
-        step = moves.step_index[at] * modes + mode
+        for n in range(count):
+            steps[n] = moves.step_index[hits[n]] * modes + mode
         for i in range(ndim):
-            moved_means[mode, i] = moves.offsets[step, i]
+            for n in range(count):
+                moved[i, n] = moves.offsets[steps[n], i]
+            for k in range(ndim):
+                is_any = False
+                for n in range(count):
+                    slopes[i, k, n], half[i, k, n] = moves.matrices[steps[n], i, k], 0
+                    is_any |= slopes[i, k, n] != 0
+                is_used[i, k] = is_any
+            for k in range(ndim):
+                if is_used[i, k]:
+                    for n in range(count):
+                        moved[i, n] += slopes[i, k, n] * means[k, mode, n]
+                    for j in range(ndim):
+                        for n in range(count):
+                            half[i, j, n] += slopes[i, k, n] * covars[k, j, mode, n]
+        for i in range(ndim):
+            for n in range(count):
+                means[i, mode, n] = moved[i, n]
             for j in range(ndim):
-                spare[i, j], moved_covars[mode, i, j] = 0, moves.noises[step, i, j]
-            for k in range(ndim):
-                slope = moves.matrices[step, i, k]
-                if slope:
-                    moved_means[mode, i] += slope * means[mode, k]
-                    for j in range(ndim):
-                        spare[i, j] += slope * covars[mode, k, j]
-        for i in range(ndim):
-            for k in range(ndim):
-                slope = moves.matrices[step, i, k]
-                if slope:
-                    for j in range(ndim):
-                        moved_covars[mode, i, j] += slope * spare[j, k]
+                for n in range(count):
+                    covars[i, j, mode, n] = moves.noises[steps[n], i, j]
+                for k in range(ndim):
+                    if is_used[i, k]:
+                        for n in range(count):
+                            covars[i, j, mode, n] += slopes[i, k, n] * half[j, k, n]
 
 
 @compiled
 def _condition(
-    chains: Chains,
-    at: int,
-    channels: Channels,
-    means: Matrix,
-    covars: Stack,
-    fits: Vector,
-    spare: Matrix,
-) -> None:
-    """Update each mode in place with one detection, and fill in its log likelihood."""
-    (modes, ndim), width = means.shape, chains.points.shape[1]
+    chains: Chains, hits: Index, channels: Channels, means: Stack, covars: Stacks
+) -> Matrix:
+    """Update each mode in place with its chain's detection, and return the log likelihoods."""
+    _, modes, count = means.shape
+    volumes, fits = np.ones((modes, count)), np.zeros((modes, count))
+    for row in range(chains.points.shape[1]):
+        slopes, values, variances = _values_of(chains, hits, channels, row)
+        innovations, spreads = _observe(slopes, values, variances, means, covars)
+        for mode in range(modes):
+            for n in range(count):
+                volumes[mode, n] *= 2 * math.pi * spreads[mode, n]
+                fits[mode, n] += innovations[mode, n] * innovations[mode, n] / spreads[mode, n]
     for mode in range(modes):
-        volume, square = 1.0, 0.0
-        for row in range(width):
-            channel = chains.channels[at * width + row]
-            if channel < 0:
-                break
-            innovation, spread = chains.points[at, row] - channels.offsets[channel], 0.0
-            for j in range(ndim):
-                spare[0, j] = 0
-            for i in range(ndim):
-                slope = chains.slopes[at, row, i]
-                if slope:
-                    innovation -= slope * means[mode, i]
-                    for j in range(ndim):
-                        spare[0, j] += slope * covars[mode, i, j]
-            for j in range(ndim):
-                spread += chains.slopes[at, row, j] * spare[0, j]
-            spread = max(spread, 0.0) + channels.variances[channel] + chains.blurs[at, row]
-            for i in range(ndim):
-                gain = spare[0, i] / spread
-                means[mode, i] += gain * innovation
+        for n in range(count):
+            fits[mode, n] = -0.5 * (fits[mode, n] + math.log(volumes[mode, n]))
+    return fits
+
+
+@compiled
+def _values_of(
+    chains: Chains, hits: Index, channels: Channels, row: int
+) -> tuple[Matrix, Vector, Vector]:
+    """Return the slopes (d, C) of one value of each hit, that less its offset, and its variance.
+
+    Where a sensor has no such value, there is one that tells nothing and has a density of 1.
+    """
+    (_, width, ndim), count = chains.slopes.shape, len(hits)
+    slopes, values, variances = np.zeros((ndim, count)), np.empty(count), np.empty(count)
+    for n, at in enumerate(hits):
+        channel = chains.channels[at * width + row]
+        if channel < 0:
+            values[n], variances[n] = 0, 1 / (2 * math.pi)
+            continue
+        values[n] = chains.points[at, row] - channels.offsets[channel]
+        variances[n] = channels.variances[channel] + chains.blurs[at, row]
+        for i in range(ndim):
+            slopes[i, n] = chains.slopes[at, row, i]
+    return slopes, values, variances
+
+
+@compiled
+def _observe(
+    slopes: Matrix, values: Vector, variances: Vector, means: Stack, covars: Stacks
+) -> tuple[Matrix, Matrix]:
+    """Update each mode in place with one value. Returns the innovations, and their variances."""
+    ndim, modes, count = means.shape
+    innovations, spreads = np.empty((modes, count)), np.zeros((modes, count))
+    cross, gains = np.zeros((ndim, modes, count)), np.empty(count)
+    for mode in range(modes):
+        for n in range(count):
+            innovations[mode, n] = values[n]
+    for i in range(ndim):
+        if slopes[i].any():
+            for mode in range(modes):
+                for n in range(count):
+                    innovations[mode, n] -= slopes[i, n] * means[i, mode, n]
                 for j in range(ndim):
-                    covars[mode, i, j] -= gain * spare[0, j]
-            volume *= 2 * math.pi * spread
-            square += innovation * innovation / spread
-        fits[mode] = -0.5 * (square + math.log(volume))
+                    for n in range(count):
+                        cross[j, mode, n] += slopes[i, n] * covars[i, j, mode, n]
+    for mode in range(modes):
+        for j in range(ndim):
+            for n in range(count):
+                spreads[mode, n] += slopes[j, n] * cross[j, mode, n]
+        for n in range(count):
+            spreads[mode, n] = max(spreads[mode, n], 0.0) + variances[n]
+        for i in range(ndim):
+            for n in range(count):
+                gains[n] = cross[i, mode, n] / spreads[mode, n]
+                means[i, mode, n] += gains[n] * innovations[mode, n]
+            for j in range(ndim):
+                for n in range(count):
+                    covars[i, j, mode, n] -= gains[n] * cross[j, mode, n]
+    return innovations, spreads
+
+
+@compiled
+def _weigh(chances: Matrix, fits: Matrix) -> Vector:
+    """Weigh the ``chances`` of the modes in place, and return each chain's log likelihood."""
+    modes, count = fits.shape
+    logs = np.empty(count)
+    for n in range(count):
+        peak, mass = -math.inf, 0.0
+        for mode in range(modes):
+            peak = max(peak, fits[mode, n])
+        for mode in range(modes):
+            chances[mode, n] *= math.exp(fits[mode, n] - peak)
+            mass += chances[mode, n]
+        for mode in range(modes):
+            chances[mode, n] /= mass
+        logs[n] = peak + math.log(mass)
+    return logs
