@@ -134,6 +134,17 @@ def test_track_writes_each_target_once_a_scan_as_its_fitted_config_does(here, co
     assert command(f"track people.csv {flags}")[1] == out
 
 
+@pytest.mark.parametrize("scene", [clustered.abreast, clustered.couples])
+def test_a_files_own_columns_on_clusters_are_carried_along(scene):
+    table = made(scene, 20)
+    titles = ["cluster_points", "cluster_count", *TITLES]
+    fuller = table | {title: np.full(len(table["x"]), 77) for title in titles}
+    plain, found = ac.track_table(table), ac.track_table(fuller)
+    assert all([*found[title]] == [*cells] for title, cells in plain.items() if title != "who")
+    assert sum(77 in [*cells] for cells in found.values()) == len(titles)
+    assert [*ac.link_table(fuller)["track_id"]] == [*ac.link_table(table)["track_id"]]
+
+
 def test_a_flag_overrules_the_learner(here, command):
     write("couples.csv", made(clustered.couples, 30))
     ids = {

@@ -1,6 +1,7 @@
 """Scans in which one detection stands for several points.
 
 Such a detection has the further cells of the point nearest to its centre, and the keys below.
+Those bear the package's name, since a sensor that clusters by itself writes such columns too.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,11 +16,11 @@ from .. import models
 from .measurements import MeasurementSet, ModelGroup
 from .rows import Rows, column_of, some_of, times_of, titles_of
 
-POINTS = "cluster_points"
-COUNT = "cluster_count"
-BLUR = "cluster_blur"
+POINTS = "acphd_points"
+COUNT = "acphd_count"
+BLUR = "acphd_blur"
 """The variance of each measured value that comes from the scatter of the points."""
-TALLY = "cluster_tally"
+TALLY = "acphd_tally"
 """What it adds to a target's sums."""
 KEYS = POINTS, COUNT, BLUR, TALLY
 
