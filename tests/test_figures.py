@@ -63,6 +63,23 @@ def test_idf1_counts_broken_missed_and_false_links():
     assert idf1(targets, links) == pytest.approx(2 * 3 / (5 + 5))
 
 
+def test_idf1_of_clusters_is_that_of_their_points():
+    from figures.clusters import _idf1_of_clusters
+    from figures.linking import idf1
+
+    rng = np.random.default_rng(0)
+    targets, owners, holdings = (
+        rng.integers(-1, 4, 200),
+        rng.integers(0, 30, 200),
+        np.zeros((30, 5)),
+    )
+    np.add.at(holdings, (owners, targets), 1)
+    links = dict(enumerate(rng.integers(0, 6, 25)))
+    of_points = {row: links[own] for row, own in enumerate(owners) if own in links}
+    found = _idf1_of_clusters(holdings, links, np.sum(targets >= 0))
+    assert found == pytest.approx(idf1(targets, of_points))
+
+
 @pytest.mark.parametrize(
     ("script", "given", "expected"),
     [

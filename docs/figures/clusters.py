@@ -16,7 +16,7 @@ from stonesoup_acphd._components.mixins import changed
 from tests import clustered
 from tests.evident import linked_idf1
 
-from .evidence import scans_of
+from .evidence import both_updaters, scans_of
 from .linking import plain_linkings
 from .markdown import Blocks, mean_of, table
 from .work import Work
@@ -114,9 +114,8 @@ def points(work: Work) -> Blocks:
 def _cost(targets: int, each: int) -> list[float]:
     columns = clustered.depot(np.random.default_rng(0), targets, each)
     learned, figures = acphd.fit_tracker(columns), []
-    scans, keys = scans_of(columns, learned), ("measurement_model", "clutter", "evidence")
-    shared = {key: getattr(learned.updater, key) for key in (*keys, "prob_detect")}
-    for updater in learned.updater, acphd.UnscentedAuxiliaryCPHDUpdater(**shared, seed=1):
+    scans = scans_of(columns, learned)
+    for updater in both_updaters(learned):
         tracker, seconds = changed(learned, updater=updater, detector=None), []
         for scan in scans[:-1]:
             start = time.perf_counter()

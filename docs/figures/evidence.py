@@ -55,11 +55,7 @@ def _cost(name: str) -> list[float]:
     columns = getattr(evident, name)(np.random.default_rng(0))
     learned, ratios = acphd.fit_tracker(columns), []
     scans = scans_of(columns, learned)
-    shared = {
-        key: getattr(learned.updater, key)
-        for key in ("measurement_model", "clutter", "prob_detect", "evidence")
-    }
-    for updater in learned.updater, acphd.UnscentedAuxiliaryCPHDUpdater(**shared, seed=1):
+    for updater in both_updaters(learned):
         pair = [
             changed(learned, updater=changed(updater, evidence=own), detector=None)
             for own in (updater.evidence, ())
@@ -69,6 +65,13 @@ def _cost(name: str) -> list[float]:
         )
         ratios.append(seconds[:, 0].min() / seconds[:, 1].min())
     return ratios
+
+
+def both_updaters(learned: acphd.CPHDTracker) -> tuple:
+    """Return a learned tracker's GM-PMB, and a U-ACPHD with the same settings."""
+    keys = "measurement_model", "clutter", "prob_detect", "evidence"
+    shared = {key: getattr(learned.updater, key) for key in keys}
+    return learned.updater, acphd.UnscentedAuxiliaryCPHDUpdater(**shared, seed=1)
 
 
 def scans_of(columns: dict, tracker: acphd.CPHDTracker) -> list[tuple]:

@@ -112,14 +112,25 @@ def tallies_of(sets: Kernels, is_plain: Mask) -> Matrix:
     return np.vstack([np.ones(len(is_plain)), sets.weights, is_plain, scatters])
 
 
+def tallied_sets(extent: Extent, tallies: Matrix) -> Kernels:
+    """Return the sets that some tallies are of, each about the origin."""
+    ndim, counts = len(extent.mapping), tallies[_POINTS].copy()
+    covars = _scatters_of(tallies, ndim) / counts
+    return Kernels.unlabelled(np.zeros((ndim, len(counts))), covars, counts)
+
+
 def estimates_of(extent: Extent, beliefs: Matrix) -> tuple[Stack, Vector, Vector]:
     """Return some targets' extents in units of the spread, their rates, and their plainness."""
     ndim, weight = len(extent.mapping), extent.spread_weight
-    (rows, columns), seen, points = _entries(ndim), beliefs[_CLUSTERS], beliefs[_POINTS]
-    scatters = np.empty((ndim, ndim, len(seen)))
-    scatters[rows, columns] = scatters[columns, rows] = beliefs[_SCATTER:]
+    scatters, seen, points = _scatters_of(beliefs, ndim), beliefs[_CLUSTERS], beliefs[_POINTS]
     extents = (weight * np.eye(ndim)[..., None] + scatters) / (weight + points - seen)
     return extents, (extent.rate + points) / (1 + seen), ratio(beliefs[_PLAIN], seen)
+
+
+def _scatters_of(tallies: Matrix, ndim: int) -> Stack:
+    (rows, columns), scatters = _entries(ndim), np.empty((ndim, ndim, tallies.shape[1]))
+    scatters[rows, columns] = scatters[columns, rows] = tallies[_SCATTER:]
+    return scatters
 
 
 def _entries(ndim: int) -> tuple[Index, Index]:

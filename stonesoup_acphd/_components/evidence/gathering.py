@@ -28,9 +28,12 @@ def clustered(
     sharing = Sharing.whole(clumps)
     if targets is not None and len(targets.weights):
         sharing = clusters_of(points, clumps, _claimants(extent, targets), extent.reach)
-    sharing, heads = _by_heads(sharing, points)
+    sets = sharing.sets(points)
+    heads = _heads(sharing.owners, points, sets.means)
+    order = heads.argsort()  # so that the clusters keep the order of the scan
+    sharing, sets = sharing.renumbered(order.argsort()), sets.take(order)
 
-    sets, like = sharing.sets(points), scan.take(heads)
+    like = scan.take(heads[order])
     sets = sets.weighted(np.maximum(sets.weights, 1))
     errors = extents_of(sets, extent.spread_weight) / (sets.weights * sharing.clarities())
     centres, blurs = _measured(extent, like, sharing.sets(states).means, errors)
@@ -73,12 +76,10 @@ def _claimants(extent: Extent, targets: Kernels) -> Claimants:
     return Claimants(places, *estimates_of(extent, targets.side["traits"]))
 
 
-def _by_heads(sharing: Sharing, points: Matrix) -> tuple[Sharing, Index]:
-    """Return the clusters in the order of the points nearest to their centres, and those points."""
-    owners = sharing.owners
-    misses = np.square(points - sharing.sets(points).means[:, owners]).sum(axis=0)
-    heads = largest(owners, -misses.round(9), span(owners))  # the two of a pair are equally near
-    return sharing.renumbered(heads.argsort().argsort()), np.sort(heads)
+def _heads(owners: Index, points: Matrix, centres: Matrix) -> Index:
+    """Return the point of each cluster that is nearest to its centre."""
+    misses = np.square(points - centres[:, owners]).sum(axis=0)
+    return largest(owners, -misses.round(9), span(owners))  # the two of a pair are equally near
 
 
 def _measured(

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from ..._maths.algebra.stacks import deviations_of
 from ..._maths.arrays import Array, Index, Mask, largest, pair_up
 from ..._maths.matching.gating import candidates
 from ..._maths.smoothing import assign_at, smooth, take
@@ -72,9 +73,7 @@ def _swaps(
         if len(own) < 2 or stage.entry.record.scan.exposure:
             continue
         means, covars = take(now.predicted, own).moments()
-        for one, other in candidates(
-            means, _REACH * np.sqrt(covars.diagonal().T, order="C"), means, ()
-        ):
+        for one, other in candidates(means, _REACH * deviations_of(covars), means, ()):
             is_pair = (one != other) & ~now.is_new[own[one]]
             if is_pair.any():
                 pairs = np.unique(np.sort([own[one[is_pair]], own[other[is_pair]]], axis=0), axis=1)

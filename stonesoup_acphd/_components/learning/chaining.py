@@ -8,7 +8,7 @@ from ..._maths.algebra.inversion import tangents
 from ..._maths.arrays import Array, Index, Matrix, group, wrap
 from ..._maths.fitting.chains import Chains
 from ..evidence.traits import BoxSize
-from ..sensing.clusters import blurs_of, is_clustered
+from ..sensing.clusters import blurs_of
 from .tracks import Tracks
 
 _LONGEST = 60
@@ -53,8 +53,7 @@ def chained(tracks: Tracks, channels: dict[str, Index], most: int, box: BoxSize 
             points[own, :size] = wrap(scan.points[:, columns[own]] - images, arrays.angles).T
             slopes[own, :size] = tangent.transpose(2, 0, 1)
         owners[same, :size] = channels[scan.sensor]
-        if is_clustered(scan):
-            blurs[same, :size] = blurs_of(scan).T[columns[same]]
+        blurs[same, :size] = blurs_of(scan).T[columns[same]]
     points += np.einsum("hpd,dh->hp", slopes, steadied)
 
     firsts = np.append(0, ends[:-1])

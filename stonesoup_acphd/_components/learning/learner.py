@@ -186,8 +186,6 @@ def _settled(task: Task, start: Scored, finds_echoes: bool) -> Task:
 
 def _false_share(start: Scored) -> float:
     """Return that of the points, of which a target's cluster may have many."""
-    if not start.settings.task.extent:
-        return float(start.is_false.mean())
     counts = np.nan_to_num(start.tracks.recording.numbers(COUNT), nan=1)
     return float(np.average(start.is_false, weights=counts))
 

@@ -148,6 +148,11 @@ def gram(factors: Stack) -> Stack:
     return add_gram(np.zeros((len(factors), len(factors), factors.shape[2])), factors)
 
 
+def deviations_of(covars: Stack) -> Matrix:
+    """Return the standard deviations (d, n) along the axes."""
+    return np.sqrt(covars.diagonal().T, order="C")
+
+
 @compiled
 def cholesky(covars: Stack, definite: bool = False) -> Stack:
     """Return lower triangular roots L, with L L' = covars, for (d, d, n) covariances.

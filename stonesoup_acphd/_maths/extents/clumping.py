@@ -33,7 +33,7 @@ class Clumping(NamedTuple):
 
     spreads: Vector
     prior: Prior
-    counts: Vector  # of the points of each clump
+    clumps: Index  # of each point
     gain: float  # the log likelihood, over that of points that are spread evenly
 
 
@@ -60,8 +60,7 @@ def do_move(scans: Index, places: Matrix, clumping: Clumping) -> bool:
 
     A scan counts by its clumped points, so that a patch of rain that comes and goes has not moved.
     """
-    points = places / clumping.spreads[:, None]
-    clumps = _clumps_of_scans(scans, points, clumping.prior)
+    points, clumps = places / clumping.spreads[:, None], clumping.clumps
     inside = (np.bincount(clumps)[clumps] > 1).nonzero()[0]
     sought, sizes = inside[:: 1 + len(inside) // _MOST_SOUGHT], np.bincount(scans[inside])
     own, every = (
@@ -83,8 +82,8 @@ def fitted_clumping(scans: Index, places: Matrix, spread: float, is_held: bool) 
         rivals = {least: sets_of(points, dissolved(clumps, least)) for least in _LEASTS}
         gains = {least: _gain(own, prior.weight, volume) for least, own in rivals.items()}
         least = max(gains, key=gains.__getitem__)
-        sets = rivals[least]
-        found = Clumping(spreads, prior._replace(least=least), sets.weights, gains[least])
+        sets, clumps = rivals[least], dissolved(clumps, least)
+        found = Clumping(spreads, prior._replace(least=least), clumps, gains[least])
         if (sets.weights < 2).all():
             break
         factors, weight = likeliest_spreads(sets, is_held)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.gaussian import Kernels, log_density, log_peak, merge, squared_distance
-from ..algebra.stacks import cholesky
+from ..algebra.stacks import cholesky, deviations_of
 from ..arrays import (
     Index,
     Mask,
@@ -90,7 +90,7 @@ def clusters_of(points: Matrix, clumps: Index, targets: Claimants, reach: float)
     if not len(rivals := (is_shared & (homes >= 0)).nonzero()[0]):
         return Sharing.whole(group(clumps)[1])
     targets = targets.take(rivals)
-    half_widths = _CLAIMED * reach * _deviations(targets.extents + targets.places.covars)
+    half_widths = _CLAIMED * reach * deviations_of(targets.extents + targets.places.covars)
     rival, point = all_candidates(targets.places.means, half_widths, points)
     is_at_home = clumps[point] == homes[rivals[rival]]
     rival, point = rival[is_at_home], point[is_at_home]
@@ -106,10 +106,6 @@ def clusters_of(points: Matrix, clumps: Index, targets: Claimants, reach: float)
     )
 
 
-def _deviations(covars: Stack) -> Matrix:
-    return np.sqrt(covars.diagonal().T, order="C")
-
-
 def are_plain(clusters: Index, clumps: Index) -> Mask:
     """Tell which clusters are just one whole clump."""
     _, cluster, clump = pair_up(clusters, clumps)
@@ -120,7 +116,7 @@ def _with_fragments(clumps: Kernels, targets: Claimants, homes: Index) -> Index:
     """Return what each clump goes with: itself, or the home of a target that it lies within."""
     whole = ((homes >= 0) & (targets.plainness > _TO_JOIN)).nonzero()[0]
     means, extents = targets.places.means.take(whole, 1), targets.extents.take(whole, 2)
-    target, clump = all_candidates(means, _WITHIN * _deviations(extents), clumps.means)
+    target, clump = all_candidates(means, _WITHIN * deviations_of(extents), clumps.means)
     offsets = clumps.means.take(clump, 1) - means.take(target, 1)
     squares = squared_distance(cholesky(extents.take(target, 2), True), offsets)
     is_free = np.bincount(homes + 1, minlength=len(clumps.weights) + 1)[1:] == 0

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._maths.algebra.gaussian import Kernels
 from ...._maths.arrays import Index, Matrix
 from ...._maths.extents.clumping import (
     Clumping,
@@ -17,9 +16,9 @@ from ...._maths.extents.clumping import (
     recurrence,
     telling_distances,
 )
-from ...._maths.extents.clumps import clumps_of, sets_of
-from ...evidence.extent import Extent, prior_of, spreads_of
+from ...evidence.extent import Extent, prior_of, spreads_of, tallied_sets
 from ...evidence.gathering import clustered
+from ...sensing.clusters import TALLY
 from ..learner import start_score
 from ..recording import Look, NothingToLearnError, Recording, extent_of
 from ..rounding import rounded
@@ -83,7 +82,7 @@ def _of_a_sensor(whole: Recording, name: str) -> ExtentChoice:
     if 2 <= len(own.coverages[name].bounds) <= len(own.mapping):  # it measures just a position
         for clumping in sorted(_clumpings(*_sample(own)), key=lambda own: -own.gain):
             extent = _extent_of(own, clumping)
-            size = np.median(clumping.counts.repeat(clumping.counts.astype(int)))
+            size = np.median(np.bincount(clumping.clumps)[clumping.clumps])
             if size >= _PATTERNED and _is_drawn_anew(own, extent):
                 return ExtentChoice(extent)
             if size < _LARGE and _beats_points(own, extent):
@@ -136,10 +135,10 @@ def _clumpings(scans: Index, places: Matrix) -> Iterator[Clumping]:
 
 
 def _extent_of(recording: Recording, clumping: Clumping) -> Extent:
-    spreads, (weight, reach, least), counts, _ = clumping
+    spreads, (weight, reach, least), clumps, _ = clumping
     return Extent(
         rounded(spreads, 2).tolist() if len(spreads) > 2 else rounded(spreads[0], 2),
-        rounded(counts.mean(), 2),
+        rounded(np.bincount(clumps).mean(), 2),
         tuple(_mapping_of(recording)),
         spread_weight=rounded(weight, 2),
         reach=rounded(reach, 2),
@@ -171,12 +170,10 @@ def _beats_points(recording: Recording, extent: Extent) -> bool:
 
 def _log_within(points: Recording, centres: Recording, extent: Extent) -> float:
     """Return the log density of the points given the centres, in the sensor's own coordinates."""
-    (places, stretches), (_, of_centres) = (
-        places_and_stretches(own, np.arange(own.size)) for own in (points, centres)
+    stretches, of_centres = (
+        places_and_stretches(own, np.arange(own.size))[1] for own in (points, centres)
     )
-    whitened = places / spreads_of(extent)[:, None]
-    parts = [own.copy() for own in np.split(whitened, points.table.ends, axis=1) if own.size]
-    sets = [sets_of(own, clumps_of(own, prior_of(extent))) for own in parts]
+    sets = tallied_sets(extent, np.transpose(centres.cells(TALLY)))
     units = (points.size - centres.size) * np.log(spreads_of(extent)).sum()
     units -= np.log(stretches).sum() - np.log(of_centres).sum()
-    return log_within(Kernels.concatenate(sets), extent.spread_weight) - units
+    return log_within(sets, extent.spread_weight) - units
