@@ -311,6 +311,11 @@ class Recording:
     def _coverage(self, name: str, model: Any) -> Coverage:
         looks = self.of(name)
         filled = [look for look in looks if look.size]
+        if len(sizes := sorted({len(look.measured.points) for look in filled})) > 1:
+            raise ValueError(
+                f"one sensor's detections have {sizes[0]} and {sizes[-1]} values; if they are from "
+                "several sensors, name each in its Scan"
+            )
         points = np.hstack([look.measured.points for look in filled])
         angles = filled[0].measured.arrays(model).angles
         centres = np.repeat(

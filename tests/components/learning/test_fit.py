@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
+from stonesoup.models.measurement.linear import LinearGaussian
 from stonesoup.models.measurement.nonlinear import CartesianToElevationBearingRange
 from stonesoup.serialise import YAML
 
@@ -175,3 +176,13 @@ def test_slow_targets_that_pass_over_a_radar_are_no_fixed_echoes(seed):
     tracker = ac.fit_tracker(scans)
     assert not isinstance(tracker.updater.clutter, ac.StaticClutterMap)
     assert len(h.run(tracker, scans)[-1]) == 3
+
+
+def test_unnamed_sensors_that_measure_unlike_things_are_refused():
+    kinds = [LinearGaussian(4, own, np.eye(len(own))) for own in ((0, 2), (0,))]
+    scans = [
+        (h.at(k), h.scan(h.at(k), [k, 1][: model.ndim], measurement_model=model))
+        for k, model in enumerate(20 * kinds)
+    ]
+    with pytest.raises(ValueError, match="1 and 2 values; if they are from several sensors"):
+        ac.fit_tracker(scans)
