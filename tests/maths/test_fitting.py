@@ -15,6 +15,7 @@ from stonesoup_acphd._maths.fitting.links import (
     likeliest_links,
     next_distances,
     plain_links,
+    travel_of,
 )
 from stonesoup_acphd._maths.fitting.rates import best_memory, frame_step, spells_of
 from stonesoup_acphd._maths.fitting.scoring import Prior, maximise
@@ -130,6 +131,15 @@ def test_scoring_keeps_to_its_bounds_and_holds_what_has_no_prior():
         9,
     )
     assert_allclose([found.values["free"], found.values["held"]], [[4], [1]])
+
+
+@pytest.mark.parametrize("laps", [1, 8, 40])
+def test_any_number_of_laps_is_a_long_way_and_standing_is_none(laps):
+    noise = np.random.default_rng(0).normal(size=(2, 100 * laps))
+    angles = np.linspace(0, 2 * np.pi * laps, 100 * laps)
+    circle = 50 * np.array([np.cos(angles), np.sin(angles)])
+    assert travel_of(circle + noise)[0] == pytest.approx(100, rel=0.1)
+    assert travel_of(noise)[0] < 2
 
 
 def test_spells_of_hiding_are_told_from_misses():

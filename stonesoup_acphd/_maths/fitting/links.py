@@ -104,9 +104,10 @@ def between(times: Array, places: Array) -> Array:
 def travel_of(places: Array) -> tuple[float, float]:
     """Return how far places (k, n) get from their start, and that in its errors under unit noise.
 
-    The noise is averaged out over an eighth of them at a time.
+    The noise is averaged out over an eighth of them at a time, but not over so many that a way
+    to and fro is averaged out with it.
     """
-    count = -(-places.shape[1] // 8)
+    count = min(-(-places.shape[1] // 8), 20)
     totals = np.pad(places.cumsum(axis=1), ((0, 0), (1, 0)))
     means = (totals[:, count:] - totals[:, :-count]) / count
     reach = float(np.linalg.norm(means - means[:, :1], axis=0).max())
