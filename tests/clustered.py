@@ -75,6 +75,30 @@ def room(rng):
     return table_of(scans)
 
 
+def pacing(rng):
+    """Two people pace before a radar, which gives streaks along its bins of range and bearing.
+
+    An arm sticks out at the near turn, a person fades at the far one, and the echoes are tight.
+    """
+
+    def streak(place, cells):
+        ranges = np.hypot(*place) + 0.04 * (np.arange(cells).repeat(2) - cells // 2)
+        bearing = np.round(32 * np.arctan2(*place)) / 32
+        return rng.normal(np.outer(ranges, [np.sin(bearing), np.cos(bearing)]), 0.004)
+
+    scans, phases = [], rng.uniform(0, 6, 2)
+    for k in range(240):
+        scan = []
+        for who, sway in enumerate(np.sin(k / np.array([13, 16]) + phases)):
+            centre = np.array([(2 * who - 1) * (1 + 0.5 * sway), 3.5 + 1.7 * sway])
+            places = rng.normal(centre, 0.07, (rng.integers(2, 6) * (sway < 0.99), 2))
+            arms = rng.normal(centre + np.array([0.35, 0]), 0.02, (2 * int(sway < -0.97), 2))
+            scan += [(who, streak(own, rng.integers(2, 5))) for own in (*places, *arms)]
+        echoes = rng.uniform([-4, 1], [4, 8], (rng.poisson(3), 2))
+        scans.append(scan + [(-1, streak(own, rng.integers(1, 3))) for own in echoes])
+    return table_of(scans)
+
+
 def doubles(rng):
     """A detector finds eight animals, and one in five of its detections twice."""
     places, steps, scans = rng.uniform(0, 600, (8, 2)), rng.normal(0, 3, (8, 2)), []
@@ -119,5 +143,5 @@ def depot(rng, targets, points, frames=30):
     )
 
 
-SCENES = passing, abreast, street, room, doubles
+SCENES = passing, abreast, street, room, pacing, doubles
 OF_POINTS = flock, couples

@@ -70,6 +70,14 @@ def test_a_crowd_of_clouds_needs_no_settings_either():
     )
 
 
+def test_a_target_keeps_its_id_over_a_pause_unlike_any_that_was_learned_from():
+    table = made(clustered.abreast)
+    tracker = ac.fit_tracker({title: cells[table["frame"] < 40] for title, cells in table.items()})
+    is_seen = (table["who"] != 2) | (table["frame"] < 50) | (table["frame"] > 60)
+    paused = {title: cells[is_seen] for title, cells in table.items()}
+    assert linked_idf1(ac.link_table(paused, config=tracker)) > 0.98
+
+
 def test_the_spread_is_found_in_any_units_and_at_any_origin():
     table = made(clustered.abreast, 30)
     far = table | {axis: 1e3 * table[axis] + 5e7 for axis in "xy"}

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal, multivariate_t
 
+from stonesoup_acphd._components.evidence.extent import Extent, prior_of
 from stonesoup_acphd._maths.algebra.gaussian import Kernels
 from stonesoup_acphd._maths.extents import clumping
 from stonesoup_acphd._maths.extents.clumps import Prior, clumps_of, log_shapes, sets_of
@@ -67,6 +68,12 @@ def test_the_two_sides_of_a_car_are_one_clump_where_targets_differ(seed):
     assert clumps_of(points, UNLIKE).max() == 0
 
 
+@pytest.mark.parametrize(("weight", "count"), [(4.5, 1), (30, 2)])
+def test_a_dense_piece_beside_a_body_is_part_of_it_where_extents_vary(weight, count):
+    points, _ = clouds(np.random.default_rng(0), [[0, 0], [6, 0]], [40, 20])
+    assert clumps_of(points, prior_of(Extent(1, spread_weight=weight))).max() + 1 == count
+
+
 @pytest.mark.parametrize("density", [0.003, 0.01, 0.03])
 def test_dense_strays_do_not_grow_into_one_wide_clump(density):
     points = np.random.default_rng(0).uniform(0, (1000 / density) ** 0.5, (2, 1000))
@@ -114,6 +121,12 @@ def test_a_large_target_joins_its_fragments_unless_it_has_often_had_to(plainness
     assert sharing.owners.max() + 1 == count
 
 
+def test_a_fragment_within_two_targets_goes_to_the_nearer():
+    points, clumps = clouds(np.random.default_rng(0), [[0, 0], [23, 0], [10, 0], [13, 9]], 20)
+    sharing = clusters_of(points, clumps, claimants([[0, 0], [23, 0]], extent=25), 3.5)
+    assert is_same_partition(sharing.owners, np.repeat([0, 1, 0, 1], 20))
+
+
 def test_only_a_cluster_that_is_one_whole_clump_is_plain():
     clusters, clumps = np.array([0, 0, 1, 2, 3, 3]), np.array([0, 0, 1, 1, 2, 3])
     assert are_plain(clusters, clumps).tolist() == [True, False, False, False]
@@ -124,6 +137,13 @@ def test_the_spreads_of_made_up_sets_are_found():
     spreads, weight = clumping.likeliest_spreads(sets_of(points * [[2], [2], [6]], owners))
     assert spreads == pytest.approx([2, 2, 6], rel=4 / math.sqrt(2 * 300 * 4))
     assert weight > 20
+
+
+def test_many_small_tight_sets_do_not_shrink_the_spread_of_the_large():
+    sizes = np.repeat([20, 2], [50, 100])
+    points, owners = clouds(np.random.default_rng(0), np.zeros((150, 2)), sizes)
+    sets = sets_of(points * np.where(sizes > 2, 1, 0.02)[owners], owners)
+    assert clumping.likeliest_spreads(sets)[0] == pytest.approx([1, 1], rel=0.1)
 
 
 def test_sets_of_all_sizes_give_the_spread_little_weight():

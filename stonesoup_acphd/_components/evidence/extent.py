@@ -102,8 +102,13 @@ def spreads_of(extent: Extent) -> Vector:
 
 
 def prior_of(extent: Extent) -> Prior:
-    """Return what holds for any clump."""
-    return Prior(extent.spread_weight, extent.reach, extent.min_points)
+    """Return what holds for any clump.
+
+    The more extents vary, the less Gaussian a target is, and the less a dense piece tells that it
+    is one by itself: a radar sees a person's arm as a streak beside the body.
+    """
+    weight = extent.spread_weight
+    return Prior(weight, extent.reach, extent.min_points, telling=weight - 1)
 
 
 def tallies_of(sets: Kernels, is_plain: Mask) -> Matrix:

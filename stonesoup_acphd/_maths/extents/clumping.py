@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from scipy.spatial import cKDTree
 
 from ..algebra.gaussian import Kernels
-from ..arrays import Index, Matrix, Vector
+from ..arrays import TINY, Index, Matrix, Vector
 from ..fitting.links import next_distances
 from .clumps import Prior, clumps_of, dissolved, log_shapes, reach_at, sets_of, volume_about
 
@@ -21,6 +21,8 @@ _WEIGHTS = 3.0, 30.0
 _START = Prior(6.0, 3.5)
 _MOST_UNROUND = 10.0
 """The factor by which the spread in height may differ from the level one."""
+_NARROWER = 0.3
+"""The share of the points that are in the narrower sets."""
 _LEASTS = 2, 3, 4, 6
 """The fewest points of a clump, as they are tried."""
 _ROUNDS = 5
@@ -109,17 +111,24 @@ def _clumps_of_scans(scans: Index, points: Matrix, prior: Prior) -> Index:
 
 
 def likeliest_spreads(sets: Kernels, is_held: bool = False) -> tuple[Vector, float]:
-    """Return the spreads, equal on the level, and their weight that make some sets likeliest."""
+    """Return the spreads, equal on the level, and their weight that make some sets likeliest.
+
+    A radar's many small echoes are tight, and its streaks have no width, which would shrink the
+    spreads until targets fall apart. So each set counts once for each of its points, and the level
+    spread is at least that of the narrower sets.
+    """
     sets = sets.take((sets.weights > 1).nonzero()[0])
-    axes, freedom = [0, 0, 1][: len(sets.means)], (sets.weights - 1).sum()
+    axes = [0, 0, 1][: len(sets.means)]
 
     def cost(logs: Vector) -> float:
         factors = np.exp(logs[axes])
         scaled = sets.placed(sets.means, sets.covars / np.outer(factors, factors)[..., None])
-        shapes = log_shapes(scaled, math.exp(logs[2])).sum()
-        return (freedom * logs[axes].sum() - shapes) / len(sets.weights)
+        shapes = log_shapes(scaled, math.exp(logs[2])) - (sets.weights - 1) * logs[axes].sum()
+        return -np.average(shapes, weights=sets.weights)
 
-    bounds = [(0, 0) if is_held else (-3, 3), (-3, 3), np.log(_WEIGHTS)]
+    variances = np.trace(sets.covars[:2, :2]).repeat(np.rint(sets.weights).astype(int)) / 2
+    least = np.clip(0.5 * math.log(np.quantile(variances, _NARROWER) + TINY), -3, 3)
+    bounds = [(0, 0) if is_held else (least, 3), (-3, 3), np.log(_WEIGHTS)]
     logs = minimize(cost, [0, 0, math.log(_START.weight)], bounds=bounds, method="L-BFGS-B").x
     return np.exp(logs[axes]), math.exp(logs[2])
 

@@ -26,8 +26,6 @@ _BIN = 1.25
 """The side of the boxes whose points are one piece from the start, which keeps the work linear."""
 _NEAR, _FAR = 0.6, 1.5
 """The shares of the reach within which pieces are joined first, and at all."""
-_MOST_TELLING = 25
-"""No more points of a piece count against joining it, since no real target is quite Gaussian."""
 _LEAST_SIDE = 4
 """The points of a piece that can touch another. Stray ones would let a clump grow without end."""
 _REACHES = 2.0, 4.5
@@ -42,6 +40,7 @@ class Prior(NamedTuple):
     weight: float  # the points that the usual spread is worth
     reach: float  # the distance at which a point is as likely alone as one of a pair
     least: int = 2  # fewer points make no clump, and each stands by itself
+    telling: float = 25.0  # the most points of a piece that count against joining it
 
     @property
     def touch(self) -> float:
@@ -163,7 +162,7 @@ def _gains(pieces: Kernels, one: Index, other: Index, prior: Prior) -> Vector:
     both = merge(pieces.take(np.concatenate([one, other])), np.tile(each, 2), len(each))
     logs = log_shapes(both, prior.weight) - apart[one] - apart[other]
     fewer = np.minimum(pieces.weights[one], pieces.weights[other])
-    return logs * np.minimum(_MOST_TELLING / fewer, 1) - prior.log_intensity(len(pieces.means))
+    return logs * np.minimum(prior.telling / fewer, 1) - prior.log_intensity(len(pieces.means))
 
 
 def _gains_or_touch(pieces: Kernels, one: Index, other: Index, prior: Prior) -> Vector:

@@ -32,8 +32,8 @@ _MUDDLE = 4
 """The points of two targets at one place tell little of which is where, so both keep their ways."""
 _CLAIMED = 2.0
 """The reaches within which a target shares in the points of its clump."""
-_WITHIN = 2.0
-"""The deviations of a target's extent within which a clump's centre is its own."""
+_WITHIN = 3.0
+"""The deviations of a target's extent that hold nearly all its points. A clump there is its own."""
 _ROUNDS = 5
 _SUREST = 0.999
 
@@ -113,15 +113,17 @@ def are_plain(clusters: Index, clumps: Index) -> Mask:
 
 
 def _with_fragments(clumps: Kernels, targets: Claimants, homes: Index) -> Index:
-    """Return what each clump goes with: itself, or the home of a target that it lies within."""
+    """Return what each clump goes with: itself, or the home of the nearest target it is within."""
     whole = ((homes >= 0) & (targets.plainness > _TO_JOIN)).nonzero()[0]
     means, extents = targets.places.means.take(whole, 1), targets.extents.take(whole, 2)
     target, clump = all_candidates(means, _WITHIN * deviations_of(extents), clumps.means)
     offsets = clumps.means.take(clump, 1) - means.take(target, 1)
     squares = squared_distance(cholesky(extents.take(target, 2), True), offsets)
     is_free = np.bincount(homes + 1, minlength=len(clumps.weights) + 1)[1:] == 0
-    owners, is_within = np.arange(len(clumps.weights)), is_free[clump] & (squares < _WITHIN**2)
-    owners[clump[is_within]] = homes[whole[target[is_within]]]
+    within = (is_free[clump] & (squares < _WITHIN**2)).nonzero()[0]
+    nearest = largest(clump[within], -squares[within], len(clumps.weights))
+    owners = np.arange(len(clumps.weights))
+    owners[nearest >= 0] = homes[whole[target[within[nearest[nearest >= 0]]]]]
     return owners
 
 

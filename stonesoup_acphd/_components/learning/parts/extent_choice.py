@@ -135,7 +135,7 @@ def _clumpings(scans: Index, places: Matrix) -> Iterator[Clumping]:
 
 
 def _extent_of(recording: Recording, clumping: Clumping) -> Extent:
-    spreads, (weight, reach, least), clumps, _ = clumping
+    spreads, (weight, reach, least, _), clumps, _ = clumping
     return Extent(
         rounded(spreads, 2).tolist() if len(spreads) > 2 else rounded(spreads[0], 2),
         rounded(np.bincount(clumps).mean(), 2),

@@ -44,7 +44,8 @@ class Lives(NamedTuple):
     def of(cls, task: Task, tracks: Tracks, margin: float, noise: float) -> "Lives":
         """Count births and deaths. Within ``margin`` units of either end of a run there are none.
 
-        No place of birth is narrower than the ``noise``.
+        No place of birth is narrower than the ``noise``. Clusters get none: their points tell a
+        new target at once, and the places would be those of reflections, or where targets fade.
         """
         recording, table = tracks.recording, tracks.recording.table
         units = table.seconds / task.scales.seconds
@@ -58,7 +59,7 @@ class Lives(NamedTuple):
         lived = (units[lasts] - units[firsts]).sum()
         places = (
             ()
-            if task.is_reports
+            if task.is_reports or task.extent
             else _places(recording, np.sort(tracks.rows[tracks.firsts[is_born]]), noise)
         )
         counts = {"birth": born, "prob_survival": died}
