@@ -25,7 +25,7 @@ _NARROWER = 0.3
 """The share of the points that are in the narrower sets."""
 _LEASTS = 2, 3, 4, 6
 """The fewest points of a clump, as they are tried."""
-_ROUNDS = 5
+_ROUNDS = 8
 _SETTLED = 0.1
 """The rounds end when one changes the spreads by less than this share."""
 
