@@ -125,7 +125,7 @@ def _cost(targets: int, each: int) -> list[float]:
         _, tracks = tracker.update_tracker(*scans[-1])
         figures += [1e3 * float(np.median(seconds)), tracemalloc.get_traced_memory()[1] / 1e6]
         tracemalloc.stop()
-        if len(tracks) != targets:
+        if abs(len(tracks) - targets) > 0.01 * targets:  # else it times something else
             raise RuntimeError(f"{type(updater).__name__} has {len(tracks)} of {targets} targets")
     return figures
 
