@@ -23,13 +23,17 @@ _VOTERS = 24
 """The most targets by which a step is sought."""
 _LEAST_VOTES = 2
 """One target that steps is no sign that the others do."""
+_BEHIND = 0.25
+"""A crowd that sets off also moves on the whole, but leaves some behind. A step must explain the
+scan better than one that this share of the targets did not take."""
 
 
 class CommonStep(Base):
     """A rare step in position that all targets take at once, as when a camera is knocked.
 
     Where most targets miss their detections, the filter seeks one shift that makes them meet. It
-    takes it if the scan is then likelier, by this prior. The tracks step with their detections.
+    takes it if the scan is then likelier, by this prior, and likelier than if some targets had
+    stayed behind. The tracks step with their detections.
     """
 
     probability: float = Property(doc="The chance of a step in one scan.")
@@ -71,8 +75,12 @@ def likely_step(prior: CommonStep, inputs: UpdateInputs) -> Array | None:
     odds = math.log(prior.probability / (1 - prior.probability))
     odds -= 0.5 * (shift @ shift) / prior.deviation**2
     odds -= 0.5 * len(rows) * math.log1p(prior.deviation**2 * (1 / variances).sum())
-    odds += _log_likelihood(inputs, stepped(kernels, step)) - _log_likelihood(inputs, kernels)
-    return step if odds > 0 else None
+    still, moved = _pairs(inputs, kernels), _pairs(inputs, stepped(kernels, step))
+    together = _log_likelihood(inputs, moved)
+    if odds + together <= _log_likelihood(inputs, still):
+        return None
+    by_most = _log_likelihood(inputs, _either(still, moved))
+    return step if together > by_most else None
 
 
 def stepped(kernels: Kernels, step: Array) -> Kernels:
@@ -80,7 +88,18 @@ def stepped(kernels: Kernels, step: Array) -> Kernels:
     return kernels.placed(kernels.means + step[:, None], kernels.covars)
 
 
-def _log_likelihood(inputs: UpdateInputs, kernels: Kernels) -> float:
+def _pairs(inputs: UpdateInputs, kernels: Kernels) -> Pairs:
     groups = gate_scan(inputs.scan, kernels, inputs.motion, inputs.gate, Scaling())
-    pairs = Pairs.concatenate([group.pairs for group in groups])
+    return Pairs.concatenate([group.pairs for group in groups])
+
+
+def _either(still: Pairs, moved: Pairs) -> Pairs:
+    """Return the pairs if each target may stay behind, or else takes the step."""
+    shared = zip((still, moved), (_BEHIND, 1 - _BEHIND), strict=True)
+    return Pairs.concatenate(
+        [own._replace(likelihood=share * own.likelihood) for own, share in shared]
+    )
+
+
+def _log_likelihood(inputs: UpdateInputs, pairs: Pairs) -> float:
     return bernoulli_shares(AssociationGraph.of(inputs, pairs).evidence)[3]

@@ -20,8 +20,6 @@ from .stages import Heads, Stage, Stager
 
 _TENTATIVE_DROP, _CONFIRMED_DROP = 7.0, 25.0
 """The fall in score at which a head is given up. They bound the work, and decide nothing else."""
-_GATE = 1e-6
-"""The likelihood, over that of clutter and new targets, below which a pair is not tried."""
 
 
 class Sweep(NamedTuple):
@@ -145,9 +143,10 @@ def _pairs(stager: Stager, stage: Stage, predicted: Bank, log_seen: Array) -> _P
     kernels, record = predicted.kernels(), stage.entry.record
     if (scales := stager.scales(predicted, stage)) is not None:
         kernels = kernels.beside(scales=np.log(scales)[kernels.labels])
-    found = Pairs.concatenate([gated.pairs for gated in stager.near(kernels, record, _GATE)])
+    found = Pairs.concatenate([gated.pairs for gated in stager.near(kernels, record, stager.gate)])
     rivals = record.clutter * np.exp(np.logaddexp(0, stage.start_odds).clip(0, 500))
-    is_tried = found.likelihood * kernels.weights[found.kernel] > _GATE * rivals[found.detection]
+    weighed = found.likelihood * kernels.weights[found.kernel]
+    is_tried = weighed > stager.gate * rivals[found.detection]
     heads = np.where(is_tried, kernels.labels[found.kernel], -1)
     _, head, column = pair_up(heads, found.detection)
     updated, odds = stager.update(take(predicted, head), stage, column)

@@ -11,7 +11,7 @@ from stonesoup.base import Base, Property
 from ..._maths.algebra.gaussian import Kernels
 from ..._maths.algebra.inversion import implied_covariances
 from ..._maths.algebra.stacks import cholesky, gram
-from ..._maths.arrays import Array, Index, Mask, group, largest, positions
+from ..._maths.arrays import Array, Index, Mask, group, largest
 from ..._maths.smoothing import Bank, copied, smooth, take
 from ..._maths.traits import join
 from .. import checks, models
@@ -20,13 +20,9 @@ from ..filtering.report import Estimates, Report, reportable
 from ..filtering.states import CPHDState
 from .doubts import doubts
 from .history import HistoryEntry
-from .paths import Outlook, Paths, Slice, filter_paths, look_back, review, survivals
-from .search import Sweep, sweep
+from .improving import likeliest
+from .paths import Outlook, Paths, Slice, review, survivals
 from .stages import Heads, Stage, Stager
-
-_SWEEPS = 4
-_SETTLED = 0.25
-"""The search ends sooner if a sweep adds less than this to the log odds of the mean trajectory."""
 
 
 class TrackSmoother(Base):
@@ -63,7 +59,7 @@ def smoothed_reports(
     start, stages = stages_of(stager, prior, history)
     if not stages:
         return
-    found = search(stager, stages, start, online_paths(stager, stages), smoother.max_gap, _SWEEPS)
+    found = likeliest(stager, stages, start, online_paths(stager, stages), smoother.max_gap)
     is_target = are_targets(smoother, found.heads)
     ids = _ids(stages, found.paths, is_target, prefix)
     reviewed = review(stager, stages, found.paths)
@@ -89,30 +85,6 @@ def stages_of(
         stage, undetected = stager.stage(entry, undetected)
         stages.append(stage)
     return start, stages
-
-
-def search(
-    stager: Stager, stages: Sequence[Stage], start: Heads, paths: Paths, max_gap: int, sweeps: int
-) -> Sweep:
-    """Improve a set of trajectories until a sweep gains next to nothing."""
-    links, endings = np.full(len(start.names), -1), stager.endings(stages)
-    score = -np.inf
-    for _ in range(sweeps):
-        slices = filter_paths(stager, stages, paths)
-        found = sweep(
-            stager,
-            stages,
-            start,
-            0,
-            links,
-            (slices, look_back(stager, stages, slices, endings)),
-            max_gap,
-        )
-        before, score = score, found.heads.values.sum()
-        if found.paths.same_as(paths) or abs(score - before) < _SETTLED * len(found.paths.names):
-            break
-        paths, links = found.paths, positions(found.paths.names, start.names)
-    return found
 
 
 def online_paths(stager: Stager, stages: Sequence[Stage], unless: Paths | None = None) -> Paths:

@@ -87,6 +87,9 @@ class Heads(NamedTuple):
 class Stager:
     """Makes the stages of a run, and answers for the tracker's models in them."""
 
+    gate = 1e-6
+    """The likelihood, over that of clutter and new targets, below which a pair is not tried."""
+
     def __init__(self, predictor: IntensityPredictor, updater: IntensityUpdater) -> None:
         self.predictor, self.updater = predictor, updater
         self.motion = predictor.transition_model

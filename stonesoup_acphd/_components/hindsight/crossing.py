@@ -1,0 +1,70 @@
+"""The best of two sets of trajectories, part by part.
+
+Trajectories that share a detection, directly or through others, form a part. The log odds of a set
+add up over its trajectories, so each part can be taken from the set that has it likelier.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from ..._maths.arrays import Index, Mask, positions
+from ..._maths.smoothing import stacked, take
+from .paths import Paths
+from .stages import Heads
+
+
+class Found(NamedTuple):
+    """A set of trajectories, and the last head of each."""
+
+    paths: Paths
+    heads: Heads
+
+    @property
+    def score(self) -> float:
+        """The log odds of the set against clutter alone."""
+        return float(self.heads.values.sum())
+
+
+def crossed(old: Found, new: Found) -> Found:
+    """Return a set that is at least as likely as either of two over the same stages."""
+    parts = _parts(old.paths, new.paths)
+    is_new = np.arange(len(parts)) >= len(old.paths.names)
+    gains = np.bincount(parts, np.append(-old.heads.values, new.heads.values))
+    return _chosen(old, new, is_new == (gains[parts] >= 0))
+
+
+def _parts(old: Paths, new: Paths) -> Index:
+    """Return the part of each old trajectory, and then of each new one."""
+    # A target of the prior is in both sets under one name, even if it has no detection.
+    ones, others = [np.arange(len(old.names))], [positions(new.names, old.names)]
+    for (rows, columns), (new_rows, new_columns) in zip(old.hits, new.hits, strict=True):
+        _, at, new_at = np.intersect1d(columns, new_columns, True, return_indices=True)
+        ones.append(rows[at])
+        others.append(new_rows[new_at])
+    one, other = np.concatenate(ones), np.concatenate(others)
+    edges = one[other >= 0], other[other >= 0] + len(old.names)
+    size = len(old.names) + len(new.names)
+    graph = coo_array((np.ones(len(edges[0])), edges), shape=(size, size))
+    return connected_components(graph, directed=False)[1]
+
+
+def _chosen(old: Found, new: Found, is_kept: Mask) -> Found:
+    """Gather some of the old trajectories and of the new ones, in the order of their names."""
+    names, first, last = map(np.append, old.paths[:3], new.paths[:3])
+    kept = is_kept.nonzero()[0]
+    kept = kept[names[kept].argsort()]
+    renumbered = np.full(len(names), -1)
+    renumbered[kept] = np.arange(len(kept))
+    hits = []
+    for (rows, columns), (new_rows, new_columns) in zip(
+        old.paths.hits, new.paths.hits, strict=True
+    ):
+        rows = renumbered[np.append(rows, new_rows + len(old.paths.names))]
+        order = rows.argsort()[np.count_nonzero(rows < 0) :]
+        hits.append((rows[order], np.append(columns, new_columns)[order]))
+    starts = take(stacked(old.paths.starts, new.paths.starts), kept)
+    paths = Paths(names[kept], first[kept], last[kept], starts, hits)
+    return Found(paths, take(stacked(old.heads, new.heads), kept))
