@@ -5,7 +5,9 @@ import re
 import numpy as np
 import pytest
 
-from .. import ordinary
+import stonesoup_acphd as ac
+
+from .. import evident, ordinary
 from .test_learning import write
 from .test_track import rows
 
@@ -42,6 +44,14 @@ def test_an_everyday_file_is_linked_with_no_config_and_no_warning(here, command,
     _, output, errors = command("track points.csv --out - --smooth")
     assert ordinary.idf1(table, rows(output)) >= 0.95
     assert warnings_of(errors) == []
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_real_crowd_that_sets_off_keeps_its_tracks_whatever_the_last_centimetre(shared, seed):
+    frames, x, y, who = np.loadtxt(shared / "points/bottleneck.csv", delimiter=",", skiprows=1).T
+    x, y = np.random.default_rng(seed).normal([x, y], 0.01)
+    linked = ac.link_table({"frame": frames.astype(int), "x": x, "y": y})
+    assert evident.linked_idf1(linked | {"who": who}) > 0.9
 
 
 @pytest.mark.parametrize(

@@ -24,16 +24,15 @@ _VOTERS = 24
 _LEAST_VOTES = 2
 """One target that steps is no sign that the others do."""
 _BEHIND = 0.25
-"""A crowd that sets off also moves on the whole, but leaves some behind. A step must explain the
-scan better than one that this share of the targets did not take."""
+"""A crowd that sets off also moves on the whole, but leaves some behind. A step that most targets
+can do without must explain the scan better than one that this share of them did not take."""
 
 
 class CommonStep(Base):
     """A rare step in position that all targets take at once, as when a camera is knocked.
 
     Where most targets miss their detections, the filter seeks one shift that makes them meet. It
-    takes it if the scan is then likelier, by this prior, and likelier than if some targets had
-    stayed behind. The tracks step with their detections.
+    takes it if the scan is then likelier, by this prior. The tracks step with their detections.
     """
 
     probability: float = Property(doc="The chance of a step in one scan.")
@@ -79,8 +78,9 @@ def likely_step(prior: CommonStep, inputs: UpdateInputs) -> Array | None:
     together = _log_likelihood(inputs, moved)
     if odds + together <= _log_likelihood(inputs, still):
         return None
-    by_most = _log_likelihood(inputs, _either(still, moved))
-    return step if together > by_most else None
+    if 2 * votes > len(voters):  # most are lost without it, though a speck on the lens stays put
+        return step
+    return step if together > _log_likelihood(inputs, _either(still, moved)) else None
 
 
 def stepped(kernels: Kernels, step: Array) -> Kernels:

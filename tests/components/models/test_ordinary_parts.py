@@ -150,6 +150,18 @@ def test_targets_that_all_step_at_once_keep_their_tracks(kind):
     h.assert_follows(reported[-1], np.add(STARTS, [18, 0, -14, 0]), 30)
 
 
+@pytest.mark.parametrize(("behind", "is_common"), [(0, True), (2, True), (6, False)])
+def test_a_common_step_may_leave_a_few_things_behind_but_not_half(behind, is_common):
+    places = np.random.default_rng(1).uniform(-80, 80, (12, 2))
+    moved = places + np.outer(np.arange(12) >= behind, [9, -7])
+    scans = [(h.at(k), h.scan(h.at(k), *(places if k < 10 else moved))) for k in range(11)]
+    stepping, plain = (
+        h.run(h.tracker(h.GM_PMB, motion=jumping(), birth=h.anywhere(), common_step=own), scans)
+        for own in (ac.CommonStep(0.01, 20), None)
+    )
+    assert (stepping[-1] != plain[-1]) == is_common
+
+
 def test_the_smoother_takes_a_common_step_as_the_filter_did():
     def smoothed(step):
         tracker = h.tracker(
