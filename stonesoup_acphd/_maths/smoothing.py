@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .algebra.gaussian import Kernels, log_density, log_peak, moments, squared_distance
+from .algebra.interacting import mixed, weighed
 from .algebra.inversion import tangents
 from .algebra.stacks import apply, cholesky, gram, product, transposed, whiten, widened
 from .algebra.unscented import ArrayModel, Scaling, linearise, propagate, propagate_linear
-from .arrays import TINY, Array, Index, Matrix, Stack, Stacks, Vector, wrap
+from .arrays import Array, Index, Matrix, Stack, Stacks, Vector, wrap
 from .compiling import compiled
 from .proposal import condition
 
@@ -64,44 +65,19 @@ class Bank(NamedTuple):
 
     def given(self, chances: Matrix) -> tuple["Bank", Vector]:
         """Weigh the modes by the chances (M or 1, n) of an event. Also returns its log chance."""
-        logs, weighed = weigh_modes(self.chances, np.log(chances))
-        return Bank(self.means, self.covars, weighed, self.traits), logs
+        logs, given = weigh_modes(self.chances, np.log(chances))
+        return Bank(self.means, self.covars, given, self.traits), logs
 
     def mixed(self, switches: Matrix) -> "Bank":
         """Switch modes by chances (M, M), as an interacting multiple-model filter does."""
-        return self if len(self.chances) == 1 else Bank(*_mixed(*self[:3], switches), self.traits)
+        if len(self.chances) == 1:
+            return self
+        each = switches[..., None].repeat(self.chances.shape[1], 2)
+        return Bank(*mixed(*self[:3], each), self.traits)
 
     def scaled(self, factors: Vector) -> "Bank":
         """Return the same targets, each with its state times a factor."""
         return Bank(self.means * factors, self.covars * factors**2, self.chances, self.traits)
-
-
-@compiled
-def _mixed(
-    old_means: Stack, old_covars: Stacks, old_chances: Matrix, switches: Matrix
-) -> tuple[Stack, Stacks, Matrix]:
-    ndim, modes, count = old_means.shape
-    means, covars = np.zeros(old_means.shape), np.zeros(old_covars.shape)
-    chances, shares = np.zeros((modes, count)), np.empty((modes, count))
-    for new in range(modes):
-        for old in range(modes):
-            for n in range(count):
-                shares[old, n] = old_chances[old, n] * switches[old, new] + TINY
-                chances[new, n] += shares[old, n]
-        for old in range(modes):
-            for n in range(count):
-                shares[old, n] /= chances[new, n]
-            for i in range(ndim):
-                for n in range(count):
-                    means[i, new, n] += shares[old, n] * old_means[i, old, n]
-        for old in range(modes):
-            for i in range(ndim):
-                for j in range(ndim):
-                    for n in range(count):
-                        apart = old_means[i, old, n] - means[i, new, n]
-                        apart *= old_means[j, old, n] - means[j, new, n]
-                        covars[i, j, new, n] += shares[old, n] * (old_covars[i, j, old, n] + apart)
-    return means, covars, chances
 
 
 class Future(NamedTuple):
@@ -251,24 +227,7 @@ def assign_at(arrays: Any, index: Index, values: Any) -> None:
 
 def weigh_modes(chances: Matrix, logs: Matrix) -> tuple[Vector, Matrix]:
     """Return the log mean likelihood over the modes, the first axis, and their new chances."""
-    return (logs[0], chances) if len(logs) == 1 else _weighed(chances, logs)
-
-
-@compiled
-def _weighed(chances: Matrix, logs: Matrix) -> tuple[Vector, Matrix]:
-    modes, count = logs.shape
-    totals, weights = np.empty(count), np.empty((modes, count))
-    for n in range(count):
-        peak, mass = -1e300, 0.0
-        for mode in range(modes):
-            peak = max(peak, logs[mode, n])
-        for mode in range(modes):
-            weights[mode, n] = (chances[mode, n] + TINY) * math.exp(logs[mode, n] - peak)
-            mass += weights[mode, n]
-        for mode in range(modes):
-            weights[mode, n] = weights[mode, n] / mass if mass else chances[mode, n]
-        totals[n] = peak + math.log(mass) if mass else -math.inf
-    return totals, weights
+    return (logs[0], chances) if len(logs) == 1 else weighed(chances, logs)
 
 
 def predict_bank(

@@ -16,12 +16,12 @@ from ..mixins import changed
 from ..sensing.probabilities import DetectionRate
 from ..sensing.sensors import SensorModel, sensor_of
 from ..tracking.tracker import CPHDTracker
-from .parts.box_priors import behind_others
 from .parts.cue_choice import CueChoice
 from .parts.false_alarms import FalseAlarms
 from .parts.kinematics import Kinematics, family_of
 from .parts.lives import Knocks, Lives
 from .parts.sightings import Sightings
+from .parts.wide_targets import behind_others
 from .recording import Recording
 from .rounding import rounded
 from .task import Task

@@ -23,6 +23,8 @@ _MOST_UNROUND = 10.0
 """The factor by which the spread in height may differ from the level one."""
 _NARROWER = 0.3
 """The share of the points that are in the narrower sets."""
+_STRIDE = 3.0
+"""The most by which the log of a spread moves in one round."""
 _LEASTS = 2, 3, 4, 6
 """The fewest points of a clump, as they are tried."""
 _ROUNDS = 8
@@ -81,11 +83,12 @@ def fitted_clumping(scans: Index, places: Matrix, spread: float, is_held: bool) 
         points = places / spreads[:, None]
         clumps = _clumps_of_scans(scans, points, prior)
         volume = (scans.max() + 1) * volume_about(points)
-        rivals = {least: sets_of(points, dissolved(clumps, least)) for least in _LEASTS}
-        gains = {least: _gain(own, prior.weight, volume) for least, own in rivals.items()}
+        rivals = {least: dissolved(clumps, least) for least in _LEASTS}
+        sets_by = {least: sets_of(points, own) for least, own in rivals.items()}
+        gains = {least: _gain(own, prior.weight, volume) for least, own in sets_by.items()}
         least = max(gains, key=gains.__getitem__)
-        sets, clumps = rivals[least], dissolved(clumps, least)
-        found = Clumping(spreads, prior._replace(least=least), clumps, gains[least])
+        sets = sets_by[least]
+        found = Clumping(spreads, prior._replace(least=least), rivals[least], gains[least])
         if (sets.weights < 2).all():
             break
         factors, weight = likeliest_spreads(sets, is_held)
@@ -126,11 +129,17 @@ def likeliest_spreads(sets: Kernels, is_held: bool = False) -> tuple[Vector, flo
         shapes = log_shapes(scaled, math.exp(logs[2])) - (sets.weights - 1) * logs[axes].sum()
         return -np.average(shapes, weights=sets.weights)
 
-    variances = np.trace(sets.covars[:2, :2]).repeat(np.rint(sets.weights).astype(int)) / 2
-    least = np.clip(0.5 * math.log(np.quantile(variances, _NARROWER) + TINY), -3, 3)
-    bounds = [(0, 0) if is_held else (least, 3), (-3, 3), np.log(_WEIGHTS)]
+    level = (0.0, 0.0) if is_held else (_log_narrow_spread(sets), _STRIDE)
+    bounds = [level, (-_STRIDE, _STRIDE), np.log(_WEIGHTS)]
     logs = minimize(cost, [0, 0, math.log(_START.weight)], bounds=bounds, method="L-BFGS-B").x
     return np.exp(logs[axes]), math.exp(logs[2])
+
+
+def _log_narrow_spread(sets: Kernels) -> float:
+    variances = np.trace(sets.covars[:2, :2]).repeat(np.rint(sets.weights).astype(int)) / 2
+    return float(
+        np.clip(0.5 * math.log(np.quantile(variances, _NARROWER) + TINY), -_STRIDE, _STRIDE)
+    )
 
 
 def log_within(sets: Kernels, weight: float) -> float:

@@ -40,7 +40,12 @@ class Prior(NamedTuple):
     weight: float  # the points that the usual spread is worth
     reach: float  # the distance at which a point is as likely alone as one of a pair
     least: int = 2  # fewer points make no clump, and each stands by itself
-    telling: float = 25.0  # the most points of a piece that count against joining it
+    telling: float = 25.0
+    """The most points of a piece that count against joining it.
+
+    This many hold while the spread is fitted. With fewer, people abreast would join, the spread
+    would grow to theirs, and they would stay one. A fitted spread can afford fewer.
+    """
 
     @property
     def touch(self) -> float:

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import TINY, Index, Matrix, Stack, Stacks, Vector, filled, order_of
+from ..algebra.interacting import mixed, weighed
+from ..arrays import Index, Matrix, Stack, Stacks, Vector, filled, order_of
 from ..compiling import compiled
 
 
@@ -63,7 +64,7 @@ def log_likelihoods(chains: Chains, moves: Moves, channels: Channels, first: Mat
                 means[i, mode, n] = chains.starts[order[n], i]
                 for j in range(ndim):
                     covars[i, j, mode, n] = first[i, j]
-    _weigh(chances, _condition(chains, hits, channels, means, covars))
+    _, chances = weighed(chances, _condition(chains, hits, channels, means, covars))
     while True:
         for n in range(count):
             hits[n] += 1
@@ -72,9 +73,9 @@ def log_likelihoods(chains: Chains, moves: Moves, channels: Channels, first: Mat
         if not count:
             return logs
         hits = hits[:count]
-        means, covars, chances = _mix(moves, hits, means, covars, chances)
+        means, covars, chances = mixed(means, covars, chances, _switches(moves, hits))
         _move(moves, hits, means, covars)
-        found = _weigh(chances, _condition(chains, hits, channels, means, covars))
+        found, chances = weighed(chances, _condition(chains, hits, channels, means, covars))
         for n in range(count):
             logs[hits[n]] = found[n]
 
@@ -82,49 +83,25 @@ def log_likelihoods(chains: Chains, moves: Moves, channels: Channels, first: Mat
 @compiled
 def _longest_first(ends: Index) -> tuple[Index, Index, Index]:
     """Return the chains in that order, the first detection of each, and its end."""
-    keys = np.empty(len(ends))
-    for chain in range(len(ends)):
-        keys[chain] = (ends[chain - 1] if chain else 0) - ends[chain]
+    keys, start = np.empty(len(ends)), 0
+    for chain, end in enumerate(ends):
+        keys[chain], start = start - end, end
     order, firsts, lasts = order_of(keys), filled(len(ends), 0), filled(len(ends), 0)
     for n, chain in enumerate(order):
-        firsts[n], lasts[n] = ends[chain - 1] if chain else 0, ends[chain]
+        firsts[n], lasts[n] = ends[chain] + int(keys[chain]), ends[chain]
     return order, firsts, lasts
 
 
 @compiled
-def _mix(
-    moves: Moves, hits: Index, means: Stack, covars: Stacks, chances: Matrix
-) -> tuple[Stack, Stacks, Matrix]:
-    """Return the state with which each mode begins its step, and the chance of that mode."""
-    (ndim, modes, _), count = means.shape, len(hits)
-    new_means, new_covars = np.zeros((ndim, modes, count)), np.zeros((ndim, ndim, modes, count))
-    new_chances, shares = np.zeros((modes, count)), np.empty((modes, count))
-    apart = np.empty((ndim, count))
-    for new in range(modes):
-        for old in range(modes):
-            for n in range(count):
-                switch = moves.switches[moves.switch_index[hits[n]], old, new]
-                shares[old, n] = chances[old, n] * switch + TINY
-                new_chances[new, n] += shares[old, n]
-        for old in range(modes):
-            for n in range(count):
-                shares[old, n] /= new_chances[new, n]
-            for i in range(ndim):
-                for n in range(count):
-                    new_means[i, new, n] += shares[old, n] * means[i, old, n]
-        for old in range(modes):
-            for i in range(ndim):
-                for n in range(count):
-                    apart[i, n] = means[i, old, n] - new_means[i, new, n]
-                for j in range(i + 1):
-                    for n in range(count):
-                        spread = covars[i, j, old, n] + apart[i, n] * apart[j, n]
-                        new_covars[i, j, new, n] += shares[old, n] * spread
-        for i in range(ndim):
-            for j in range(i):
-                for n in range(count):
-                    new_covars[j, i, new, n] = new_covars[i, j, new, n]
-    return new_means, new_covars, new_chances
+def _switches(moves: Moves, hits: Index) -> Stack:
+    """Return the chances (M, M, C) that the modes switch on the way to some detections."""
+    modes = len(moves.first_modes)
+    switches = np.empty((modes, modes, len(hits)))
+    for old in range(modes):
+        for new in range(modes):
+            for n, at in enumerate(hits):
+                switches[old, new, n] = moves.switches[moves.switch_index[at], old, new]
+    return switches
 
 
 @compiled
@@ -240,21 +217,3 @@ def _observe(
                 for n in range(count):
                     covars[i, j, mode, n] -= gains[n] * cross[j, mode, n]
     return innovations, spreads
-
-
-@compiled
-def _weigh(chances: Matrix, fits: Matrix) -> Vector:
-    """Weigh the ``chances`` of the modes in place, and return each chain's log likelihood."""
-    modes, count = fits.shape
-    logs = np.empty(count)
-    for n in range(count):
-        peak, mass = -math.inf, 0.0
-        for mode in range(modes):
-            peak = max(peak, fits[mode, n])
-        for mode in range(modes):
-            chances[mode, n] *= math.exp(fits[mode, n] - peak)
-            mass += chances[mode, n]
-        for mode in range(modes):
-            chances[mode, n] /= mass
-        logs[n] = peak + math.log(mass)
-    return logs

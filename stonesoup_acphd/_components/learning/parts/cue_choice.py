@@ -18,10 +18,10 @@ from ..recording import Recording
 from ..rounding import rounded
 from ..task import Task
 from ..tracks import Tracks
-from .box_priors import SIZE_NOISE
 from .roles import is_a_class, is_a_size
 from .strength_fit import FittedStrength, fitted_strength
 from .trait_fit import FittedTrait, class_guess, fitted_class, fitted_number, number_guess
+from .wide_targets import SIZE_NOISE
 
 _ALIKE = 0.7
 """Two numbers whose correlation is above this say one thing, which is not to count twice."""

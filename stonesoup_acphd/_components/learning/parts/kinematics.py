@@ -15,9 +15,9 @@ from ...sensing.sensors import sensor_of
 from ..chaining import chained
 from ..task import Task
 from ..tracks import Tracks
-from .box_priors import least_noise
 from .damped_family import DampedFamily
 from .own_family import OwnFamily
+from .wide_targets import least_noise
 
 _MOST_HITS = 1200
 _ITERATIONS = 15
