@@ -137,9 +137,8 @@ def likeliest_spreads(sets: Kernels, is_held: bool = False) -> tuple[Vector, flo
 
 def _log_narrow_spread(sets: Kernels) -> float:
     variances = np.trace(sets.covars[:2, :2]).repeat(np.rint(sets.weights).astype(int)) / 2
-    return float(
-        np.clip(0.5 * math.log(np.quantile(variances, _NARROWER) + TINY), -_STRIDE, _STRIDE)
-    )
+    log_spread = 0.5 * math.log(np.quantile(variances, _NARROWER) + TINY)
+    return float(np.clip(log_spread, -_STRIDE, _STRIDE))
 
 
 def log_within(sets: Kernels, weight: float) -> float:
