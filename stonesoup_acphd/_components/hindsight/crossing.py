@@ -45,9 +45,9 @@ def _parts(old: Paths, new: Paths) -> Index:
         ones.append(rows[at])
         others.append(new_rows[new_at])
     one, other = np.concatenate(ones), np.concatenate(others)
-    edges = one[other >= 0], other[other >= 0] + len(old.names)
+    edges = np.array([one, other + len(old.names)], dtype=np.int32)[:, other >= 0]
     size = len(old.names) + len(new.names)
-    graph = coo_array((np.ones(len(edges[0])), edges), shape=(size, size))
+    graph = coo_array((np.ones(edges.shape[1]), tuple(edges)), shape=(size, size))
     return connected_components(graph, directed=False)[1]
 
 
@@ -59,9 +59,8 @@ def _chosen(old: Found, new: Found, is_kept: Mask) -> Found:
     renumbered = np.full(len(names), -1)
     renumbered[kept] = np.arange(len(kept))
     hits = []
-    for (rows, columns), (new_rows, new_columns) in zip(
-        old.paths.hits, new.paths.hits, strict=True
-    ):
+    both = zip(old.paths.hits, new.paths.hits, strict=True)
+    for (rows, columns), (new_rows, new_columns) in both:
         rows = renumbered[np.append(rows, new_rows + len(old.paths.names))]
         order = rows.argsort()[np.count_nonzero(rows < 0) :]
         hits.append((rows[order], np.append(columns, new_columns)[order]))

@@ -8,7 +8,7 @@ import pytest
 from stonesoup_acphd._components.hindsight.crossing import Found, crossed
 from stonesoup_acphd._components.hindsight.paths import Paths
 from stonesoup_acphd._components.hindsight.stages import Heads
-from stonesoup_acphd._maths.smoothing import Bank
+from stonesoup_acphd._maths.smoothing import Bank, take
 
 STAGES, COLUMNS = 3, 6
 
@@ -73,3 +73,12 @@ def test_a_target_of_the_prior_is_kept_once_though_its_detections_differ():
         return Found(paths._replace(names=names, first=names), heads._replace(names=names))
 
     assert values_of(crossed(of_the_prior(0, 5.0), of_the_prior(1, 3.0))) == {((0, 0),): 5.0}
+
+
+def test_an_empty_set_leaves_the_other_as_it_is():
+    values = random_set(np.random.default_rng(0))
+    some, none = found_of(values), np.zeros(0, dtype=int)
+    paths = Paths(none, none, none, take(some.paths.starts, none), [(none, none)] * STAGES)
+    empty = Found(paths, take(some.heads, none))
+    assert values_of(crossed(some, empty)) == values_of(crossed(empty, some)) == values
+    assert values_of(crossed(empty, empty)) == {}
