@@ -176,17 +176,27 @@ def _join(plan: Matrix, a: Matrix, i: int, b: Matrix, j: int, out: Matrix) -> fl
 
 
 @compiled
+def _runs_of_equals(beliefs: Matrix) -> Index:
+    """Number the runs of equal columns, as a target's modes and particles mostly are."""
+    runs = filled(beliefs.shape[1], 0)
+    for row in range(len(beliefs)):
+        for at in range(1, len(runs)):
+            runs[at] |= beliefs[row, at] != beliefs[row, at - 1]
+    for at in range(1, len(runs)):
+        runs[at] += runs[at - 1]
+    return runs
+
+
+@compiled
 def agreements(plan: Matrix, beliefs: Matrix, own: Index, others: Matrix, other: Index) -> Vector:
     """Return the agreement of each of some pairs of beliefs, given by their columns."""
     if len(beliefs) != len(others):
         raise ValueError("the state has other traits than the evidence tells of")
     found, nowhere, latest = np.empty(len(own)), np.empty((0, 1)), filled(others.shape[1], -1)
+    runs = _runs_of_equals(beliefs)
     for at in range(len(own)):
         before = latest[other[at]]
-        is_same = before >= 0  # as a target's modes and particles mostly are
-        for row in range(len(beliefs) if is_same else 0):
-            is_same &= beliefs[row, own[at]] == beliefs[row, own[before]]
-        if is_same:
+        if before >= 0 and runs[own[at]] == runs[own[before]]:
             found[at] = found[before]
         else:
             found[at] = _join(plan, beliefs, own[at], others, other[at], nowhere)
@@ -203,9 +213,13 @@ def join(plan: Matrix, beliefs: Matrix, others: Matrix, other: Index) -> tuple[M
     if len(beliefs) != len(others):
         raise ValueError("the state has other traits than the evidence tells of")
     joint, found, out = beliefs.copy(), np.ones(len(other)), np.empty((len(beliefs), 1))
+    runs = _runs_of_equals(beliefs)
     for at in range(len(other)):
         if other[at] >= 0:
-            found[at] = _join(plan, beliefs, at, others, other[at], out)
+            if at and runs[at] == runs[at - 1] and other[at] == other[at - 1]:
+                found[at] = found[at - 1]
+            else:
+                found[at] = _join(plan, beliefs, at, others, other[at], out)
             for row in range(len(out)):
                 joint[row, at] = out[row, 0]
     return joint, found
