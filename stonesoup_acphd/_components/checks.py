@@ -5,7 +5,7 @@ import math
 import re
 import sys
 from collections.abc import Iterable
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, timezone
 from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any, get_args
@@ -156,7 +156,8 @@ def distribution(name: str, value: Any) -> Array:
 
 def elapsed(earlier: datetime, later: datetime) -> timedelta:
     """Return the real time between two timestamps, also across a change of the clocks."""
-    if earlier.tzinfo is None and later.tzinfo is None:
+    zone = earlier.tzinfo
+    if zone is later.tzinfo and (zone is None or type(zone) is timezone):  # whose offset is fixed
         return later - earlier
     before, after = earlier.utcoffset(), later.utcoffset()
     if (before is None) != (after is None):

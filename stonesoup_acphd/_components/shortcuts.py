@@ -51,6 +51,11 @@ def values_of(objects: Collection[Any], name: str) -> list[Any]:
         return [getattr(one, name) for one in objects]
 
 
+def stored_properties(component: Base) -> list[Any]:
+    """Return the values that have been set of a component's properties."""
+    return [value for key, value in vars(component).items() if key.startswith(_PREFIX)]
+
+
 def other_attributes(component: Base) -> dict[str, Any]:
     """Return all that a component holds besides its properties."""
     return {key: value for key, value in vars(component).items() if not key.startswith(_PREFIX)}

@@ -87,16 +87,31 @@ def powers(matrix: Matrix, generator: Matrix, steps: Vector) -> Stack:
     for at in range(len(steps)):
         whole = int(steps[at])
         part = steps[at] - whole
-        result = _flowed(generator, part) if len(generator) else _partly(matrix, part)
+        result = _flowed(generator, part) if len(generator) and part else _partly(matrix, part)
         square = matrix
         while whole > 0:
             if whole & 1:
                 result = _chained(result, square)
-            square, whole = _chained(square, square), whole >> 1
+            whole >>= 1
+            square = _chained(square, square) if whole else square
         for i in range(size):
             for j in range(size):
                 results[at, i, j] = max(result[i, j], 0.0)
     return results
+
+
+@compiled
+def switched(chances: Matrix, switches: Stack) -> Matrix:
+    """Return the chances (M, n) of the states of n chains, each after its own step (n, M, M)."""
+    size, count = chances.shape
+    if switches.shape != (count, size, size):
+        raise ValueError("the state has other modes than the transition model")
+    after = np.zeros((size, count))
+    for n in range(count):
+        for i in range(size):
+            for j in range(size):
+                after[j, n] += chances[i, n] * switches[n, i, j]
+    return after
 
 
 def long_run(matrix: Array) -> Array:

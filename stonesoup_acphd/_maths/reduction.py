@@ -6,6 +6,13 @@ from .algebra.gaussian import UNLABELLED, Kernels, moments
 from .arrays import Index, Matrix, Stack, Vector, filled, group, members, order_of, pair_up, span
 from .compiling import compiled
 
+PAIRS_IN_A_KERNEL = 16
+"""An updated kernel takes about as much memory as this many pairs."""
+MOST_OF_A_LABEL = 24
+"""The kernels that a label keeps. In a crowd, each scan would multiply them by the modes and by the
+detections nearby."""
+LEAST_BIRTH = 1e-12
+"""A first detection with less mass gets no kernel."""
 _ROUNDS = 8
 """The most kernels that are left of a family."""
 
@@ -88,14 +95,14 @@ def merge_near(
     """
     means, covars, weights, labels, side = kernels
     modes = side["modes"] if "modes" in side else origins[:0]
-    means, covars, weights, leaders = _merged(
+    means, covars, weights, leaders = merged_families(
         means, covars, weights, labels, origins, modes, threshold, least
     )
     return Kernels(means, covars, weights, labels[leaders], kernels.side_of(leaders)), leaders
 
 
 @compiled
-def _merged(
+def merged_families(
     means: Matrix,
     covars: Stack,
     weights: Vector,
@@ -105,6 +112,7 @@ def _merged(
     threshold: float,
     least: float,
 ) -> tuple[Matrix, Stack, Vector, Index]:
+    """Do what `merge_near` does, on bare arrays. ``modes`` may be empty."""
     families = _families(labels, origins, modes)
     order, starts = members(families, span(families))
     groups, leaders, count = filled(len(weights), 0), filled(len(weights), 0), 0

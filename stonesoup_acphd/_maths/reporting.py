@@ -5,7 +5,6 @@ import numpy as np
 from .algebra.gaussian import UNLABELLED, mean_of_groups, moments
 from .arrays import (
     Index,
-    Mask,
     Matrix,
     Stack,
     Vector,
@@ -13,7 +12,6 @@ from .arrays import (
     group,
     largest,
     order_of,
-    positions,
     sums,
 )
 from .compiling import compiled
@@ -139,73 +137,6 @@ def sources_of(labels: Index, masses: Vector, fed_labels: Index, fed_masses: Vec
             is_best = sources[own] < 0 or fed_masses[at] > fed_masses[sources[own]]
             sources[own] = at if is_best else sources[own]
     return sources
-
-
-@compiled
-def owners_of(known: Index, gaps: Index, labels: Index) -> tuple[Index, Index, Index, Index]:
-    """Match labels to ``known`` ones, each of which serves once.
-
-    Returns each label's match or -1, the labels that have none, the known ones that are left, and
-    the labels whose match has been away for ``gaps`` of more than one scan.
-    """
-    owners, lost = first_with(known, labels), filled(len(known), 0)
-    new, back, new_count, back_count = filled(len(labels), 0), filled(len(labels), 0), 0, 0
-    for at, owner in enumerate(owners):
-        if owner < 0 or lost[owner] < 0:
-            owners[at], new[new_count] = -1, at
-            new_count += 1
-        else:
-            lost[owner], back[back_count] = -1, at
-            back_count += gaps[owner] > 1
-    left = 0
-    for at in range(len(known)):
-        if lost[at] >= 0:
-            lost[left] = at
-            left += 1
-    return owners, new[:new_count], lost[:left], back[:back_count]
-
-
-@compiled
-def carried_over(
-    owners: Index,
-    is_fed: Mask,
-    serials: Index,
-    numbers: Index,
-    hits: Index,
-    entered: int,
-    issued: int,
-    enough_hits: int,
-) -> tuple[Index, Index, Index, int, int]:
-    """Give each estimate the serial, the number and the hits of its owner, or else new ones.
-
-    A number is issued once there are enough hits. Also returns the last serial and number.
-    """
-    count = len(owners)
-    new_serials, new_numbers, new_hits = filled(count, 0), filled(count, 0), filled(count, 0)
-    for at, owner in enumerate(owners):
-        if owner >= 0:
-            new_serials[at], new_numbers[at] = serials[owner], numbers[owner]
-            new_hits[at] = hits[owner]
-        else:
-            new_serials[at] = entered = entered + 1
-        new_hits[at] += is_fed[at]
-        if not new_numbers[at] and new_hits[at] >= enough_hits:
-            new_numbers[at] = issued = issued + 1
-    return new_serials, new_numbers, new_hits, entered, issued
-
-
-@compiled
-def masses_of(sought: Index, taken: Index, labels: Index, weights: Vector) -> Vector:
-    """Return the mass that some kernels give to each sought label; none if that is ``taken``."""
-    distinct, index = group(sought)
-    totals = sums(positions(distinct, labels), weights, len(distinct))
-    for at in positions(distinct, taken):
-        if at >= 0:
-            totals[at] = 0
-    masses = np.empty(len(sought))
-    for at in range(len(sought)):
-        masses[at] = totals[index[at]]
-    return masses
 
 
 @compiled

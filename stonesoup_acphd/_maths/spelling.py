@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .arrays import Array, Index, Matrix
+from .arrays import Array, Index, Matrix, Vector
 from .compiling import compiled
 
 _POWERS = np.array([float(10**power) for power in range(309)])
@@ -20,6 +20,19 @@ def spelled_rows(rows: Matrix, digits: Index) -> list[str]:
     that is all but a tie.
     """
     return _spell(rows, digits).tobytes().decode().split("\n")[:-1]
+
+
+@compiled
+def to_digits(values: Vector, digits: int) -> Vector:
+    """Round numbers to some digits. One that is tiny, huge or none stays as it is."""
+    found = values.copy()
+    for at, value in enumerate(values):
+        if 1e-100 < abs(value) < 1e100:
+            whole, exponent = _rounded(abs(value), digits)
+            shift = digits - 1 - exponent
+            size = whole / _POWERS[shift] if shift >= 0 else whole * _POWERS[-shift]
+            found[at] = math.copysign(size, value)
+    return found
 
 
 @compiled

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .algebra.formulas import damped_steps
-from .algebra.gaussian import NO_MODE, UNLABELLED
+from .algebra.gaussian import NO_MODE, UNLABELLED, UNSCALED, variance_factors
+from .algebra.stacks import columns_at, picked, scale_by
 from .algebra.unscented import ArrayModel, Scaling, propagate, propagate_linear
-from .arrays import Index, Matrix, Stack, Vector, filled, group, members
+from .arrays import Index, Matrix, Stack, Vector, filled, group, members, values_at
 from .compiling import compiled
 
 _ON_THE_WAY = 0.382
@@ -33,12 +34,19 @@ class Steps(NamedTuple):
         return ArrayModel.linear(self.matrices[..., at], self.noises[..., at])
 
     def move(
-        self, which: Index, means: Matrix, covars: Stack, scaling: Scaling
+        self,
+        which: Index,
+        sources: Index,
+        means: Matrix,
+        covars: Stack,
+        scaling: Scaling,
+        log_scales: Vector = UNSCALED,
     ) -> tuple[Matrix, Stack]:
-        """Move each Gaussian by one of the steps."""
+        """Move some of the Gaussians, each by one of the steps. Only linear ones take scales."""
         if self.matrices is not None:
-            matrices, noises = self.matrices.take(which, 2), self.noises.take(which, 2)
-            return propagate_linear(matrices, noises, means, covars)
+            linear = self.matrices, self.noises
+            return moved_linearly(*linear, which, sources, means, covars, log_scales)
+        means, covars = means.take(sources, 1), covars.take(sources, 2)
         new_means, new_covars = np.empty(means.shape), np.empty(covars.shape)
         for at in group(which)[0].tolist():
             own = (which == at).nonzero()[0]
@@ -49,15 +57,82 @@ class Steps(NamedTuple):
 
 
 @compiled
+def moved_linearly(
+    matrices: Stack,
+    noises: Stack,
+    which: Index,
+    sources: Index,
+    means: Matrix,
+    covars: Stack,
+    log_scales: Vector,
+) -> tuple[Matrix, Stack]:
+    """Return F m and F P F' + s^2 Q for some ``sources``, each under one of a few steps.
+
+    The scales s may be `UNSCALED`. What is zero in all the matrices, as most is, costs nothing.
+    """
+    ndim, count = len(means), len(which)
+    steps, is_used = np.empty((ndim, ndim, count)), np.zeros((ndim, ndim), np.bool_)
+    for i in range(ndim):
+        for k in range(ndim):
+            for step in range(matrices.shape[2]):
+                is_used[i, k] |= matrices[i, k, step] != 0
+            for n in range(count if is_used[i, k] else 0):
+                steps[i, k, n] = matrices[i, k, np.uint64(which[n])]
+    means, covars = columns_at(means, sources), picked(covars, sources)
+    moved, spreads = np.zeros((ndim, count)), picked(noises, which)
+    if len(log_scales):
+        scale_by(spreads, values_at(variance_factors(log_scales), sources))
+    for i in range(ndim):
+        left = np.zeros((ndim, count))  # a row of F P
+        for k in range(ndim):
+            if is_used[i, k]:
+                for n in range(count):
+                    moved[i, n] += steps[i, k, n] * means[k, n]
+                for j in range(ndim):
+                    for n in range(count):
+                        left[j, n] += steps[i, k, n] * covars[k, j, n]
+        for j in range(i + 1):
+            for k in range(ndim):
+                for n in range(count if is_used[j, k] else 0):
+                    spreads[i, j, n] += left[k, n] * steps[j, k, n]
+            for n in range(count if j < i else 0):
+                spreads[j, i, n] = spreads[i, j, n]
+    return moved, spreads
+
+
+@compiled
 def propagate_damped(
     axes: Stack, microseconds: Index, means: Matrix, covars: Stack
 ) -> tuple[Matrix, Stack]:
     """Move one Gaussian by each of the `damped_steps` over some intervals."""
+    matrices, noises = damped_steps(axes, _in_seconds(microseconds))
+    return propagate_linear(matrices, noises, means, covars)
+
+
+@compiled
+def propagate_mean(
+    axes: Stack, shares: Vector, microseconds: Index, means: Matrix, covars: Stack
+) -> tuple[Matrix, Stack]:
+    """Move each Gaussian over its interval by the mean of the `damped_steps`, with some shares."""
+    matrices, noises = damped_steps(axes, _in_seconds(microseconds))
+    matrix, noise = np.zeros(covars.shape), np.zeros(covars.shape)
+    if len(matrices) != len(covars):
+        raise ValueError("the matrices do not fit together")
+    for i in range(len(means)):
+        for j in range(len(means)):
+            for n in range(len(microseconds)):
+                for mode, share in enumerate(shares):
+                    matrix[i, j, n] += share * matrices[i, j, n * len(shares) + mode]
+                    noise[i, j, n] += share * noises[i, j, n * len(shares) + mode]
+    return propagate_linear(matrix, noise, means, covars)
+
+
+@compiled
+def _in_seconds(microseconds: Index) -> Vector:
     seconds = np.empty(len(microseconds))
     for at in range(len(seconds)):
         seconds[at] = microseconds[at] / 1e6
-    matrices, noises = damped_steps(axes, seconds)
-    return propagate_linear(matrices, noises, means, covars)
+    return seconds
 
 
 @compiled

@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Index, Mask, Matrix, Vector, filled
+from .algebra.gaussian import UNLABELLED
+from .arrays import Index, Mask, Matrix, Vector, filled, largest
 from .compiling import compiled
 
 NUMBER, CLASS, REALITY, TALLY = range(4)
@@ -32,6 +33,7 @@ ROWS = {NUMBER: 4, CLASS: 3 * SLOTS, REALITY: 1, TALLY: 1}
 """
 _SURE = 1e-12
 _EXTREME = 1e100
+_NO_PLAN, _ALL_MAY = np.zeros((0, 3)), np.zeros(0, dtype=bool)
 
 
 class Trait(NamedTuple):
@@ -55,6 +57,16 @@ class Clues(NamedTuple):
     may_start: Mask | None = None
     """Whether each may be a target's first, if some are too weak for that."""
 
+    @classmethod
+    def none(cls, count: int) -> "Clues":
+        """Make those of some detections that tell nothing."""
+        return cls(_NO_PLAN, np.empty((0, count)), np.zeros(count))
+
+    def as_compiled(self) -> tuple[Matrix, Matrix, Mask, int, float]:
+        """Return the plan, the beliefs, ``may_start`` and the scaling, with no None among them."""
+        may_start = _ALL_MAY if self.may_start is None else self.may_start
+        return self.plan, self.beliefs, may_start, *(self.scaling or (-1, 0.0))
+
     def take(self, index: Index) -> "Clues":
         """Select detections by position."""
         may_start = None if self.may_start is None else self.may_start[index]
@@ -63,10 +75,16 @@ class Clues(NamedTuple):
 
     def log_scales(self, beliefs: Matrix) -> Vector | None:
         """Return the log of the scale of each target's noise, or None if that has none."""
-        if self.scaling is None:
-            return None
-        row, unit = self.scaling
-        return unit * beliefs[row] * beliefs[row + 1]
+        return None if self.scaling is None else log_scales_of(beliefs, *self.scaling)
+
+
+@compiled
+def log_scales_of(beliefs: Matrix, row: int, unit: float) -> Vector:
+    """Return the log scales that the NUMBER in some row stands for; none if that is -1."""
+    scales = np.empty(beliefs.shape[1] if row >= 0 else 0)
+    for at in range(len(scales)):
+        scales[at] = unit * beliefs[row, at] * beliefs[row + 1, at]
+    return scales
 
 
 @compiled
@@ -205,6 +223,30 @@ def agreements(plan: Matrix, beliefs: Matrix, own: Index, others: Matrix, other:
 
 
 @compiled
+def with_traits(
+    likelihood: Vector,
+    plan: Matrix,
+    beliefs: Matrix,
+    own: Index,
+    others: Matrix,
+    other: Index,
+    labels: Index,
+    may_start: Mask,
+) -> Vector:
+    """Multiply the likelihoods of some pairs by their `agreements`, if there are any beliefs.
+
+    A pair with no label counts only if its detection ``may_start`` a target, or if that is empty.
+    """
+    found = likelihood.copy()
+    if len(beliefs):
+        for at, agreement in enumerate(agreements(plan, beliefs, own, others, other)):
+            found[at] *= agreement
+    for at in range(len(found) if len(may_start) else 0):
+        found[at] *= may_start[other[at]] or labels[at] != UNLABELLED
+    return found
+
+
+@compiled
 def join(plan: Matrix, beliefs: Matrix, others: Matrix, other: Index) -> tuple[Matrix, Vector]:
     """Join each belief with a column of others, or with none for -1. Also returns the agreements.
 
@@ -223,6 +265,16 @@ def join(plan: Matrix, beliefs: Matrix, others: Matrix, other: Index) -> tuple[M
             for row in range(len(out)):
                 joint[row, at] = out[row, 0]
     return joint, found
+
+
+@compiled
+def of_the_heaviest(beliefs: Matrix, groups: Index, weights: Vector, size: int) -> Matrix:
+    """Return the belief of the heaviest kernel in each of some groups, or else the prior."""
+    found = np.zeros((len(beliefs), size))
+    for own, heaviest in enumerate(largest(groups, weights, size)):
+        for row in range(len(beliefs) if heaviest >= 0 else 0):
+            found[row, own] = beliefs[row, heaviest]
+    return found
 
 
 @compiled

@@ -102,7 +102,7 @@ class Peer(ScanTracker):
         births = Kernels.concatenate([births, self._moved(self._first_seen, step)])
         first_seen, undetected = Kernels.empty(self.transition_model.ndim_state), None
         if context.undetected is not None:
-            first_seen, _, undetected = context.undetected.observe(
+            first_seen, (_, _, undetected) = context.undetected.observe(
                 scan, sensor, self.transition_model
             )
         density = sensor.clutter.rate / volume_of(sensor.clutter)  # type: ignore[arg-type]

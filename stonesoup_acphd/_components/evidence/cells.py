@@ -17,11 +17,12 @@ _BLANKS = {"", "nan", "nat", "<na>", "n/a", "null"}
 def numbers_of(cells: Sequence[Any]) -> Vector:
     """Return cells as floats, with NaN for one that is blank, infinite or no number."""
     try:
-        numbers = np.fromiter(map(float, cells), float, len(cells))
+        numbers = [*map(float, cells)]
     except (TypeError, ValueError, OverflowError):
-        numbers = np.fromiter(map(_number, cells), float, len(cells))
-    numbers[np.isinf(numbers)] = np.nan
-    return numbers
+        numbers = [*map(_number, cells)]
+    if not math.isfinite(sum(numbers)):
+        numbers = [own if math.isfinite(own) else math.nan for own in numbers]
+    return np.array(numbers)
 
 
 def _number(cell: Any) -> float:

@@ -1,7 +1,8 @@
 """All the evidence of an updater together: read from a scan, and reported of a target."""
 
+import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timezone
 from typing import Any
 
@@ -9,12 +10,13 @@ import numpy as np
 from stonesoup.base import Property
 
 from ..._maths.algebra.gaussian import UNLABELLED, Kernels, merge
-from ..._maths.arrays import Index, Matrix, Vector, group, largest
-from ..._maths.traits import REALITY, ROWS, Clues, Trait
+from ..._maths.arrays import Index, Matrix, Vector, group, total
+from ..._maths.cue_values import add_strengths, with_ghosts
+from ..._maths.traits import REALITY, ROWS, Clues, Trait, of_the_heaviest
 from .. import checks
 from ..sensing.clusters import is_clustered, with_own_noise
 from ..sensing.measurements import MeasurementSet
-from ..sensing.rows import column_of
+from ..sensing.rows import columns_in
 from .cells import numbers_of
 from .extent import Extent
 from .gathering import clustered
@@ -23,8 +25,6 @@ from .traits import BoxSize, Described, Identity, TraitModel
 
 Cue = Strength | TraitModel
 
-STRONGEST = 50.0
-"""No strength counts for a larger log likelihood ratio than this, either way."""
 _PATIENCE = 200
 """The detections after which a column that none has had is worth a warning."""
 
@@ -58,13 +58,6 @@ def has_ghosts(evidence: Sequence[Cue]) -> bool:
     return any(cue.ghosts for cue in evidence if isinstance(cue, Strength))
 
 
-def layout_of(evidence: Sequence[Cue]) -> list[Any]:
-    """Return all that `Cues` takes from some evidence once and for all."""
-    return [
-        (cue, cue.plan()) if isinstance(cue, TraitModel) else (cue, cue.ghosts) for cue in evidence
-    ]
-
-
 def outline_of(evidence: Sequence[Cue]) -> list[str]:
     """Name the evidence that a stored state must share with a tracker to make sense to it."""
     names = [f"{type(cue).__name__} of {', '.join(columns_of(cue))}" for cue in evidence]
@@ -95,6 +88,10 @@ class Cues:
         self.box: tuple[BoxSize, slice] | None = self._only(BoxSize)
         self.identity: tuple[Identity, slice] | None = self._only(Identity)
         self.extent: tuple[Extent, slice] | None = self._only(Extent)
+        self.box_rows = np.array(self.box[0].mapping if self.box else (), dtype=int)
+        """The state's dimensions of a box's centre."""
+        self._scaling = self.box and (self.box[1].start, float(self.box[0].height.spread))
+        self._least_start = float(max((own.least_start for own in self.strengths), default=0))
         self.titles = [title for cue, _ in self.traits for title in cue.titles]
         if len({*self.titles}) < len(self.titles):
             raise ValueError(f"evidence must not report one trait twice: {self.titles}")
@@ -120,42 +117,29 @@ class Cues:
         """Return the traits of the heaviest kernel in each of some groups, or the prior."""
         if "traits" not in kernels.side or not len(groups):
             return np.zeros((self.size, size))
-        heaviest = largest(groups, kernels.weights, size)
-        return kernels.side["traits"].take(heaviest, 1) * (heaviest >= 0)
+        return of_the_heaviest(kernels.side["traits"], groups, kernels.weights, size)
 
     def read(self, scan: MeasurementSet) -> Clues:
         """Return what the detections of a scan tell."""
         count, names = len(scan.detections), dict[float, str]()
-        seconds = _seconds(scan.timestamp)
+        seconds, columns = _seconds(scan.timestamp), columns_in(scan.detections)
 
         def cells(column: str) -> Sequence[Any]:
-            found = column_of(scan.detections, column) or [None] * count
+            found = columns(column) or [None] * count
             if column in self._unseen:
                 self._miss(column, found)
             return found
 
         parts = [cue.beliefs(cells, seconds, names) for cue, _ in self.traits]
-        strengths = sum(self._log_ratios(scan.sensor, cells), np.zeros(count))
-        may_start = None
-        if (share := self.real_share) < 1:  # a new target may be a ghost
-            real, is_told = share * np.exp(strengths), strengths != 0
-            realities, strengths = real / (real + 1 - share), np.log(real + 1 - share)
-            parts.append(((realities - share) * is_told)[None])
-            if least := max(cue.least_start for cue in self.strengths):
-                may_start = (realities >= least) | ~is_told
-        beliefs = np.concatenate(parts) if parts else np.zeros((0, count))
-        scaling = self.box and (self.box[1].start, self.box[0].height.spread)
-        return Clues(self.plan, beliefs, strengths, scaling, names, may_start)
-
-    def _log_ratios(self, sensor: str, cells: Any) -> Iterator[Vector]:
+        beliefs = np.concatenate(parts or [np.zeros((0, count))]) if len(parts) != 1 else parts[0]
+        strengths, may_start = np.zeros(count), None
         for cue in self.strengths:
-            if cue.sensor is None or cue.sensor == sensor:
-                values = numbers_of(cells(cue.column))
-                logs, is_known = np.zeros(len(values)), values == values
-                logs[is_known] = cue.log_ratios(values[is_known])
-                if np.isnan(logs).any():
-                    raise ValueError(f"{type(cue).__name__}.log_ratios gave NaN")
-                yield np.minimum(np.maximum(logs, -STRONGEST), STRONGEST)
+            if cue.sensor is None or cue.sensor == scan.sensor:
+                _add_log_ratios(strengths, cue, numbers_of(cells(cue.column)))
+        if self.real_share < 1:  # a new target may be a ghost
+            beliefs, allowed = with_ghosts(beliefs, strengths, self.real_share, self._least_start)
+            may_start = allowed if self._least_start else None
+        return Clues(self.plan, beliefs, strengths, self._scaling, names, may_start)
 
     def _miss(self, column: str, cells: Sequence[Any]) -> None:
         """Warn, once, of a column that no detection has had."""
@@ -190,6 +174,14 @@ def targets_of(kernels: Kernels, cues: Cues | None) -> Kernels:
     if cues and cues.size:
         merged = merged.beside(traits=cues.heaviest_traits(kernels, index, len(labels)))
     return merged.take((labels != UNLABELLED).nonzero()[0])
+
+
+def _add_log_ratios(strengths: Vector, cue: Strength, values: Vector) -> None:
+    logs = np.zeros(len(values))
+    known = values == values if math.isnan(total(values)) else slice(None)
+    logs[known] = cue.log_ratios(values[known])
+    if not add_strengths(strengths, logs):
+        raise ValueError(f"{type(cue).__name__}.log_ratios gave NaN")
 
 
 def _seconds(time: datetime) -> float:

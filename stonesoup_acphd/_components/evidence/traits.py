@@ -1,6 +1,5 @@
 """Evidence of which target a detection is: its size, its class, its identity, or its box."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from datetime import timedelta
@@ -10,8 +9,18 @@ import numpy as np
 from stonesoup.base import Base, Property
 
 from ..._maths.arrays import Matrix, Vector
+from ..._maths.cue_values import (
+    Population,
+    box_beliefs,
+    box_sizes,
+    number_beliefs,
+    number_estimates,
+    shapes_of,
+)
+from ..._maths.spelling import to_digits
 from ..._maths.traits import CLASS, NUMBER, ROWS, Trait
 from .. import checks
+from ..shortcuts import reader
 from .cells import named, numbers_of
 
 Cells = Callable[[str], Sequence[Any]]
@@ -19,9 +28,9 @@ Cells = Callable[[str], Sequence[Any]]
 Described = dict[str, list[Any]]
 """By its title, one value or None for each target."""
 
-_FURTHEST = 8.0
-"""A value counts as at most so many standard deviations from the mean of all targets."""
 _FOREVER = 1e300
+_DIGITS = 7
+_population_of = reader("mean", "spread", "noise", "error", "logarithmic")
 
 
 class TraitModel(Base):
@@ -97,24 +106,22 @@ class NumericTrait(TraitModel):
 
     def beliefs_of(self, values: Vector, seconds: float | Vector) -> Matrix:
         """Return what each of some numbers tells by itself."""
-        if self.logarithmic:
-            values = np.log(values, out=np.full(len(values), np.nan), where=values > 0)
-        spread, is_known = self.spread, values == values
-        gain = spread**2 / (spread**2 + self.noise**2)
-        reach = _FURTHEST * spread / math.sqrt(gain)
-        beliefs = np.zeros((ROWS[NUMBER], len(values)))
-        offsets = np.minimum(np.maximum(values - self.mean, -reach), reach)
-        np.multiply(offsets, gain / spread, out=beliefs[1], where=is_known)
-        beliefs[0], beliefs[2], beliefs[3] = is_known * (1 - self.error), is_known * gain, seconds
+        beliefs = number_beliefs(values, 0.0, population_of(self))
+        beliefs[-1] = seconds
         return beliefs
 
     def estimates(self, beliefs: Matrix) -> Vector:
         """Return the value that each belief stands for, or NaN if it knows nothing."""
-        values = np.where(beliefs[0] > 0, self.mean + self.spread * beliefs[1], np.nan)
-        return np.exp(values) if self.logarithmic else values
+        return number_estimates(beliefs, population_of(self))
 
     def values(self, beliefs: Matrix, names: Mapping[float, str]) -> list[list[Any]]:
         return [as_values(self.estimates(beliefs))]
+
+
+def population_of(trait: NumericTrait) -> Population:
+    """Return a number's values as the maths take them."""
+    mean, spread, noise, error, is_log = _population_of(trait)
+    return Population(float(mean), float(spread), float(noise), float(error), bool(is_log))
 
 
 class _Nominal(TraitModel):
@@ -227,27 +234,35 @@ class BoxSize(TraitModel):
         return self.height.plan() + self.shape.plan()
 
     def beliefs(self, cells: Cells, seconds: float, names: dict[float, str]) -> Matrix:
-        heights, shapes = heights_and_shapes(*(numbers_of(cells(own)) for own in self.columns))
-        parts = self.height.beliefs_of(heights, seconds), self.shape.beliefs_of(shapes, seconds)
-        return np.concatenate(parts)
+        widths, heights = map(numbers_of, map(cells, self.columns))
+        beliefs, negative = box_beliefs(widths, heights, seconds, *self._populations())
+        _refuse_negative(widths, heights, negative)
+        return beliefs
 
-    def sizes(self, beliefs: Matrix) -> tuple[Vector, Vector]:
+    def sizes(self, beliefs: Matrix) -> Matrix:
         """Return the width and the height that each belief stands for."""
-        heights = self.height.estimates(beliefs)
-        return heights * self.shape.estimates(beliefs[ROWS[NUMBER] :]), heights
+        return box_sizes(beliefs, *self._populations())
 
     def values(self, beliefs: Matrix, names: Mapping[float, str]) -> list[list[Any]]:
-        return [*map(as_values, self.sizes(beliefs))]
+        both, count = as_values(self.sizes(beliefs).ravel()), beliefs.shape[1]
+        return [both[:count], both[count:]]
+
+    def _populations(self) -> tuple[Population, Population]:
+        return population_of(self.height), population_of(self.shape)
 
 
 def heights_and_shapes(widths: Vector, heights: Vector) -> tuple[Vector, Vector]:
     """Return the heights of some boxes, and their widths over those. An empty box has no shape."""
-    if (least := np.fmin(widths, heights)).size and np.fmin.reduce(least) < 0:
-        at = int(np.nanargmin(least))
+    shapes, negative = shapes_of(widths, heights)
+    _refuse_negative(widths, heights, negative)
+    return heights, shapes
+
+
+def _refuse_negative(widths: Vector, heights: Vector, at: int) -> None:
+    if at >= 0:
         raise ValueError(f"a box cannot have a negative size: {widths[at]:g} by {heights[at]:g}")
-    return heights, np.divide(widths, heights, out=np.full(len(widths), np.nan), where=heights > 0)
 
 
 def as_values(values: Vector) -> list[float | None]:
     """Return numbers as a track reports them: to seven digits, and None for NaN."""
-    return [float(f"{value:.7g}") if value == value else None for value in values.tolist()]
+    return [own if own == own else None for own in to_digits(values, _DIGITS).tolist()]

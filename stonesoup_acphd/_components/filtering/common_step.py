@@ -11,18 +11,13 @@ from ..._maths.algebra.gaussian import Kernels
 from ..._maths.algebra.unscented import Scaling
 from ..._maths.arrays import Array
 from ..._maths.matching.potentials import Pairs
-from ..._maths.matching.shift import common_shift
+from ..._maths.matching.shift import LEAST_VOTES, proposed_shift
 from ..._maths.matching.weighting import bernoulli_shares
-from ..._maths.reporting import surest_targets
 from .. import checks, models
 from .gate import gate_scan
 from .proposal import AssociationGraph, UpdateInputs
 from .undetected import implied_kernels
 
-_VOTERS = 24
-"""The most targets by which a step is sought."""
-_LEAST_VOTES = 2
-"""One target that steps is no sign that the others do."""
 _BEHIND = 0.25
 """A crowd that sets off also moves on the whole, but leaves some behind. A step that most targets
 can do without must explain the scan better than one that this share of them did not take."""
@@ -56,16 +51,17 @@ def likely_step(prior: CommonStep, inputs: UpdateInputs) -> Array | None:
     kernels, scan = inputs.kernels, inputs.scan
     ndim = len(kernels.means)
     rows = checks.dimensions("the mapping of common_step", prior.mapping, ndim)
-    voters = surest_targets(kernels.labels, kernels.weights * inputs.prob_detect, _VOTERS)
-    if min(len(voters), len(scan.detections)) < _LEAST_VOTES:
+    if len(scan.detections) < LEAST_VOTES:
         return None
     if not all(models.has_covariance(model) for model, _ in scan.groups):
         raise ValueError("common_step needs a measurement_model with Gaussian noise")
     seen = implied_kernels(scan, np.zeros((ndim, ndim)), inputs.motion)
-    variances = kernels.covars[rows, rows].mean(axis=0)[voters] + seen.covars[rows, rows].mean()
-    places = seen.means[rows].compress(seen.weights > 0, 1)
-    votes, shift = common_shift(kernels.means[rows].take(voters, 1), variances, places)
-    if votes < _LEAST_VOTES:
+    seen = seen.take(seen.weights.nonzero()[0])
+    detected = kernels.weights * inputs.prob_detect
+    votes, shift, variances = proposed_shift(
+        *kernels[:2], detected, kernels.labels, *seen[:2], np.array(rows)
+    )
+    if votes < LEAST_VOTES:
         return None
 
     step = np.zeros(ndim)
@@ -78,7 +74,7 @@ def likely_step(prior: CommonStep, inputs: UpdateInputs) -> Array | None:
     together = _log_likelihood(inputs, moved)
     if odds + together <= _log_likelihood(inputs, still):
         return None
-    if 2 * votes > len(voters):  # most are lost without it, though a speck on the lens stays put
+    if 2 * votes > len(variances):  # most are lost without it, though a speck on the lens stays put
         return step
     return step if together > _log_likelihood(inputs, _either(still, moved)) else None
 

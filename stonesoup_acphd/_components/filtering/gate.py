@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._maths.algebra.gaussian import Kernels
+from ..._maths.algebra.gaussian import Kernels, variance_factors
 from ..._maths.algebra.stacks import cholesky
 from ..._maths.algebra.unscented import ArrayModel, Linearisation, Scaling, linearise
 from ..._maths.arrays import (
@@ -22,7 +22,6 @@ from ..._maths.arrays import (
     Vector,
     as_bits,
     blocks,
-    part_of,
 )
 from ..._maths.matching.potentials import (
     Gate,
@@ -93,23 +92,24 @@ def gate_scan(
     motion: Any,
     gate: Gate,
     scaling: Scaling,
-    resting: int = 0,
+    visible: Index | None = None,
 ) -> list[GatedGroup]:
     """Find the likelihood of each detection under each kernel that is near it: (24).
 
-    The first kernels, which are ``resting``, are not looked at.
+    If some kernels are named as ``visible``, the others are not looked at.
     """
     if not scan.detections:
         return []
-    means, covars = kernels[:2]
-    if resting:
-        means, covars = part_of(means, slice(resting, None)), part_of(covars, slice(resting, None))
-    roots, groups, scales = cholesky(covars, False), [], kernels.side.get("scales")
+    means, covars, scales = kernels.means, kernels.covars, kernels.side.get("scales")
+    if visible is not None:
+        means, covars = means.take(visible, 1), covars.take(visible, 2)
+        scales = None if scales is None else scales[visible]
+    roots, groups = cholesky(covars, False), []
     for group in scan.groups:
         models.require_gaussian("a detection's measurement_model", group.model)
         gated = gate_group(scan, group, means, roots, motion, gate, scaling, scales)
-        if resting:
-            gated.pairs = Pairs(gated.kernel + resting, *gated.pairs[1:])
+        if visible is not None:
+            gated.pairs = Pairs(visible[gated.kernel], *gated.pairs[1:])
         groups.append(gated)
     return groups
 
@@ -164,7 +164,7 @@ def with_scaled_noise(predicted: Linearisation, log_scales: Vector | None) -> Li
     """Give each kernel's measurement the noise of its own scale, if it has one."""
     if log_scales is None:
         return predicted
-    return predicted._replace(noise=predicted.noise * np.exp(2 * log_scales))
+    return predicted._replace(noise=predicted.noise * variance_factors(log_scales))
 
 
 def delayed(

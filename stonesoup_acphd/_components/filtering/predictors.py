@@ -91,8 +91,9 @@ class IntensityPredictor(Predictor):
             if count is not None:
                 count = count.predicted(survival, sum(total(lot.weights) for lot in births))
 
-        move = self._moved_to_scale if "scales" in kernels.side else self._moved
-        *resting, awake = move(kernels, interval // models.MICROSECOND, motion, reach)
+        if "scales" in kernels.side and not motion.is_linear:
+            raise ValueError("BoxSize needs a linear Gaussian transition_model")
+        *resting, awake = self._moved(kernels, interval // models.MICROSECOND, motion, reach)
         kernels = Kernels.concatenate([*resting, awake, *births])
         context = self._with_undetected(belief.context, interval / unit)
         if motion.has_modes:
@@ -158,16 +159,6 @@ class IntensityPredictor(Predictor):
         """Return the kernels after an interval: those that rest, if any may, and the others."""
         return [self._move(kernels, interval, motion) if interval else kernels]
 
-    def _moved_to_scale(
-        self, kernels: Kernels, interval: int, motion: models.Motion, reach: Reach | None
-    ) -> list[Kernels]:
-        """Move each kernel in units of its own scale, so that the noise grows with that."""
-        if not motion.is_linear:
-            raise ValueError("BoxSize needs a linear Gaussian transition_model")
-        shrunk = kernels.scaled(np.exp(-kernels.side["scales"]))
-        moved = self._moved(shrunk, interval, motion, reach)
-        return [own.scaled(np.exp(own.side["scales"])) for own in moved]
-
     @abstractmethod
     def _move(self, kernels: Kernels, interval: int, motion: models.Motion) -> Kernels:
         """Move kernels by some microseconds."""
@@ -226,14 +217,15 @@ class BootstrapPredictor(Seeded, IntensityPredictor):
     def _move(self, kernels: Kernels, interval: int, motion: models.Motion) -> Kernels:
         if not len(kernels.weights):
             return kernels
+        scales = np.exp(kernels.side.get("scales", 0))  # in those units, the noise is as stated
         means, modes = models.move_points(
             self.transition_model,
-            kernels.means,
+            kernels.means / scales,
             kernels.side.get("modes"),
             interval * models.MICROSECOND,
             self._rng,
         )
-        moved = kernels.placed(means, kernels.covars)
+        moved = kernels.placed(means * scales, kernels.covars)
         return moved if modes is None else moved.beside(modes=modes)
 
 
@@ -295,6 +287,11 @@ def woken(predictor: IntensityPredictor, outcome: Outcome) -> Outcome:
 def forget_prediction(predictor: IntensityPredictor) -> None:
     """Drop the prediction that a predictor has kept."""
     predictor._last = None
+
+
+def with_undetected(predictor: IntensityPredictor, context: Context, step: timedelta) -> Context:
+    """Return a context with its undetected targets predicted over a step."""
+    return predictor._with_undetected(context, step / predictor.time_unit)
 
 
 def born_since(

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._maths.algebra.gaussian import UNLABELLED, Kernels
+from ..._maths.algebra.gaussian import Kernels
 from ..._maths.arrays import Array, Index, sums
-from ..._maths.matching.labelling import all_but_doubles, fed_by_edges, main_labels, seen_twice
+from ..._maths.matching.labelling import all_but_doubles, fed_anew, fed_by_edges, seen_twice
 from ..._maths.matching.potentials import Gate, Pairs
 from ..._maths.matching.regrouping import is_contested, regroup
 from ..._maths.matching.weighting import Evidence, Shares, shared_out, summed
-from ..._maths.traits import Clues, agreements, join
+from ..._maths.traits import Clues, agreements, join, with_traits
 from ..sensing.clutter import NO_CLUTTER
 from ..sensing.measurements import MeasurementSet
 from ..sensing.probabilities import Chance
@@ -36,6 +36,13 @@ class UpdateInputs(NamedTuple):
     gate: Gate
     resting: int  # how many of the first kernels are out of reach, and can only be missed
 
+    @property
+    def visible(self) -> Index | None:
+        """The kernels that can be detected, or None if all can."""
+        if not self.resting and np.count_nonzero(self.prob_detect) == len(self.prob_detect):
+            return None
+        return self.resting + self.prob_detect[self.resting :].nonzero()[0]
+
 
 class AssociationGraph(NamedTuple):
     """The evidence for a weighting, and how kernels and pairs add up to it."""
@@ -51,15 +58,12 @@ class AssociationGraph(NamedTuple):
     def of(cls, inputs: UpdateInputs, pairs: Pairs) -> "AssociationGraph":
         """Add up the potentials by label and detection."""
         kernels, clues = inputs.kernels, inputs.scan.clues
-        if clues is not None and "traits" in kernels.side:
-            traits = kernels.side["traits"], pairs.kernel
-            factors = agreements(clues.plan, *traits, clues.beliefs, pairs.detection)
-            pairs = pairs._replace(likelihood=pairs.likelihood * factors)
-        if clues is not None and clues.may_start is not None:
-            is_allowed = clues.may_start[pairs.detection] | (
-                kernels.labels[pairs.kernel] != UNLABELLED
-            )
-            pairs = pairs._replace(likelihood=pairs.likelihood * is_allowed)
+        if clues is not None and len(clues.plan):
+            plan, beliefs, may_start, *_ = clues.as_compiled()
+            traits = kernels.side.get("traits", beliefs[:0]), pairs.kernel
+            starts = kernels.labels[pairs.kernel], may_start
+            found = with_traits(pairs.likelihood, plan, *traits, beliefs, pairs.detection, *starts)
+            pairs = pairs._replace(likelihood=found)
         sums_found, pair_edge, pair_weights, kernel_label, missed_weights = summed(
             kernels.labels, kernels.weights, inputs.prob_detect, *pairs
         )
@@ -135,12 +139,7 @@ def regrouped(posterior: Posterior, record: ScanRecord) -> tuple[Posterior, Scan
     moments = old.means.take(sources, 1), old.covars.take(sources, 2)
     kernels = Kernels(*moments, weights, labels, old.side_of(sources))
     posterior = posterior.of_kernels(kernels, sources)
-    fed, masses = main_labels(
-        posterior.origins, kernels.labels, kernels.weights, len(record.masses)
-    )
-    is_pruned = fed == UNLABELLED
-    np.copyto(fed, record.fed_labels, where=is_pruned)
-    np.copyto(masses, record.fed_masses, where=is_pruned)
+    fed, masses = fed_anew(posterior.origins, labels, weights, *record[3:5])
     return posterior, ScanRecord(*record[:3], fed, masses, record.log_likelihood)
 
 

@@ -88,7 +88,7 @@ class Context(NamedTuple):
                 clutter,
                 scan.points,
                 model,
-                np.clip(1 - record.masses, 0, 1),
+                np.maximum(1 - record.masses, 0),
                 np.where(record.fed_masses > 0.5, record.fed_labels, -1),
             )
         return Context(

@@ -9,15 +9,13 @@ from stonesoup.types.detection import Detection
 
 from ..._maths.algebra.gaussian import Kernels
 from ..._maths.algebra.unscented import Scaling
-from ..._maths.arrays import Array, Index
-from .. import models
+from ..._maths.arrays import Array, Index, Matrix, Stack
+from ..._maths.cue_values import worth_reporting
+from ..._maths.markov import switched
+from .. import checks, models
 from ..evidence.cues import Cues
 from ..sensing.clusters import COUNT
 from ..sensing.rows import column_of, metadata_at
-
-_BLURRED = 1 / 6
-"""A missed box is reported while its centre's deviation is below this share of its size. At twice
-that, it would overlap the true one by a half."""
 
 
 class Estimates(NamedTuple):
@@ -83,34 +81,42 @@ class Report(NamedTuple):
 
 def reportable(cues: Cues, kernels: Kernels, is_fed: Array) -> tuple[Index, Kernels]:
     """Return the estimates that are no ghosts, with that in their mass, and no blurred boxes."""
-    is_shown = np.ones(len(kernels.weights), dtype=bool)
-    if (realities := cues.realities(kernels.side["traits"])) is not None:
-        kernels, is_shown = kernels.weighted(kernels.weights * realities), realities > 0.5
+    traits, rows = kernels.side["traits"], cues.box_rows
+    sizes = traits
     if cues.box:
-        box, rows = cues.box
-        variances = kernels.covars[box.mapping, box.mapping]
-        blurs = (variances / np.square(box.sizes(kernels.side["traits"][rows]))).sum(axis=0)
-        is_shown &= is_fed | ~(blurs > _BLURRED**2)
-    shown = is_shown.nonzero()[0]
-    return shown, kernels if len(shown) == len(is_shown) else kernels.take(shown)
+        sizes = cues.box[0].sizes(traits[cues.box[1]])
+        if max(rows.tolist()) >= len(kernels.means):
+            checks.dimensions("the mapping of BoxSize", rows, len(kernels.means))
+    shown, masses = worth_reporting(
+        kernels.weights, traits, cues.real_share, kernels.covars, sizes, rows, is_fed
+    )
+    kernels = kernels.weighted(masses)
+    return shown, kernels if len(shown) == len(masses) else kernels.take(shown)
 
 
 def forecast(motion: Any, kernels: Kernels, intervals: int | Index) -> Kernels:
     """Predict estimates by some microseconds; under a model with no covariance they stay put."""
-    if not np.any(intervals):
+    if not np.count_nonzero(intervals):
         return kernels
     if "chances" in kernels.side and models.switches(motion):
-        switches = models.switches_over(
-            motion, np.broadcast_to(intervals / 1e6, len(kernels.weights))
-        )
-        kernels = kernels.beside(chances=np.einsum("in,nij->jn", kernels.side["chances"], switches))
-    if not models.has_covariance(motion):
-        return kernels
-    moved = models.motion_of(motion).forecast(*kernels[:2], intervals, Scaling())
-    if np.all(intervals):
-        return kernels.placed(*moved)
-    pairs = zip(moved, kernels[:2], strict=True)  # a model may add its noise even in no time
-    return kernels.placed(*(np.where(intervals, new, old) for new, old in pairs))
+        seconds = np.zeros(len(kernels.weights)) + intervals / 1e6
+        switches = models.switches_over(motion, seconds)
+        kernels = kernels.beside(chances=switched(kernels.side["chances"], switches))
+    return kernels.placed(*moments_after(motion, *kernels[:2], intervals))
+
+
+def moments_after(
+    motion: Any, means: Matrix, covars: Stack, intervals: int | Index
+) -> tuple[Matrix, Stack]:
+    """Return the means and the covariances of that `forecast`."""
+    arrays, late = models.motion_of(motion), np.count_nonzero(intervals)
+    if not late or not arrays.has_covariance:
+        return means, covars
+    moved = arrays.forecast(means, covars, intervals, Scaling())
+    if isinstance(intervals, int) or late == len(intervals):
+        return moved
+    # A model may add its noise even in no time.
+    return np.where(intervals, moved[0], means), np.where(intervals, moved[1], covars)
 
 
 def up_to_date(motion: Any, kernels: Kernels) -> Kernels:
@@ -118,4 +124,4 @@ def up_to_date(motion: Any, kernels: Kernels) -> Kernels:
     if "ages" not in kernels.side:
         return kernels
     ages = kernels.side["ages"]
-    return forecast(motion, kernels, ages).beside(ages=np.zeros_like(ages))
+    return forecast(motion, kernels, ages).beside(ages=np.zeros(len(ages), dtype=int))

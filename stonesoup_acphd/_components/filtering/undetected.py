@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._maths.algebra.gaussian import UNLABELLED, Kernels
+from ..._maths.algebra.gaussian import UNLABELLED, Kernels, variance_factors
 from ..._maths.algebra.inversion import implied_covariances
 from ..._maths.algebra.stacks import cholesky
 from ..._maths.algebra.unscented import ArrayModel, Scaling, linearise
-from ..._maths.arrays import Array, Index, filled, repeated, total
+from ..._maths.arrays import Array, Index, Vector, filled, repeated, total
 from .. import models
 from ..sensing.clutter import NO_CLUTTER, ClutterDensity, UniformClutter, intensities, volume_of
 from ..sensing.measurements import MeasurementSet
@@ -35,26 +35,44 @@ class Undetected(NamedTuple):
 
     def observe(
         self, scan: MeasurementSet, sensor: Sensor, motion: Any
-    ) -> tuple[Kernels, float, "Undetected"]:
-        """Apply a scan.
-
-        Returns a kernel for each detection, whose weight is the intensity of first detections
-        there; the expected number of those; and the targets that stay undetected.
-        """
-        mass = self.by_sensor.get(scan.sensor, self.unscanned)
+    ) -> tuple[Kernels, "Firsts"]:
+        """Apply a scan. Each detection gets a kernel, weighted by the intensity of the firsts."""
         kernels = implied_kernels(scan, self.covar, motion)
         if scan.detections and not np.count_nonzero(kernels.weights):  # directions start nothing
-            return kernels, 0.0, self
+            return kernels, Firsts(kernels.weights, 0.0, self)
         chance = chance_in(sensor.prob_detect, scan)
         chances = at_points("prob_detect", chance, scan, kernels.means)
         typical = (
             getattr(chance, "probability", chances.max(initial=0)) if callable(chance) else chance
         )
-        weights = kernels.weights * chances * (mass * _even_density(sensor.clutter, scan))
-        if scan.clues is not None and scan.clues.may_start is not None:
-            weights *= scan.clues.may_start
+        firsts = self.found_by(scan, sensor, kernels.weights * chances, typical)
+        return kernels.weighted(firsts.intensities), firsts
+
+    def found_by(
+        self, scan: MeasurementSet, sensor: Sensor, chances: Vector | float, typical: float
+    ) -> "Firsts":
+        """Apply a scan that had some chances to see them: at each detection, and on the whole."""
+        mass, clues = self.by_sensor.get(scan.sensor, self.unscanned), scan.clues
+        intensity = chances * (mass * _even_density(sensor.clutter, scan))
+        if clues is None or clues.may_start is None:
+            intensity = intensity + np.zeros(len(scan.detections))
+        else:
+            intensity = intensity * clues.may_start
         left = Undetected(*self[:2], {**self.by_sensor, scan.sensor: mass * (1 - typical)})
-        return kernels.weighted(weights), mass * typical, left
+        return Firsts(intensity, mass * typical, left)
+
+
+class Firsts(NamedTuple):
+    """The first detections that a scan may have."""
+
+    intensities: Vector  # (m,), at each detection
+    expected: float  # their number
+    left: Undetected | None  # the targets that stay undetected
+
+    @classmethod
+    def none(cls, scan: MeasurementSet) -> "Firsts":
+        """Make those of a filter with no `UniformBirth`."""
+        return cls(np.zeros(len(scan.detections)), 0.0, None)
 
 
 def _even_density(clutter: ClutterDensity, scan: MeasurementSet) -> Any:
@@ -71,7 +89,7 @@ def implied_kernels(scan: MeasurementSet, covar: Array, motion: Any) -> Kernels:
     parts = [_implied_by(scan, *group, covar) for group in scan.filled_groups]
     kernels = Kernels.concatenate(parts or [Kernels.empty(len(covar))])
     if scan.clues is not None and (scales := scan.clues.log_scales(scan.clues.beliefs)) is not None:
-        kernels = kernels.placed(kernels.means, kernels.covars * np.exp(2 * scales))
+        kernels = kernels.placed(kernels.means, kernels.covars * variance_factors(scales))
     if scan.delays is None:
         return kernels
     return at_scan_time(kernels, scan, np.arange(len(scan.detections)), motion)

@@ -18,15 +18,17 @@ from ..._maths.algebra.unscented import Scaling, propagate
 from ..._maths.arrays import Array, Index, filled, total, wrap
 from ..._maths.matching.labelling import first_detections, newborn_picks
 from ..._maths.matching.potentials import Gate, TooManyPairsError
+from ..._maths.reduction import LEAST_BIRTH
 from .. import checks, models
-from ..evidence.cues import Cue, Cues, layout_of
+from ..evidence.cues import Cue, Cues
 from ..sensing.clutter import NO_CLUTTER, ClutterDensity, UniformClutter, intensities
 from ..sensing.learned_clutter import ClutterMap, LearnedRateClutter, for_scan
 from ..sensing.measurements import MeasurementSet, size_of
 from ..sensing.probabilities import Chance, DetectionRate, chance_in, over_kernels
 from ..sensing.scans import Scan
 from ..sensing.sensors import SensorModel, measurement_sets, sensor_of
-from ..sensing.static_map import total_rate
+from ..watching import kept_until_changed
+from .background import Background
 from .belief import Belief, Outcome
 from .common_step import CommonStep, likely_step, stepped
 from .proposal import (
@@ -48,9 +50,9 @@ from .states import (
     kernels_of,
     state_of,
 )
+from .undetected import Firsts
 from .weightings import Weighting
 
-_LEAST_BIRTH = 1e-12
 _NARROW_GATE = 1e-4
 """The share of a kernel's likelihood that the gate gives up where memory is short."""
 
@@ -95,7 +97,6 @@ class IntensityUpdater(SensingUpdater):
     common_step: CommonStep | None
     evidence: Sequence[Cue]
     _weighting: ClassVar[type[Weighting]]
-    _cues: tuple[Any, Cues] | None = None
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -186,62 +187,54 @@ class IntensityUpdater(SensingUpdater):
             prob_detect = prob_detect * in_sight
         if cues := cues_of(self):
             scan = _with_clues(cues.clustered(scan, kernels, prob_detect), cues)
-        known = context.clutter.get(scan.sensor, sensor.clutter)
-        new, undetected = 0.0, context.undetected
-        if undetected is not None:
-            first_seen, new, undetected = undetected.observe(scan, sensor, motion)
-        clutter = for_scan(known, len(scan.detections) - new, kernels.weights, prob_detect)
-        false = intensities(clutter, scan)
-        unexplained = false if undetected is None else false + first_seen.weights
-        gate = Gate(self._floor(unexplained), self.max_pairs)  # which no strength is to widen
-        if scan.clues is not None:
-            false = false * np.exp(-scan.clues.strengths)
-            unexplained = false if undetected is None else false + first_seen.weights
-        expected = total_rate(clutter) * (scan.exposure or 1) + new
+        known = clutter = context.clutter.get(scan.sensor, sensor.clutter)
+        firsts = Firsts.none(scan)
+        if context.undetected is not None:
+            first_seen, firsts = context.undetected.observe(scan, sensor, motion)
+        if isinstance(known, LearnedRateClutter):
+            hits = kernels.weights @ prob_detect
+            clutter = for_scan(known, len(scan.detections) - firsts.expected - hits)
+        background = Background.of(scan, clutter, firsts)
 
         weighting = self._weighting(belief, clutter, self.max_pairs)
         inputs = UpdateInputs(
             kernels,
             scan,
-            unexplained,
+            background.unexplained,
             chance,
             prob_detect,
             weighting,
             context.next_label,
             motion,
-            gate,
+            Gate(self.gate_tolerance * background.least, self.max_pairs),
             belief.resting,
         )
         step = self.common_step and likely_step(self.common_step, inputs)
         if step is not None:
             inputs = inputs._replace(kernels=stepped(kernels, step))
         posterior = self._update_within_limit(inputs)
-        record = record_of(inputs, posterior, false, expected)
+        record = record_of(inputs, posterior, background.false, background.expected)
         if weighting.keeps_labels:
             posterior, record = regrouped(posterior, record)
             posterior = without_doubles(posterior, record) if scan.exposure else posterior
         posterior = self._reduced(posterior)
         old, born = posterior.kernels, None
-        if undetected is not None:
+        if context.undetected is not None:
             posterior, record, born = self._start_targets(inputs, posterior, record, first_seen)
         if scan.clues is not None:
             if len(scan.clues.plan):
                 posterior = with_updated_traits(posterior, scan.clues)
-            against_clutter = record.log_likelihood + total(scan.clues.strengths)
+            against_clutter = record.log_likelihood + background.log_strength
             record = record._replace(log_likelihood=against_clutter)
         record = record if step is None else record._replace(step=step)
         count = weighting.cardinality(old, born)
-        context = context.after(record, known, undetected)
+        context = context.after(record, known, firsts.left)
         return Belief(posterior.kernels, count, context, belief.timestamp), record, posterior
 
     @property
     def _negligible(self) -> float:
         """The share of a detection that is too small to start a target."""
         return 0.0
-
-    def _floor(self, unexplained: Array) -> float:
-        """Return the least likelihood that passes the gate."""
-        return self.gate_tolerance * max(min(unexplained.tolist(), default=np.inf), NO_CLUTTER)
 
     def _update_within_limit(self, inputs: UpdateInputs) -> Posterior:
         """Update the kernels. If too many pairs pass the gate, narrow it before giving up."""
@@ -280,7 +273,7 @@ class IntensityUpdater(SensingUpdater):
 
     def _first_kernels(self, born: Kernels) -> tuple[Kernels, Index]:
         """Return the particles for the kernels of first detections, and the detection of each."""
-        kept = (born.weights > _LEAST_BIRTH).nonzero()[0]
+        kept = (born.weights > LEAST_BIRTH).nonzero()[0]
         return born.take(kept), kept
 
     def _reduced(self, posterior: Posterior) -> Posterior:
@@ -320,12 +313,12 @@ def scans_for(
 
 def cues_of(updater: IntensityUpdater) -> Cues | None:
     """Return an updater's evidence as it is now, or None if it has none."""
-    if not (evidence := updater.evidence):
-        return None
-    if updater._cues is None or updater._cues[0] != layout_of(evidence):
-        cues = Cues(evidence)
-        updater._cues = layout_of(evidence), cues
-    return updater._cues[1]
+    return _laid_out(updater) if updater.evidence else None
+
+
+@kept_until_changed
+def _laid_out(updater: IntensityUpdater) -> Cues:
+    return Cues(updater.evidence)
 
 
 def _with_clues(scan: MeasurementSet, cues: Cues) -> MeasurementSet:
@@ -362,7 +355,11 @@ def reach_of(
     if sensor.prob_detect.view or updater.common_step or models.visibilities(motion) is not None:
         return None
     clutter = intensities(context.clutter.get(scan.sensor, sensor.clutter), scan)
-    return Reach.of(scan, updater._floor(clutter), motion.ndim_state)
+    return Reach.of(
+        scan,
+        updater.gate_tolerance * max(clutter.min(initial=np.inf), NO_CLUTTER),
+        motion.ndim_state,
+    )
 
 
 def update_belief(

@@ -133,7 +133,7 @@ class Stager:
         left = None
         count = len(scan.detections)
         if context.undetected is not None:
-            evenly, _, left = context.undetected.observe(scan, sensor, self.motion)
+            evenly, (_, _, left) = context.undetected.observe(scan, sensor, self.motion)
             found.append(evenly._replace(labels=np.arange(count)))
         starts = Kernels.concatenate(found or [Kernels.empty(len(kernels.means))])
         if len(found) > 1 or left is None:

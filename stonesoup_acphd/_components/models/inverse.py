@@ -52,14 +52,19 @@ def implied_states(model: MeasurementModel, points: Array) -> Array | None:
 def _linear_inverse(model: Any, points: Array) -> Array:
     arrays = measurement(model)
     matrix: Any = arrays.matrix
-    if _picks_dimensions(matrix.tobytes(), len(matrix)):
+    if picks_dimensions(matrix):
         return matrix.T.dot(points)
     weights = 1 / _deviations(arrays, points)
     return np.linalg.pinv(weights * matrix) @ (weights * points)
 
 
+def picks_dimensions(matrix: Array) -> bool:
+    """Tell whether a model's matrix only picks out dimensions, so that its transpose inverts it."""
+    return _is_orthonormal(matrix.tobytes(), len(matrix))
+
+
 @lru_cache(maxsize=16)
-def _picks_dimensions(data: bytes, rows: int) -> bool:
+def _is_orthonormal(data: bytes, rows: int) -> bool:
     matrix = np.frombuffer(data).reshape(rows, -1)
     return np.array_equal(matrix @ matrix.T, np.eye(rows))
 

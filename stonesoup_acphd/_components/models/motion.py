@@ -11,10 +11,11 @@ from stonesoup.models.base import TimeInvariantModel
 from stonesoup.models.transition.base import TransitionModel
 
 from ..._maths.algebra.formulas import damped_steps
-from ..._maths.algebra.gaussian import NO_MODE, Kernels
+from ..._maths.algebra.gaussian import NO_MODE, UNSCALED, Kernels
 from ..._maths.algebra.unscented import ArrayModel, Scaling, propagate
 from ..._maths.arrays import Array, Index, Matrix, Stack, group
-from ..._maths.stepping import Steps, propagate_damped, split_by_mode
+from ..._maths.stepping import Steps, propagate_damped, propagate_mean, split_by_mode
+from ..watching import kept_until_changed
 from .evaluation import evaluate, has_covariance
 from .steps import damped_axes, embedded, mean_step, step_of, stock_values
 from .switching import SwitchingTransitionModel, mapped_models, new_shares, switches_over
@@ -65,19 +66,21 @@ class Motion:
         A target is split into its modes once it has been detected, and moves by their mean before.
         If there are modes, the source of each new kernel is returned too.
         """
+        means, covars, weights, labels, side = kernels
+        scales = side.get("scales", UNSCALED)
+        if not (self.has_modes or len(scales)):
+            return kernels.placed(*self.forecast(means, covars, intervals, scaling)), None
+        steps, index = self._indexed(intervals, len(weights))
         if not self.has_modes:
-            return kernels.placed(*self.forecast(*kernels[:2], intervals, scaling)), None
-        count = len(kernels.weights)
-        steps, index = self._indexed(intervals, count)
-        before = kernels.side["modes"] if "modes" in kernels.side else np.full(count, NO_MODE)
+            each = np.arange(len(weights))
+            return kernels.placed(*steps.move(index, each, means, covars, scaling, scales)), None
+        before = side["modes"] if "modes" in side else np.full(len(weights), NO_MODE)
         sources, weights, modes, which = split_by_mode(
-            kernels.weights, kernels.labels, before, index, steps.switches
+            weights, labels, before, index, steps.switches
         )
-        split = kernels.take(sources)
-        means, covars = steps.move(which, split.means, split.covars, scaling)
-        return Kernels(
-            means, covars, weights, split.labels, {**split.side, "modes": modes}
-        ), sources
+        moved = steps.move(which, sources, means, covars, scaling, scales)
+        side = {**kernels.side_of(sources), "modes": modes}
+        return Kernels(*moved, weights, labels[sources], side), sources
 
     def forecast(
         self, means: Matrix, covars: Stack, intervals: int | Index, scaling: Scaling
@@ -85,10 +88,13 @@ class Motion:
         """Move Gaussians by the mean of the modes."""
         if isinstance(intervals, int):
             return propagate(self.mean_over(intervals), means, covars, scaling)
+        if self._axes is not None:
+            return propagate_mean(self._axes, self.first_modes, intervals, means, covars)
         if not self.has_modes:
             return self.in_every_mode(means, covars, intervals, scaling)
         steps, index = self._indexed(intervals, len(intervals))
-        return steps.move((index + 1) * self._width - 1, means, covars, scaling)
+        which = (index + 1) * self._width - 1
+        return steps.move(which, np.arange(len(which)), means, covars, scaling)
 
     def in_every_mode(
         self, means: Matrix, covars: Stack, intervals: Index, scaling: Scaling
@@ -101,7 +107,7 @@ class Motion:
             return propagate_damped(self._axes, intervals, means, covars)
         steps, index = self._indexed(intervals, len(intervals))
         which = (index[:, None] * self._width + np.arange(modes)).ravel()
-        return steps.move(which, means, covars, scaling)
+        return steps.move(which, np.arange(len(which)), means, covars, scaling)
 
     def _indexed(self, intervals: int | Index, count: int) -> tuple[Steps, Index]:
         if isinstance(intervals, int):
@@ -110,9 +116,14 @@ class Motion:
         return self.over(*distinct.tolist() or [0]), index
 
     @cached_property
+    def has_covariance(self) -> bool:
+        """Whether every mode states the covariance of its noise."""
+        return has_covariance(self.model)
+
+    @cached_property
     def is_linear(self) -> bool:
         """Whether it is linear and Gaussian in every mode."""
-        return has_covariance(self.model) and self.over(10**6).matrices is not None
+        return self.has_covariance and self.over(10**6).matrices is not None
 
     @cached_property
     def _axes(self) -> Stack | None:
@@ -171,9 +182,15 @@ def _kept(cache: dict[Any, Any], key: Hashable, value: Any) -> Any:
 
 def motion_of(model: TransitionModel) -> Motion:
     """Return a model on arrays. One whose code is not known is asked anew for every step."""
+    return stock_motion(model) or Motion(model)
+
+
+@kept_until_changed
+def stock_motion(model: TransitionModel) -> Motion | None:
+    """Return a model on arrays, which all equal ones share; None if its code is not known."""
     key = stock_values(model)
     if key is None:
-        return Motion(model)
+        return None
     return _MOTIONS.get(key) or _kept(_MOTIONS, key, Motion(_snapshot(model)))
 
 
@@ -202,12 +219,17 @@ def visibilities(model: TransitionModel | None) -> Array | None:
     return None if factors is None else np.asarray(factors, dtype=float)
 
 
+def sight_by_mode(model: TransitionModel) -> Array:
+    """Return that factor for each mode, and then for a kernel with none, which is a new target."""
+    factors, shares = visibilities(model), first_modes(model)
+    return np.ones(len(shares) + 1) if factors is None else np.append(factors, factors @ shares)
+
+
 def in_sight(model: TransitionModel | None, kernels: Kernels) -> Array | None:
-    """Return that factor (n,) for each of some kernels. One with no mode is a new target."""
-    factors = visibilities(model)
-    if factors is None or "modes" not in kernels.side:
+    """Return that factor (n,) for each of some kernels, or None if none hides."""
+    if model is None or "modes" not in kernels.side or visibilities(model) is None:
         return None
-    return np.append(factors, factors @ first_modes(model))[kernels.side["modes"]]
+    return sight_by_mode(model)[kernels.side["modes"]]
 
 
 def transition(model: TransitionModel, interval: timedelta) -> ArrayModel:

@@ -176,13 +176,9 @@ class ClutterMap(UniformClutter):
         return total / scans
 
 
-def for_scan(
-    clutter: ClutterDensity, detections: float, weights: Array, prob_detect: Array
-) -> ClutterDensity:
-    """Return the model for a scan of so many detections, some of which kernels should give."""
-    if not isinstance(clutter, LearnedRateClutter):
-        return clutter
-    return clutter._counting(detections - weights @ prob_detect)
+def for_scan(clutter: LearnedRateClutter, surplus: float) -> ClutterDensity:
+    """Return the model for a scan with so many more detections than the targets should give."""
+    return clutter._counting(surplus)
 
 
 def learn_from(

@@ -1,6 +1,6 @@
 """Detections that stay rows of a table until someone asks for one."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -83,11 +83,20 @@ def metadata_at(detections: Sequence[Detection], at: int) -> Mapping[str, Any]:
     )
 
 
+def columns_in(detections: Sequence[Detection]) -> Callable[[str], Sequence[Any]]:
+    """Return what gives any one entry of the metadata of some detections, and makes none."""
+    if type(detections) is Rows:
+        return lambda name: detections.columns.get(name, ())
+    try:
+        entries = values_of(detections, "metadata")
+    except AttributeError:  # the estimates that nothing fed have None for a detection
+        entries = [None if found is None else found.metadata for found in detections]
+    return lambda name: [own.get(name) if own else None for own in entries]
+
+
 def column_of(detections: Sequence[Detection], name: str) -> Sequence[Any]:
     """Return one entry of the metadata of some detections, and make none."""
-    if isinstance(detections, Rows):
-        return detections.columns.get(name, ())
-    return [None if found is None else (found.metadata or {}).get(name) for found in detections]
+    return columns_in(detections)(name)
 
 
 def titles_of(detections: Sequence[Detection]) -> Collection[Any]:

@@ -90,7 +90,7 @@ class TargetUpdate(GaussianStateUpdate, TargetEstimate):
     hypothesis = GaussianStateUpdate.hypothesis.getter(_hypothesis)
 
 
-_STATED = "state_vector", "covar", "timestamp", "mass", "label", "mode_probabilities"
+_STATED = "state_vector", "covar", "timestamp", "mass", "label", "mode_probabilities", "traits"
 _UPDATE = Stamp(TargetUpdate([0], [[0]], None), *_STATED, "detection")
 _PREDICTION = Stamp(TargetPrediction([0], [[0]]), *_STATED)
 _OURS = TargetUpdate, TargetPrediction
@@ -112,7 +112,7 @@ def estimate_of(
     The arrays are not copied.
     """
     moments = mean.view(StateVector), covar.view(CovarianceMatrix)
-    return _fed_by(detections, *moments, timestamp, mass, label, modes)
+    return _fed_by(detections, *moments, timestamp, mass, label, modes, None)
 
 
 def _fed_by(detections: Sequence[Detection], *fields: Any) -> TargetEstimate:
@@ -124,9 +124,11 @@ def _fed_by(detections: Sequence[Detection], *fields: Any) -> TargetEstimate:
     return estimate
 
 
-def as_states(estimates: Estimates, time: datetime) -> list[TargetEstimate]:
+def as_states(
+    estimates: Estimates, time: datetime, traits: Mapping[str, Sequence[Any]] | None = None
+) -> list[TargetEstimate]:
     """Make the state of each of some estimates. It shares no memory with another."""
-    fields, scans = _fields_of(estimates.kernels, repeat(time)), estimates.scans
+    fields, scans = _fields_of(estimates.kernels, repeat(time), traits), estimates.scans
     if len(scans) == 1:
         (scan,), (columns,) = scans, estimates.sources.tolist()
         return [
@@ -139,9 +141,14 @@ def as_states(estimates: Estimates, time: datetime) -> list[TargetEstimate]:
     ]
 
 
-def _fields_of(kernels: Kernels, times: Iterable[datetime]) -> Iterator[tuple[Any, ...]]:
+def _fields_of(
+    kernels: Kernels, times: Iterable[datetime], traits: Mapping[str, Sequence[Any]] | None = None
+) -> Iterator[tuple[Any, ...]]:
     """Return the values of `_STATED` for each of some estimates."""
     means, covars, masses, labels, side = kernels
+    described: Iterable[Any] = repeat(None)
+    if traits:
+        described = map(dict, map(zip, repeat(traits), zip(*traits.values(), strict=True)))
     return zip(
         _one_by_one(means.T[..., None], StateVector),
         _one_by_one(covars.transpose(2, 0, 1), CovarianceMatrix),
@@ -149,6 +156,7 @@ def _fields_of(kernels: Kernels, times: Iterable[datetime]) -> Iterator[tuple[An
         masses.tolist(),
         labels.tolist(),
         _one_by_one(side["chances"].T, np.ndarray) if "chances" in side else repeat(None),
+        described,
         strict=False,
     )
 

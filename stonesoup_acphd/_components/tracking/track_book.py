@@ -38,9 +38,7 @@ class TrackBook:
     def add(self, report: Report, motion: Any, max_states: int | None = None) -> None:
         """Add each state of a report to its track, which begins if it has to."""
         with NoCollections():
-            states = as_states(report.estimates, report.time)
-            for at, state in enumerate(states if report.traits else ()):
-                state.traits = {title: values[at] for title, values in report.traits.items()}
+            states = as_states(report.estimates, report.time, report.traits)
             for name, state in zip(report.ids, states, strict=True):
                 self.add_state(name, state, motion, max_states)
 

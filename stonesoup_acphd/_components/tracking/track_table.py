@@ -2,25 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
 
-from ..._maths.algebra.gaussian import Kernels, log_peak, squared_distance
-from ..._maths.algebra.stacks import cholesky
-from ..._maths.arrays import Array, Index, Stack
-from ..._maths.matching.flows import assign
-from ..._maths.matching.gating import all_candidates
-from ..._maths.reporting import carried_over, masses_of, owners_of
-from ..._maths.traits import agreements
-from ..filtering.report import Estimates, up_to_date
+from ..._maths.algebra.gaussian import Kernels
+from ..._maths.arrays import Array, Index, Matrix, Stack, Vector
+from ..._maths.entries import Counts, Targets, Turn, next_entries, owners_of
+from ..._maths.matching.recognising import recognised, vagueness
+from ..filtering.report import Estimates, moments_after, up_to_date
 from .track_life import TrackLife
 
 _GATE = 1e-3
 """The chance that a target which comes back under a new label is not recognised."""
-_ALIVE = 0.01
-"""A track is not deleted while its label holds this much mass."""
+_NO_TRAITS = np.zeros((0, 0))
 
 
 class TableInputs(NamedTuple):
@@ -32,27 +29,14 @@ class TableInputs(NamedTuple):
     is_reports: bool  # whether targets report at their own times, so only a fed track gets a state
     life: TrackLife
     motion: Any
-    plan: Array | None = None  # of the traits, if there are any
-
-
-class Absences(NamedTuple):
-    """Some times for which tracks were not reported."""
-
-    times: Sequence[datetime]
-    lasts: Kernels  # for each, the track's last estimate, with its age and its mass at that time
+    plan: Array | None  # of the traits, if there are any
 
 
 class TrackTable(NamedTuple):
     """The targets that the tracker knows, reported or not."""
 
     targets: Kernels
-    """The last estimate of each, as in `Estimates`, with these further side arrays:
-
-    - serials: a number that stays with the target.
-    - numbers: that of its track, or 0 until it is confirmed.
-    - hits: how many of its estimates were fed.
-    - gaps: the scans since its last estimate.
-    """
+    """The last estimate of each, as in `Estimates`, with its `Counts` as further side arrays."""
     issued: int = 0
     """The tracks so far."""
     entered: int = 0
@@ -65,7 +49,7 @@ class TrackTable(NamedTuple):
     @classmethod
     def empty(cls) -> "TrackTable":
         """Make a table that knows no target."""
-        names = "ages", "serials", "numbers", "hits", "gaps"
+        names = "ages", *Counts._fields
         return cls(Kernels.empty(0).beside(**dict.fromkeys(names, np.zeros(0, dtype=int))))
 
 
@@ -75,58 +59,73 @@ class Advance(NamedTuple):
     table: TrackTable
     estimates: Estimates
     """The new states of the tracks, which have their numbers as a side array."""
-    hidden: set[int]
-    """The numbers of the tracks that are kept, but not reported."""
-    ended: set[int]
-    """Those of the tracks that are deleted."""
-    absences: Absences | None
-    """Those of the tracks that are reported again."""
     metadata: dict[int, Mapping[str, Any]]
     """By the number of a new track, that of the detections that fed it before."""
+    before: TrackTable
+    waiting: Vector
+    """The mass that the label holds of each target with no estimate. They are the table's last."""
+
+    def hidden(self) -> set[int]:
+        """Return the numbers of the tracks that are kept, but have no estimate and do not coast."""
+        numbers = self.table.targets.side["numbers"].tolist()
+        waiting = {*numbers[len(numbers) - len(self.waiting) :]} - {0}
+        return waiting and waiting - numbers_in(self.estimates.kernels)
+
+
+def numbers_in(targets: Kernels) -> set[int]:
+    """Return those of the tracks of some targets."""
+    return {*targets.side["numbers"].tolist()} - {0}
 
 
 def advance(table: TrackTable, estimates: Estimates, inputs: TableInputs) -> Advance:
-    """Return the table after a scan, and the states to add to the tracks."""
-    known = table.targets.beside(ages=table.targets.side["ages"] + inputs.interval)
+    """Return the table after a scan, with no absences, and the states to add to the tracks."""
+    known, is_fed, life = table.targets, estimates.is_fed, inputs.life
     owners, lost = _match(known, estimates.kernels, inputs)
-    is_fed, side = estimates.is_fed, known.side
-    serials, numbers, hits, entered, issued = carried_over(
+    turn = Turn(
         owners,
         is_fed,
-        side["serials"],
-        side["numbers"],
-        side["hits"],
+        lost,
+        inputs.kernels.labels,
+        inputs.kernels.weights,
+        inputs.interval,
         table.entered,
         table.issued,
-        inputs.life.confirm_after,
+        life.confirm_after,
+        life.delete_after,
     )
-    zeros = np.zeros(len(owners), dtype=int)
-    ages = estimates.kernels.side.get("ages", zeros)
-    found = estimates.kernels.beside(
-        ages=ages, serials=serials, numbers=numbers, hits=hits, gaps=zeros
+    counts = Counts(*map(known.side.__getitem__, Counts._fields))
+    arrays, new_counts, waiting, entered, issued = next_entries(
+        _as_targets(known), counts, _as_targets(estimates.kernels), turn
     )
-    estimates = Estimates(found, estimates.scans, estimates.sources)
+    targets = _as_kernels(arrays, new_counts)
+    numbers = targets.side["numbers"][: len(owners)]
+    reported = Estimates(estimates.kernels.beside(numbers=numbers), *estimates[1:])
 
-    absences = dict(table.absences)
-    over = _returned(absences, known, owners, inputs.time) if absences else None
-    confirmed = numbers.nonzero()[0]
     metadata: dict[int, Any] = {}
     firsts: dict[int, Any] = {}
-    if table.metadata or len(confirmed) < len(numbers):
-        metadata, firsts = _carried_metadata(table, estimates, side["serials"][lost])
-    rows = confirmed[is_fed[confirmed]] if inputs.is_reports else confirmed
-    reported = estimates if len(rows) == len(owners) else estimates.take(rows)
-    hidden, ended = set(), set()
-    if len(lost):
-        waiting, coasting = _waiting(known.take(lost), found.labels, absences, inputs)
-        found = Kernels.concatenate([found, waiting])
-        hidden = {*waiting.side["numbers"].tolist()}
-        ended = {*side["numbers"][lost].tolist()} - hidden
-        if coasting is not None:
-            reported = reported.with_unfed(coasting)
-            hidden -= {*coasting.side["numbers"].tolist()}
-    table = TrackTable(found, issued, entered, absences, metadata)
-    return Advance(table, reported, hidden, ended, over, firsts)
+    if life.confirm_after or table.metadata:
+        serials = targets.side["serials"][: len(owners)]
+        metadata, firsts = _carried_metadata(table, reported, serials, counts.serials[lost])
+    if life.confirm_after or inputs.is_reports:
+        reported = reported.take(((numbers > 0) & (is_fed | (not inputs.is_reports))).nonzero()[0])
+    if life.coast and len(waiting) and not inputs.is_reports:
+        reported = reported.with_unfed(_coasting(targets, waiting, inputs))
+    return Advance(
+        TrackTable(targets, issued, entered, {}, metadata), reported, firsts, table, waiting
+    )
+
+
+def _as_targets(kernels: Kernels) -> Targets:
+    side, nothing = kernels.side, np.empty((0, len(kernels.weights)))
+    ages = side["ages"] if "ages" in side else np.zeros(len(kernels.weights), dtype=int)
+    return Targets(*kernels[:4], side.get("chances", nothing), side.get("traits", nothing), ages)
+
+
+def _as_kernels(targets: Sequence[Array], counts: Sequence[Index]) -> Kernels:
+    means, covars, masses, labels, chances, traits, ages = targets
+    side = dict(zip(Counts._fields, counts, strict=True), ages=ages)
+    side |= {name: own for name, own in (("chances", chances), ("traits", traits)) if len(own)}
+    return Kernels(means, covars, masses, labels, side)
 
 
 def _match(known: Kernels, found: Kernels, inputs: TableInputs) -> tuple[Index, Index]:
@@ -136,102 +135,56 @@ def _match(known: Kernels, found: Kernels, inputs: TableInputs) -> tuple[Index, 
     """
     owners, new, lost, back = owners_of(known.labels, known.side["gaps"], found.labels)
     if len(back) and not inputs.is_reports:  # a label that has spread wide may have met a stranger
-        expected = up_to_date(inputs.motion, known.take(owners[back]))
-        strangers = back[_vagueness(found.covars.take(back, 2), expected.covars) > _limit(found)]
-        new, lost = np.union1d(new, strangers), np.union1d(lost, owners[strangers])
-        owners[strangers] = -1
+        expected = _present(known, owners[back], inputs.motion, inputs.interval)[1]
+        strangers = back[vagueness(found.covars.take(back, 2), expected) > _limit(len(found.means))]
+        if len(strangers):
+            new, lost = np.union1d(new, strangers), np.union1d(lost, owners[strangers])
+            owners[strangers] = -1
     if len(new) and len(lost):
-        both = (up_to_date(inputs.motion, own) for own in (found.take(new), known.take(lost)))
-        pairs = _recognise(inputs.plan, *both)
-        owners[new[pairs[0]]] = lost[pairs[1]]
-        lost = np.delete(lost, pairs[1])
+        plan = inputs.plan if "traits" in known.side and inputs.plan is not None else _NO_TRAITS
+        sought = _present(known, lost, inputs.motion, inputs.interval)
+        pairs = recognised(
+            *_present(found, new, inputs.motion, 0), *sought, plan, _limit(len(found.means))
+        )
+        if len(pairs[0]):
+            owners[new[pairs[0]]] = lost[pairs[1]]
+            lost = np.delete(lost, pairs[1])
     return owners, lost
 
 
-def _returned(
-    absences: dict[int, Any], known: Kernels, owners: Index, now: datetime
-) -> Absences | None:
-    """Take out the absences of the tracks that have an estimate again."""
-    owners, found = owners[owners >= 0], []
-    for owner, number in zip(owners.tolist(), known.side["numbers"][owners].tolist(), strict=True):
-        for time, age, mass in absences.pop(number, ()):
-            if time != now:
-                found.append((time, owner, age, mass))
-    if not found:
-        return None
-    times, rows, ages, masses = zip(*found, strict=True)
-    lasts = known.take(np.array(rows)).weighted(np.array(masses))
-    return Absences(times, lasts.beside(ages=np.array(ages)))
+def _present(
+    targets: Kernels, some: Index, motion: Any, interval: int
+) -> tuple[Matrix, Stack, Matrix]:
+    """Return the means, the covariances and the traits of some targets, an interval on."""
+    moments, side = (targets.means.take(some, 1), targets.covars.take(some, 2)), targets.side
+    if "ages" in side:
+        moments = moments_after(motion, *moments, side["ages"][some] + interval)
+    return *moments, side["traits"].take(some, 1) if "traits" in side else _NO_TRAITS
 
 
 def _carried_metadata(
-    table: TrackTable, estimates: Estimates, lost: Index
+    table: TrackTable, estimates: Estimates, serials: Index, lost: Index
 ) -> tuple[dict[int, Any], dict[int, Any]]:
     """Return the metadata of the targets that have no track, and that of the new tracks."""
-    side, before = estimates.kernels.side, table.metadata
-    waiting = (side["numbers"] == 0).nonzero()[0].tolist()
-    serials, numbers = side["serials"].tolist(), side["numbers"].tolist()
+    before, firsts = table.metadata, {}
     carried = {serial: before[serial] for serial in lost.tolist() if serial in before}
-    for at in waiting:
-        carried[serials[at]] = {**before.get(serials[at], {}), **estimates.metadata(at)}
-    pairs = zip(serials, numbers, strict=True)
-    return carried, {number: before[own] for own, number in pairs if number and own in before}
+    pairs = zip(serials.tolist(), estimates.kernels.side["numbers"].tolist(), strict=True)
+    for at, (serial, number) in enumerate(pairs):
+        if not number:
+            carried[serial] = {**before.get(serial, {}), **estimates.metadata(at)}
+        elif serial in before:
+            firsts[number] = before[serial]
+    return carried, firsts
 
 
-def _waiting(
-    lost: Kernels, taken: Index, absences: dict[int, Any], inputs: TableInputs
-) -> tuple[Kernels, Kernels | None]:
-    """Return those targets with no estimate that are kept, and the states of those that coast.
-
-    The others are added to the ``absences``. ``taken`` are the labels that other tracks now have.
-    """
-    life, is_new_time = inputs.life, inputs.interval > 0
-    masses = masses_of(lost.labels, taken, inputs.kernels.labels, inputs.kernels.weights)
-    gaps, kept, coasting = np.maximum(lost.side["gaps"] + is_new_time, 1), [], []
-    rows = (own.tolist() for own in (lost.side["numbers"], lost.side["ages"], gaps, masses))
-    for at, (number, age, gap, mass) in enumerate(zip(*rows, strict=True)):
-        if gap > life.delete_after and mass <= _ALIVE:
-            absences.pop(number, None)
-            continue
-        kept.append(at)
-        if not number or inputs.is_reports:
-            continue
-        if gap <= life.coast:
-            coasting.append(at)
-        elif is_new_time:
-            every = (*absences.get(number, ()), (inputs.time, age, mass))
-            absences[number] = every[-(life.max_states or 0) :]
-    lost = lost.beside(gaps=gaps)
-    waiting = lost if len(kept) == len(gaps) else lost.take(np.array(kept, dtype=int))
-    if not coasting:
-        return waiting, None
-    return waiting, up_to_date(inputs.motion, lost.weighted(masses).take(np.array(coasting)))
+def _coasting(targets: Kernels, masses: Vector, inputs: TableInputs) -> Kernels:
+    """Return the states of the tracks that coast. The lost targets come last, with ``masses``."""
+    first = len(targets.weights) - len(masses)
+    numbers, gaps = targets.side["numbers"][first:], targets.side["gaps"][first:]
+    own = ((numbers > 0) & (gaps <= inputs.life.coast)).nonzero()[0]
+    return up_to_date(inputs.motion, targets.take(first + own).weighted(masses[own]))
 
 
-def _limit(found: Kernels) -> float:
-    return chdtri(len(found.means), _GATE)
-
-
-def _vagueness(found: Stack, sought: Stack) -> Array:
-    """Return -2 log of the most density that a forecast can give, over that of a sharp one."""
-    peaks = [log_peak(cholesky(found + other, True)) for other in (found, sought)]
-    return np.maximum(2 * (peaks[0] - peaks[1]), 0)
-
-
-def _recognise(plan: Array | None, found: Kernels, sought: Kernels) -> tuple[Index, Index]:
-    """Pair up new estimates and lost tracks whose states agree. A wide forecast counts less."""
-    limit = _limit(found)
-    variances = sought.covars.diagonal().T + found.covars.diagonal().max(axis=0)[:, None]
-    old, new = all_candidates(sought.means, np.sqrt(limit * variances, order="C"), found.means)
-    if not len(old):
-        return new, old
-    own, other = found.take(new), sought.take(old)
-    roots = cholesky(own.covars + other.covars, True)
-    gains = limit - squared_distance(roots, own.means - other.means)
-    gains -= _vagueness(own.covars, other.covars)
-    if plan is not None and "traits" in sought.side:
-        traits = sought.side["traits"], old, found.side["traits"], new
-        gains += 2 * np.log(agreements(plan, *traits))
-    old, new, gains = old[gains > 0], new[gains > 0], gains[gains > 0]
-    chosen = assign(new, old, gains)
-    return new[chosen], old[chosen]
+@cache
+def _limit(ndim: int) -> float:
+    return float(chdtri(ndim, _GATE))

@@ -13,6 +13,7 @@ from stonesoup.types.track import Track
 
 from ..._maths.algebra.gaussian import Kernels
 from .. import checks, models
+from ..evidence.cues import Cues
 from ..filtering.belief import Outcome
 from ..filtering.predictors import (
     BootstrapPredictor,
@@ -33,13 +34,14 @@ from ..mixins import generators_of, is_replaced
 from ..sensing.measurements import MeasurementSet, as_objects
 from ..sensing.scans import Scan, as_scan
 from ..sensing.sensors import measurement_models
+from .absences import Absences, returned, still_absent
 from .estimates import latest_reports, predicted_states, reports_of
 from .extraction import Extraction, LabelExtraction, extract_from, with_heaviest_traits
 from .roll import Roll, Vocabulary, note_names, with_names
 from .scan_tracker import ScanTracker
 from .track_book import NoCollections, TrackBook
 from .track_life import TrackLife
-from .track_table import Absences, Advance, TableInputs, TrackTable, advance
+from .track_table import Advance, TableInputs, TrackTable, advance, numbers_in
 
 _PREDICT, _UPDATE = IntensityPredictor.predict, IntensityUpdater.update
 
@@ -136,7 +138,8 @@ class CPHDTracker(FilterParts, ScanTracker):
         Every detection is taken to be from ``time``, unless the `Scan` has a ``period``.
         """
         checks.instance("time", time, datetime)
-        self._keep_tracks(time, self._step(time, as_scan(detections)))
+        is_later = self._place is None or bool(checks.elapsed(self._place[0], time))
+        self._keep_tracks(*self._step(time, as_scan(detections)), is_later)
         return time, self._tracks
 
     def smoothed_tracks(self) -> set[Track]:
@@ -156,7 +159,7 @@ class CPHDTracker(FilterParts, ScanTracker):
         roll = Roll()
         return (with_names(own, stager.cues, self._memory.names, roll) for own in reports)
 
-    def _step(self, time: datetime, scan: Scan | MeasurementSet) -> Advance:
+    def _step(self, time: datetime, scan: Scan | MeasurementSet) -> tuple[Advance, Report]:
         """Take one scan on arrays: predict, update, extract, and match the estimates to tracks."""
         memory, predictor = self._memory, self.predictor
         cues = cues_of(self.updater)
@@ -193,7 +196,7 @@ class CPHDTracker(FilterParts, ScanTracker):
         if cues and cues.traits:
             note_names(memory.names, outcome, self.keep_history)
         self._note(time)
-        return step
+        return step, self._report(time, step.estimates, cues)
 
     def _filtered(
         self, time: datetime, scan: Scan | MeasurementSet
@@ -217,27 +220,34 @@ class CPHDTracker(FilterParts, ScanTracker):
         prefix = self.id_prefix
         return [f"{prefix}{number}" for number in numbers]
 
-    def _report(self, time: datetime, estimates: Estimates) -> Report:
+    def _report(self, time: datetime, estimates: Estimates, cues: Cues | None) -> Report:
         outcome = self._memory.outcome
         is_reports = outcome is not None and outcome.is_reports
         ids = self._ids(estimates.kernels.side["numbers"].tolist())
         report = Report(time, ids, estimates, is_reports)
-        return with_names(report, cues_of(self.updater), self._memory.names, self._memory.roll)
+        return with_names(report, cues, self._memory.names, self._memory.roll)
 
-    def _keep_tracks(self, time: datetime, step: Advance) -> None:
-        """Bring Stone Soup's tracks up to date with a step."""
-        book, motion = self._memory.book, self.predictor.transition_model
-        most, report = self.track_life.max_states, self._report(time, step.estimates)
+    def _keep_tracks(self, step: Advance, report: Report, is_later: bool) -> None:
+        """Bring Stone Soup's tracks up to date with a step, which may be of the time before."""
+        memory, most = self._memory, self.track_life.max_states
+        book, roll = memory.book, memory.roll
         for number, metadata in step.metadata.items():
             book.open(f"{self.id_prefix}{number}", metadata)
-        if step.absences:
-            self._fill_in(step.absences)
-        book.add(report, motion, most)
-        if self._memory.roll.entries:
-            self._keep_named_tracks(step)
-            return
-        book.drop(self._ids(step.ended) if step.ended else ())
-        self._tracks = book.all_but(self._ids(step.hidden) if step.hidden else ())
+        if absences := returned(step, report.time):
+            self._fill_in(absences)
+        book.add(report, self.predictor.transition_model, most)
+
+        hidden, known = step.hidden(), numbers_in(step.table.targets)
+        left_out = hidden if is_later and not report.adds else set()
+        memory.table = step.table._replace(absences=still_absent(step, left_out, report.time, most))
+        if (
+            roll.entries
+        ):  # a name may bring a track back, and a target is shown under its present id
+            book.keep_only([*roll.entries, *self._ids(known)])
+            self._tracks = book.those_of(map(roll.id_of, self._ids(known - hidden)))
+        else:
+            book.drop(self._ids(numbers_in(step.before.targets) - known))
+            self._tracks = book.all_but(self._ids(hidden))
 
     def _fill_in(self, absences: Absences) -> None:
         """Give the tracks that are back a predicted state for each scan that left them out."""
@@ -248,13 +258,6 @@ class CPHDTracker(FilterParts, ScanTracker):
             memory.book.add_state(
                 memory.roll.id_of(name), state, motion, self.track_life.max_states
             )
-
-    def _keep_named_tracks(self, step: Advance) -> None:
-        """Keep the tracks that a name may bring back, and show each target under its present id."""
-        book, roll = self._memory.book, self._memory.roll
-        numbers = {*step.table.targets.side["numbers"].tolist()}
-        book.keep_only([*roll.entries, *self._ids(numbers)])
-        self._tracks = book.those_of(map(roll.id_of, self._ids(numbers - step.hidden)))
 
 
 _UPDATE_TRACKER, _SMOOTHED_TRACKS = CPHDTracker.update_tracker, CPHDTracker.smoothed_tracks
@@ -269,7 +272,7 @@ def take_scan(tracker: CPHDTracker, time: datetime, scan: Scan | MeasurementSet)
     """Do what `CPHDTracker.update_tracker` does, on arrays unless it is replaced."""
     if is_replaced(tracker.update_tracker, _UPDATE_TRACKER):
         return latest_reports(*tracker.update_tracker(time, as_objects(scan)))
-    report = tracker._report(time, tracker._step(time, scan).estimates)
+    report = tracker._step(time, scan)[1]
     tracker._memory.book.tracks, tracker._tracks = {}, set()  # which would be out of date
     return [report]
 
@@ -293,6 +296,7 @@ def catch_up(tracker: CPHDTracker) -> None:
     """Give a tracker that has run on arrays alone the tracks of its last scan."""
     memory = tracker._memory
     if memory.outcome and memory.reported and not memory.book.tracks:
-        report = tracker._report(memory.outcome.belief.timestamp, memory.reported)  # type: ignore[arg-type]
+        time: Any = memory.outcome.belief.timestamp
+        report = tracker._report(time, memory.reported, cues_of(tracker.updater))
         memory.book.add(report, tracker.predictor.transition_model)
         tracker._tracks = memory.book.those_of(report.ids)

@@ -14,6 +14,8 @@ UNLABELLED = -1
 """The label of mass that no detection has confirmed yet."""
 NO_MODE = -1
 """The mode of a kernel that moves by the mean of all modes."""
+UNSCALED = np.zeros(0)
+"""Stands for the log scales of kernels whose noise has none."""
 
 
 class Kernels(NamedTuple):
@@ -88,10 +90,6 @@ class Kernels(NamedTuple):
         """Return the same kernels with other moments."""
         return Kernels(means, covars, self.weights, self.labels, self.side)
 
-    def scaled(self, factors: Vector) -> "Kernels":
-        """Return the same kernels, each with its state times a factor."""
-        return self.placed(self.means * factors, self.covars * factors**2)
-
     def beside(self, **side: Array) -> "Kernels":
         """Return the same kernels with some side arrays added or replaced."""
         return Kernels(self.means, self.covars, self.weights, self.labels, {**self.side, **side})
@@ -101,6 +99,16 @@ def _blank(name: str, sample: Array, count: int) -> Array:
     """Return what some kernels have in a side array that they came without."""
     zeros = np.zeros((*sample.shape[:-1], count), sample.dtype)
     return zeros + NO_MODE if name == "modes" else zeros
+
+
+@compiled
+def variance_factors(log_scales: Vector) -> Vector:
+    """Return the squares of some scales. A target's kernels mostly share theirs."""
+    factors = np.empty(len(log_scales))
+    for n, log_scale in enumerate(log_scales):
+        is_known = n > 0 and log_scale == log_scales[n - 1]
+        factors[n] = factors[n - 1] if is_known else math.exp(2 * log_scale)
+    return factors
 
 
 @compiled

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays import EPSILON, TINY, Index, Matrix, Stack
+from ..arrays import EPSILON, TINY, Index, Matrix, Stack, Vector
 from ..compiling import compiled
 
 TILE = 256
@@ -29,14 +29,40 @@ def widened(matrices: Stack, count: int) -> Stack:
 
 @compiled
 def picked(matrices: Stack, index: Index) -> Stack:
-    """Select matrices by position."""
+    """Select matrices by their positions, of which none is negative."""
     rows, columns, _ = matrices.shape
     result = np.empty((rows, columns, len(index)))
     for i in range(rows):
         for j in range(columns):
             for n in range(len(index)):
-                result[i, j, n] = matrices[i, j, index[n]]
+                result[i, j, n] = matrices[i, j, np.uint64(index[n])]
     return result
+
+
+@compiled
+def columns_at(vectors: Matrix, index: Index) -> Matrix:
+    """Select vectors (k, n) by position."""
+    return picked(as_columns(vectors), index).reshape((len(vectors), len(index)))
+
+
+@compiled
+def stacked(first: Stack, second: Stack) -> Stack:
+    """Put two stacks end to end."""
+    rows, columns, count = first.shape
+    both = np.empty((rows, columns, count + second.shape[2]))
+    put(both, 0, first)
+    put(both, count, second)
+    return both
+
+
+@compiled
+def scale_by(matrices: Stack, factors: Vector) -> None:
+    """Multiply each matrix by its own factor, in place."""
+    rows, columns, count = matrices.shape
+    for i in range(rows):
+        for j in range(columns):
+            for n in range(count):
+                matrices[i, j, n] *= factors[n]
 
 
 @compiled

@@ -190,7 +190,9 @@ def _fitted(
 
 
 @compiled
-def _exact(matrix: Stack, noise: Stack, means: Matrix, roots: Stack) -> tuple[Matrix, Stack, Stack]:
+def linearised_exactly(
+    matrix: Stack, noise: Stack, means: Matrix, roots: Stack
+) -> tuple[Matrix, Stack, Stack]:
     """Return the `Linearisation` of a linear model."""
     return apply(matrix, means), product(matrix, roots), widened(noise, means.shape[1])
 
@@ -199,7 +201,7 @@ def linearise(model: ArrayModel, means: Matrix, roots: Stack, scaling: Scaling) 
     """Apply the unscented transform to each kernel."""
     noise = model.noise[..., None]
     if model.matrix is not None:
-        return Linearisation(*_exact(model.matrix[..., None], noise, means, roots))
+        return Linearisation(*linearised_exactly(model.matrix[..., None], noise, means, roots))
     images = sigma_images(model, means, roots, scaling)
     reach, excess = scaling.reach(len(means)), scaling.excess
     return Linearisation(*_fitted(images, noise, as_bits(model.angles), reach, excess))

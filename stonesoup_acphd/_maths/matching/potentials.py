@@ -41,7 +41,7 @@ class Pairs(NamedTuple):
 
     kernel: Index  # (k,)
     detection: Index  # (k,)
-    likelihood: Array  # (k,), N(z; y, S): the potential V without its factor pD
+    likelihood: Vector  # (k,), N(z; y, S): the potential V without its factor pD
 
     @classmethod
     def concatenate(cls, parts: list["Pairs"]) -> "Pairs":
@@ -129,7 +129,7 @@ def keep_inside(
 
 
 @compiled
-def _gated(
+def gated_chunk(
     means: Matrix,
     slopes: Stack,
     noise: Stack,
@@ -157,7 +157,7 @@ def likelihood_chunks(
     for block in blocks(predicted.means.shape[1]):
         part, done = Linearisation(*(part_of(field, block) for field in predicted)), 0
         while done < block.stop - block.start:
-            kernel, detection, likelihood, done = _gated(*part, points, *limits, done)
+            kernel, detection, likelihood, done = gated_chunk(*part, points, *limits, done)
             yield Pairs(kernel + block.start, detection, likelihood)
 
 
@@ -168,7 +168,7 @@ def gated_likelihoods(
     count = predicted.means.shape[1]
     if count <= BLOCK:  # most scans are one chunk
         limits = as_bits(angles), math.log(gate.floor), gate.widest
-        kernel, detection, likelihood, done = _gated(*predicted, points, *limits, 0)
+        kernel, detection, likelihood, done = gated_chunk(*predicted, points, *limits, 0)
         if done == count and len(kernel) <= gate.most_pairs:
             return Pairs(kernel, detection, likelihood)
     return gate.collect(likelihood_chunks(predicted, points, angles, gate))

@@ -4,9 +4,14 @@ import math
 
 import numpy as np
 
-from ..arrays import Matrix, Vector, order_of
+from ..arrays import Index, Matrix, Stack, Vector, order_of
 from ..compiling import compiled
+from ..reporting import surest_targets
 
+LEAST_VOTES = 2
+"""One target that steps is no sign that the others do."""
+_VOTERS = 24
+"""The most targets by which a shift is sought."""
 _PROPOSERS, _PROPOSALS = 6, 12
 """So many targets each propose the shifts to so many of the detections nearest to them."""
 _MISSED = 16.0
@@ -59,3 +64,35 @@ def common_shift(targets: Matrix, variances: Vector, places: Matrix) -> tuple[in
             if votes > most or (votes == most and squares[m] < shortest):
                 best, most, shortest = fitted, votes, squares[m]
     return most - unshifted, best
+
+
+@compiled
+def proposed_shift(
+    means: Matrix,
+    covars: Stack,
+    detected: Vector,
+    labels: Index,
+    states: Matrix,
+    spreads: Stack,
+    rows: Index,
+) -> tuple[int, Vector, Vector]:
+    """Return the `common_shift`, in some ``rows``, of the targets that are surest to be detected.
+
+    The detections imply the ``states``, with some ``spreads``. Also returns each target's variance.
+    """
+    voters, count = surest_targets(labels, detected, _VOTERS), states.shape[1]
+    targets, places = np.empty((len(rows), len(voters))), np.empty((len(rows), count))
+    variances, noise = np.zeros(len(voters)), 0.0
+    for i, row in enumerate(rows):
+        for m in range(count):
+            places[i, m] = states[row, m]
+            noise += spreads[row, row, m] / count
+        for n, voter in enumerate(voters):
+            targets[i, n] = means[row, voter]
+            variances[n] += covars[row, row, voter]
+    for n in range(len(voters)):
+        variances[n] = (variances[n] + noise) / len(rows)
+    if min(len(voters), count) < LEAST_VOTES:
+        return 0, np.zeros(len(rows)), variances
+    votes, shift = common_shift(targets, variances, places)
+    return votes, shift, variances

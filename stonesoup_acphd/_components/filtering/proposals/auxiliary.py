@@ -117,7 +117,7 @@ class UnscentedAuxiliaryUpdater(Unscented, ParticleUpdater):
         """Gate the detections, and estimate the potentials as the paper does if that is asked."""
         parts = []
         for gated in gate_scan(
-            inputs.scan, inputs.kernels, inputs.motion, inputs.gate, self._scaling, inputs.resting
+            inputs.scan, inputs.kernels, inputs.motion, inputs.gate, self._scaling, inputs.visible
         ):
             kernel, detection, likelihood = gated.pairs
             estimate, amendments = likelihood, None

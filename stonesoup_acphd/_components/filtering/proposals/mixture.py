@@ -10,7 +10,15 @@ from stonesoup.models.measurement.base import MeasurementModel
 from ...._maths.algebra.gaussian import Kernels
 from ...._maths.arrays import filled, ratio
 from ...._maths.matching.potentials import Pairs
-from ...._maths.reduction import descendants, heaviest_of_labels, heavy, merge_near, most_of_a_label
+from ...._maths.reduction import (
+    MOST_OF_A_LABEL,
+    PAIRS_IN_A_KERNEL,
+    descendants,
+    heaviest_of_labels,
+    heavy,
+    merge_near,
+    most_of_a_label,
+)
 from ... import checks, models
 from ...evidence.cues import Cue, evidence_property
 from ...mixins import Unscented
@@ -19,12 +27,6 @@ from ..gate import conditioned, gate_scan
 from ..proposal import AssociationGraph, Posterior, UpdateInputs
 from ..updater import IntensityUpdater, pair_limit
 from ..weightings import BernoulliWeighting, CardinalisedWeighting, PoissonWeighting
-
-_PAIRS_IN_A_KERNEL = 16
-"""An updated kernel takes about as much memory as this many pairs."""
-_MOST_OF_A_LABEL = 24
-"""The kernels that a label keeps. In a crowd, each scan would multiply them by the modes and by the
-detections nearby."""
 
 
 class GaussianMixtureUpdater(Unscented, IntensityUpdater):
@@ -60,7 +62,7 @@ class GaussianMixtureUpdater(Unscented, IntensityUpdater):
 
     def _update_kernels(self, inputs: UpdateInputs) -> Posterior:
         kernels, scan = inputs.kernels, inputs.scan
-        groups = gate_scan(scan, kernels, inputs.motion, inputs.gate, self._scaling, inputs.resting)
+        groups = gate_scan(scan, kernels, inputs.motion, inputs.gate, self._scaling, inputs.visible)
         pairs = Pairs.concatenate([group.pairs for group in groups])
         graph = AssociationGraph.of(inputs, pairs)
         shares = inputs.weighting.shares(graph.evidence)
@@ -76,7 +78,7 @@ class GaussianMixtureUpdater(Unscented, IntensityUpdater):
             kernels.labels,
             missed,
             self.prune_threshold,
-            inputs.gate.most_pairs // _PAIRS_IN_A_KERNEL,
+            inputs.gate.most_pairs // PAIRS_IN_A_KERNEL,
             # In a short step few targets switch, but that must add up: it is pruned once merged.
             "modes" in kernels.side,
             inputs.resting,
@@ -96,9 +98,9 @@ class GaussianMixtureUpdater(Unscented, IntensityUpdater):
 
     def _reduced(self, posterior: Posterior) -> Posterior:
         kernels = posterior.kernels
-        if most_of_a_label(kernels.labels) <= _MOST_OF_A_LABEL or not self.prune_threshold:
+        if most_of_a_label(kernels.labels) <= MOST_OF_A_LABEL or not self.prune_threshold:
             return posterior
-        kept, weights = heaviest_of_labels(kernels.labels, kernels.weights, _MOST_OF_A_LABEL)
+        kept, weights = heaviest_of_labels(kernels.labels, kernels.weights, MOST_OF_A_LABEL)
         return posterior.of_kernels(kernels.take(kept).weighted(weights), kept)
 
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._maths.arrays import Mask, Vector
+from ...._maths.cue_values import STRONGEST
 from ...._maths.fitting.curves import mixed_gain
 from ...evidence.cells import named
-from ...evidence.cues import STRONGEST, Cue, columns_of
+from ...evidence.cues import Cue, columns_of
 from ...evidence.extent import Extent
 from ...evidence.strengths import Strength
 from ...evidence.traits import BoxSize, Identity, NumericTrait, heights_and_shapes
