@@ -109,7 +109,7 @@ def scored(settings: Settings, recording: Recording, advance: Advance) -> Scored
     """
     task = settings.task
     following_all = settings._replace(evidence=settings.evidence._replace(haunted={}))
-    trial = Trial(following_all.tracker(recording, task.learns_noise), recording)
+    trial = Trial(following_all.tracker(recording, task.learns_noise, is_trial=True), recording)
     advance()
     score, tracks, masses = trial.log_likelihood - settings.price, trial.tracks(), trial.masses
     score -= settings.sightings.of_timing(tracks) + settings.evidence.baseline(recording)

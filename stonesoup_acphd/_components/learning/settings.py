@@ -33,6 +33,9 @@ _GATE = 1e-5
 """What the gate drops is lighter than what is pruned, and a jump makes a wide gate costly."""
 _OF_A_FIRST, _PRUNED = 0.03, (1e-5, 3e-4)
 """The share of that weight, and the limits. At the upper, a crowd has far fewer kernels."""
+_BOX_GATE, _BOX_PRUNED, _BOX_MERGED = 0.1, 0.005, 4.0
+"""Sizes leave little doubt which box is which, so that far fewer kernels track as well. Trials keep
+the rest, since the fit goes by what is rare."""
 _LONGEST_SPELL = 5
 """The longest spell of hiding over which the smoother seeks a track, in mean spells."""
 
@@ -113,7 +116,9 @@ class Settings(NamedTuple):
         """The names of the values that the data do not settle."""
         return self.kinematics.guesses | self.sightings.guesses | self.lives.guesses
 
-    def tracker(self, recording: Recording, override_noise: bool) -> CPHDTracker:
+    def tracker(
+        self, recording: Recording, override_noise: bool, is_trial: bool = False
+    ) -> CPHDTracker:
         """Return the GM-PMB tracker for a recording's sensors and area."""
         task, hiding = self.task, self.sightings.hiding
         survival = 1 - rounded(self.lives.deaths, 2)
@@ -140,8 +145,7 @@ class Settings(NamedTuple):
             step = task.given.updater.common_step
         updater = GaussianMixturePMBUpdater(
             **parts,
-            gate_tolerance=_GATE,
-            prune_threshold=self._negligible,
+            **self._thresholds(is_trial),
             override_noise=override_noise,
             common_step=step,
             evidence=[_among(own, recording) for own in self.evidence.as_used()] or (),
@@ -153,13 +157,22 @@ class Settings(NamedTuple):
             smoother.max_gap = max(smoother.max_gap, round(_LONGEST_SPELL / hiding.returns))
         return CPHDTracker(predictor, updater, smoother=smoother)
 
-    @property
-    def _negligible(self) -> float:
-        """The weight of a kernel that is dropped: far below that of a target's first detection."""
+    def _thresholds(self, is_trial: bool) -> dict[str, float]:
+        """Return the updater's properties that say what is dropped."""
+        if self.task.box and not is_trial:
+            return {
+                "gate_tolerance": _BOX_GATE,
+                "prune_threshold": self._negligible(_BOX_PRUNED),
+                "merge_threshold": _BOX_MERGED,
+            }
+        return {"gate_tolerance": _GATE, "prune_threshold": self._negligible(_PRUNED[1])}
+
+    def _negligible(self, most: float) -> float:
+        """Return the weight of a kernel that is dropped: far below a target's first detection."""
         if self.task.is_reports:
             return _PRUNED[0]
         births, false = self.lives.births, sum(own.rate for own in self.false_alarms.values())
-        return rounded(float(np.clip(_OF_A_FIRST * births / (births + false), *_PRUNED)), 1)
+        return rounded(float(np.clip(_OF_A_FIRST * births / (births + false), _PRUNED[0], most)), 1)
 
     def sensor(self, recording: Recording, name: str) -> SensorModel:
         """Return one sensor, with the values that the user knows."""
