@@ -10,16 +10,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from ...._maths.arrays import Mask, Vector
+from ...._maths.arrays import Index, Mask, Vector
 from ...sensing.clusters import COUNT
 from ..tracks import Tracks
 
 _ROUNDS = 6
-_BOUNDARY = 0.36
-"""Where ghosts end, from the false mean to the real one. Real tracks differ more than ghosts do.
-A detector of boxes, or one that gives probabilities, has stronger ghosts: they end half way."""
-_CONFIDENT = 0.4
-"""Where they end at most, on a scale of probabilities. A detector's confidence means something."""
+_WAY = 0.36
+"""Where ghosts end, from the false mean to the real one. Real tracks differ more than ghosts do."""
+_WAYS_OF_A_DETECTOR = 0.5, 0.75
+"""A confidence, or any score of a box, has stronger ghosts. A box's is log odds or a margin if it
+is negative, so they end as near to zero as these limits allow."""
+_CEILING = 0.15
+"""The best tenth of a confidence lies within this share of its lead over the false ones. For
+Gaussian values that is above 0.25, and for a power about 1."""
+_CONFIDENT, _MOST = 0.65, 0.6
+"""A confidence above that share of the best is no ghost's, unless this share of the tracks would be
+ghosts. If they are fewer, the weak detections have been left out already."""
 _FEW = 4
 _SHORTER = 2.0
 """Weak tracks are ghosts, and not faint targets, if the others last so many times as long."""
@@ -34,6 +40,16 @@ class Ghosts(NamedTuple):
     share: float
     logs: Vector
     """The log odds of being real that a detection adds, at each of some values."""
+
+
+class _Sample(NamedTuple):
+    """The strengths on some tracks and on none, and those at which a curve may bend."""
+
+    names: Index  # the track of each of the first
+    sizes: Vector  # the detections of each track
+    seen: Vector
+    false: Vector
+    knots: Vector
 
 
 class _Kinds(NamedTuple):
@@ -66,31 +82,48 @@ class _Kinds(NamedTuple):
 def ghosts_among(
     tracks: Tracks, values: Vector, is_false: Mask, knots: Vector, is_boxes: bool
 ) -> Ghosts | None:
-    """Find the ghosts by a recording's strengths (N,), or None if the data bear out none.
-
-    The two kinds of strength are taken as Gaussians of one width.
-    """
+    """Find the ghosts by a recording's strengths (N,), or None if the data bear out none."""
     is_known = ~np.isnan(values)
-    are_probabilities = 0 <= np.nanmin(values) <= np.nanmax(values) <= 1
-    way = 0.5 if is_boxes or are_probabilities else _BOUNDARY
-    own = is_known[tracks.rows]
-    names, values = tracks.names[own], values.clip(knots[0], knots[-1])
-    seen, false, knots = _stabilised(values[tracks.rows[own]], values[is_known & is_false], knots)
-    sizes, realities = tracks.sizes.astype(float), np.ones(len(tracks))
-    kinds = _Kinds(0.5, sizes.mean() + 1, sizes.mean() + 1)
+    own, values = is_known[tracks.rows], values.clip(knots[0], knots[-1])
+    seen, false = values[tracks.rows[own]], values[is_known & is_false]
+    is_confidence, rises = _has_ceiling(seen, false), seen.mean() > false.mean()
+    ways = _WAY, _WAY
+    if is_boxes and rises and false.mean() < 0:
+        ways = _WAYS_OF_A_DETECTOR
+    elif is_boxes or is_confidence:
+        ways = _WAYS_OF_A_DETECTOR[0], _WAYS_OF_A_DETECTOR[0]
+    if not is_confidence:
+        seen, false, knots = _stabilised(seen, false, knots)
+
+    sample = _Sample(tracks.names[own], tracks.sizes.astype(float), seen, false, knots)
+    ghosts, kinds = _parted(sample, ways, math.inf)
+    if is_confidence and rises and knots[0] >= 0 and ghosts.share < _MOST:
+        ghosts, kinds = _parted(sample, ways, _CONFIDENT * knots[-1])
+    if ghosts.is_ghost.sum() < _FEW or kinds.real_size < _SHORTER * kinds.ghost_size:
+        return None
+    return ghosts
+
+
+def _parted(sample: _Sample, ways: tuple[float, float], highest: float) -> tuple[Ghosts, _Kinds]:
+    """Part the tracks, with the two kinds of strength as Gaussians of one width.
+
+    The boundary lies as near to zero as some ``ways`` allow, and not above the ``highest`` value.
+    """
+    names, sizes, seen, false, knots = sample
+    realities, kinds = np.ones(len(sizes)), _Kinds(0.5, sizes.mean() + 1, sizes.mean() + 1)
     for _ in range(_ROUNDS):
         weights = realities[names] + 1e-9
         mean = np.average(seen, weights=weights)
         variance = (np.average((seen - mean) ** 2, weights=weights) + false.var()) / 2
-        slope = (mean - false.mean()) / (variance + 1e-6 * np.ptp(knots) ** 2)
-        boundary = false.mean() + way * (mean - false.mean())
-        boundary = min(boundary, _CONFIDENT) if are_probabilities and slope > 0 else boundary
-        logs = np.bincount(names, slope * (seen - boundary), len(tracks))
+        lead = mean - false.mean()
+        slope = lead / (variance + 1e-6 * np.ptp(knots) ** 2)
+        limits = sorted(false.mean() + way * lead for way in ways)
+        boundary = min(np.clip(0, *limits), highest)
+        logs = np.bincount(names, slope * (seen - boundary), len(sizes))
         realities = expit(kinds.odds(sizes) + logs)
         kinds = _Kinds.of(realities, sizes)
-    if (realities < 0.5).sum() < _FEW or kinds.real_size < _SHORTER * kinds.ghost_size:
-        return None
-    return Ghosts(realities < 0.5, 1 - kinds.share, slope * (knots - boundary) + kinds.lasting)
+    logs = slope * (knots - boundary) + kinds.lasting
+    return Ghosts(realities < 0.5, 1 - kinds.share, logs), kinds
 
 
 def reflections_among(tracks: Tracks) -> Mask:
@@ -110,13 +143,17 @@ def reflections_among(tracks: Tracks) -> Mask:
     return (points < _SPARSE * usual * hits) & (hits < _FITFUL * looks)
 
 
-def _stabilised(*parts: Vector) -> list[Vector]:
-    """Take logs of values like a power, if the first two parts are then more alike in width.
+def _has_ceiling(seen: Vector, false: Vector) -> bool:
+    """Tell whether the best values crowd at a bound, as a confidence's do on any scale."""
+    sign = 1 if seen.mean() >= false.mean() else -1
+    good, best = np.quantile(sign * seen, [0.9, 0.99])
+    return bool(best - good < _CEILING * (good - sign * false.mean()))
 
-    Values within one of zero are probabilities, or like them, and stay as they are.
-    """
+
+def _stabilised(*parts: Vector) -> list[Vector]:
+    """Take logs of values like a power, if the first two parts are then more alike in width."""
     every = np.concatenate(parts)
-    if np.abs(every).max() <= 1 or every.min() <= 0 <= every.max():
+    if every.min() <= 0 <= every.max():
         return [*parts]
 
     def unlikeness(own: list[Vector]) -> float:

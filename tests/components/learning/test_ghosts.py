@@ -1,0 +1,50 @@
+"""Where the learner lets ghosts end, on made-up tracks and on many scales of score."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy.special import logit
+
+from stonesoup_acphd._components.learning.parts.ghosts import ghosts_among
+
+SCALES = {
+    "probability": lambda scores: scores,
+    "percent": lambda scores: 100 * scores,
+    "upper half": lambda scores: 0.5 + scores / 2,
+    "margin": lambda scores: 4 * scores - 0.5,
+    "reversed": lambda scores: 1 - scores,
+    "log odds": logit,
+    "log probability": np.log,
+}
+
+
+def ghosts_of(groups, false, scale):
+    """Return the share of ghosts in each group of tracks: (count, detections, low, high)."""
+    rng = np.random.default_rng(0)
+    sizes = np.concatenate([[size] * count for count, size, _, _ in groups])
+    seen = [rng.uniform(low, high, count * size) for count, size, low, high in groups]
+    values = scale(np.concatenate([*seen, rng.uniform(*false, 200)]))
+    names, every = np.arange(len(sizes)).repeat(sizes), np.arange(len(values))
+    tracks = SimpleNamespace(rows=every[: len(names)], names=names, sizes=sizes)
+    knots = np.quantile(values, [0.01, 0.5, 0.99])
+    found = ghosts_among(tracks, values, every >= len(names), knots, is_boxes=True)
+    is_ghost = np.zeros(len(sizes)) if found is None else found.is_ghost
+    return [own.mean() for own in np.split(is_ghost, np.cumsum([own[0] for own in groups])[:-1])]
+
+
+@pytest.mark.parametrize("name", SCALES)
+def test_the_same_tracks_are_ghosts_on_any_scale(name):
+    sure, fair, weak, junk = (
+        (20, 80, 0.8, 0.95),
+        (5, 40, 0.55, 0.7),
+        (20, 8, 0.15, 0.3),
+        (80, 5, 0.01, 0.05),
+    )
+    assert ghosts_of([sure, fair, weak, junk], (0.01, 0.05), SCALES[name]) == [0, 0, 1, 1]
+
+
+@pytest.mark.parametrize("name", ["probability", "percent"])
+def test_a_file_of_confident_detections_alone_has_no_ghosts(name):
+    sure, brief = (20, 80, 0.85, 0.95), (10, 10, 0.65, 0.75)
+    assert ghosts_of([sure, brief], (0.6, 0.7), SCALES[name]) == [0, 0]
