@@ -164,7 +164,7 @@ def _announcer() -> Any:
 def _announce() -> None:
     later = "later runs will not wait" if _cache_folder() else "set NUMBA_CACHE_DIR to keep it"
     logging.getLogger("stonesoup_acphd").warning(
-        f"stonesoup-acphd: compiling the code that this run needs, up to a minute; {later}"
+        f"stonesoup-acphd: compiling the code that this run needs, about a minute; {later}"
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stonesoup_acphd._maths.spelling import spelled_rows
+from stonesoup_acphd._maths.spelling import spelled_rows, to_digits
 
 
 def test_rows_are_spelled_as_python_does():
@@ -21,3 +21,14 @@ def test_any_number_is_rounded_to_its_digits(value, digits):
     (text,) = spelled_rows(np.array([[value]]), np.array([digits]))
     nearly = (value * (1 + change) for change in (0, -1e-15, 1e-15))
     assert text in {f"{own:.{digits}g}" for own in nearly}
+
+
+@given(st.floats(1e-9, 1e15), st.sampled_from([-1, 1]))
+def test_a_number_that_is_rounded_prints_with_no_more_digits(size, sign):
+    (found,) = to_digits(np.array([sign * size]), 7).tolist()
+    assert found == float(f"{found:.7g}")
+    assert abs(found - sign * size) <= 5.001e-7 * size
+
+
+def test_rounding_leaves_zero_and_what_is_no_number():
+    np.testing.assert_equal(to_digits(np.array([0, np.nan, np.inf]), 7), [0, np.nan, np.inf])
