@@ -15,15 +15,15 @@ from ...sensing.clusters import COUNT
 from ..tracks import Tracks
 
 _ROUNDS = 6
-_WAY = 0.36
-"""Where ghosts end, from the false mean to the real one. Real tracks differ more than ghosts do."""
-_WAYS_OF_A_DETECTOR = 0.5, 0.75
-"""A confidence, or any score of a box, has stronger ghosts. A box's is log odds or a margin if it
-is negative, so they end as near to zero as these limits allow."""
+_WAY, _WAY_OF_A_CONFIDENCE = 0.36, 0.5
+"""Where ghosts end, from the false mean to the real one. Real tracks differ more than ghosts do,
+unless their values crowd at a ceiling."""
+_FURTHEST_WAY = 0.75
+"""A box's score that is negative is log odds or a margin, so ghosts reach up to zero, or so far."""
 _CEILING = 0.15
 """The best tenth of a confidence lies within this share of its lead over the false ones. For
 Gaussian values that is above 0.25, and for a power about 1."""
-_CONFIDENT, _MOST = 0.65, 0.6
+_CONFIDENT, _MOST = 0.55, 0.6
 """A confidence above that share of the best is no ghost's, unless this share of the tracks would be
 ghosts. If they are fewer, the weak detections have been left out already."""
 _FEW = 4
@@ -87,11 +87,9 @@ def ghosts_among(
     own, values = is_known[tracks.rows], values.clip(knots[0], knots[-1])
     seen, false = values[tracks.rows[own]], values[is_known & is_false]
     is_confidence, rises = _has_ceiling(seen, false), seen.mean() > false.mean()
-    ways = _WAY, _WAY
-    if is_boxes and rises and false.mean() < 0:
-        ways = _WAYS_OF_A_DETECTOR
-    elif is_boxes or is_confidence:
-        ways = _WAYS_OF_A_DETECTOR[0], _WAYS_OF_A_DETECTOR[0]
+    way = _WAY_OF_A_CONFIDENCE if is_confidence else _WAY
+    is_signed = is_boxes and rises and false.mean() < 0
+    ways = way, _FURTHEST_WAY if is_signed else way
     if not is_confidence:
         seen, false, knots = _stabilised(seen, false, knots)
 
