@@ -7,15 +7,19 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import stonesoup_acphd as acphd
 from stonesoup_acphd._apps.files.output import write_text
+from stonesoup_acphd._apps.files.scan_file import ScanFile
 from stonesoup_acphd._components.mixins import changed
+from stonesoup_acphd._components.tracking.tracker import take_scan
 from tests import evident
 
 from .markdown import Blocks, mean_of, table
@@ -96,18 +100,25 @@ def boxes(work: Work) -> Blocks:
         raise LackingError('it needs `pip install ".[boxes]"`')
     videos = sorted(work.outside("det.txt").parents[2].glob("*/det/det.txt"))
     ours = work.each(_ours, [(own.parents[1], work.folder) for own in videos])
-    times = work.each(_side_by_side, [(own.parents[1], work.folder) for own in videos], True)
+    work.each(_theirs, [(own.parents[1], work.folder) for own in videos])
     scores = _scores([own.parents[1] for own in videos], work.folder)
     best = max(_THRESHOLDS, key=lambda own: sum(scores[f"byte-{own}"][:2]))
-    seconds = np.sum(times, axis=0)
-    fitted, theirs = (f"{1e3 * own / sum(ours):.1f}" for own in seconds)
+    times = work.each(_side_by_side, [(own.parents[1], work.folder, *best) for own in videos], True)
     rows = [
-        ("no config, online", "online", fitted),
-        (f"ByteTrack, with thresholds of {best[0]} and {best[1]}", f"byte-{best}", theirs),
-        ("no config, smoothed", "smoothed", ""),
+        ("no config, online", "online"),
+        (f"ByteTrack, with thresholds of {best[0]} and {best[1]}", f"byte-{best}"),
+        ("no config, smoothed", "smoothed"),
     ]
-    cells = [[title, *(f"{own:.3f}" for own in scores[key]), ms] for title, key, ms in rows]
-    return {"boxes": table([f"{len(videos)} videos", "MOTA", "IDF1", "HOTA", "ms a frame"], cells)}
+    cells = [[title, *(f"{own:.3f}" for own in scores[key])] for title, key in rows]
+    each = 1e3 * np.array([*times, np.sum(times, axis=0)]).T / [*ours, sum(ours)]
+    titles = "GM-PMB, on arrays", "GM-PMB, with Stone Soup's detections and tracks", "ByteTrack"
+    speeds = [[name, *(f"{ms:.2f}" for ms in own)] for name, own in zip(titles, each, strict=True)]
+    return {
+        "boxes": table([f"{len(videos)} videos", "MOTA", "IDF1", "HOTA"], cells),
+        "boxes-speed": table(
+            ["ms a frame", *(own.parents[1].name for own in videos), "all"], speeds
+        ),
+    }
 
 
 def _ours(video: Path, folder: Path) -> int:
@@ -120,35 +131,49 @@ def _ours(video: Path, folder: Path) -> int:
     return len(np.unique(np.loadtxt(path, delimiter=",")[:, 0]))
 
 
-def _side_by_side(video: Path, folder: Path) -> list[float]:
-    """Write ByteTrack's results for a video, and return the seconds of both trackers."""
+def _frames(video: Path, least: float) -> dict[int, Any]:
+    """Return the boxes of a video with at least some score, as ByteTrack takes them."""
     from supervision import Detections
+
+    rows, frames = np.loadtxt(video / "det/det.txt", delimiter=","), {}
+    for frame in range(int(rows[:, 0].min()), int(rows[:, 0].max()) + 1):
+        own = rows[(rows[:, 0] == frame) & (rows[:, 6] >= least)]
+        corners = np.hstack([own[:, 2:4], own[:, 2:4] + own[:, 4:6]])
+        frames[frame] = Detections(corners, confidence=own[:, 6])
+    return frames
+
+
+def _byte_track(high: float) -> Any:
     from trackers import ByteTrackTracker
 
-    rows = np.loadtxt(video / "det/det.txt", delimiter=",")
-    numbers = range(int(rows[:, 0].min()), int(rows[:, 0].max()) + 1)
+    return ByteTrackTracker(high_conf_det_threshold=high, track_activation_threshold=high + 0.1)
 
-    def frames_above(least: float) -> list[Detections]:
-        parts = (rows[(rows[:, 0] == frame) & (rows[:, 6] >= least)] for frame in numbers)
-        return [
-            Detections(np.hstack([own[:, 2:4], own[:, 2:4] + own[:, 4:6]]), confidence=own[:, 6])
-            for own in parts
-        ]
 
+def _theirs(video: Path, folder: Path) -> None:
+    """Write ByteTrack's results for a video, under each pair of thresholds."""
     for least, high in _THRESHOLDS:
-        peer = ByteTrackTracker(high_conf_det_threshold=high, track_activation_threshold=high + 0.1)
+        frames = _frames(video, least)
+        tracked = map(_byte_track(high).update, frames.values())
         lines = [
             f"{frame},{name + 1},{left},{top},{right - left},{bottom - top},1,-1,-1,-1\n"
-            for frame, found in zip(numbers, map(peer.update, frames_above(least)), strict=True)
+            for frame, found in zip(frames, tracked, strict=True)
             for name, (left, top, right, bottom) in zip(found.tracker_id, found.xyxy, strict=True)
             if name >= 0
         ]
         write_text(folder / f"results/byte-{least, high}/data/{video.name}.txt", "".join(lines))
 
+
+def _side_by_side(video: Path, folder: Path, least: float, high: float) -> list[float]:
+    """Return the seconds of our tracker on arrays and on objects, and those of ByteTrack."""
     tracker = acphd.load_tracker(folder / f"{video.name}.yaml", video / "det/det.txt")
-    scans, given = [*tracker.detector], [(own,) for own in frames_above(_THRESHOLDS[0][0])]
+    arrays = [(when, scan.measured(when)) for when, scan in ScanFile(tracker.detector)]
+    objects, given = [*tracker.detector], [(own,) for own in _frames(video, least).values()]
     seconds = [
-        [_timed(changed(tracker).update_tracker, scans), _timed(ByteTrackTracker().update, given)]
+        [
+            _timed(partial(take_scan, changed(tracker)), arrays),
+            _timed(changed(tracker).update_tracker, objects),
+            _timed(_byte_track(high).update, given),
+        ]
         for _ in range(_REPEATS)
     ]
     return np.min(seconds, axis=0).tolist()

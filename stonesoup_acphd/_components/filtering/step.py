@@ -17,7 +17,7 @@ def filter_step(
     time: datetime,
     scan: Scan | MeasurementSet,
 ) -> Outcome:
-    """Predict a belief to a time, and update it with a scan."""
+    """Predict a belief to a time, and update it with a scan: in one call, or stage by stage."""
     motion = predictor.transition_model
     ndim = len(belief.kernels.means) if len(belief.kernels.weights) else motion.ndim_state
     scans = scans_for(updater, scan, belief.context, time, ndim)

@@ -355,11 +355,8 @@ def reach_of(
     if sensor.prob_detect.view or updater.common_step or models.visibilities(motion) is not None:
         return None
     clutter = intensities(context.clutter.get(scan.sensor, sensor.clutter), scan)
-    return Reach.of(
-        scan,
-        updater.gate_tolerance * max(clutter.min(initial=np.inf), NO_CLUTTER),
-        motion.ndim_state,
-    )
+    floor = updater.gate_tolerance * max(min(clutter.tolist(), default=np.inf), NO_CLUTTER)
+    return Reach.of(scan, floor, motion.ndim_state)
 
 
 def update_belief(

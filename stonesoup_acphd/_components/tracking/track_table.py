@@ -23,7 +23,6 @@ _NO_TRAITS = np.zeros((0, 0))
 class TableInputs(NamedTuple):
     """What the table needs to know of a scan."""
 
-    time: datetime
     interval: int  # the microseconds since the last scan
     kernels: Kernels  # the filter's
     is_reports: bool  # whether targets report at their own times, so only a fed track gets a state
@@ -110,9 +109,8 @@ def advance(table: TrackTable, estimates: Estimates, inputs: TableInputs) -> Adv
         reported = reported.take(((numbers > 0) & (is_fed | (not inputs.is_reports))).nonzero()[0])
     if life.coast and len(waiting) and not inputs.is_reports:
         reported = reported.with_unfed(_coasting(targets, waiting, inputs))
-    return Advance(
-        TrackTable(targets, issued, entered, {}, metadata), reported, firsts, table, waiting
-    )
+    after = TrackTable(targets, issued, entered, {}, metadata)
+    return Advance(after, reported, firsts, table, waiting)
 
 
 def _as_targets(kernels: Kernels) -> Targets:
@@ -134,18 +132,17 @@ def _match(known: Kernels, found: Kernels, inputs: TableInputs) -> tuple[Index, 
     Returns the target of each estimate or -1, and the targets that have none.
     """
     owners, new, lost, back = owners_of(known.labels, known.side["gaps"], found.labels)
+    limit = _limit(len(found.means))
     if len(back) and not inputs.is_reports:  # a label that has spread wide may have met a stranger
         expected = _present(known, owners[back], inputs.motion, inputs.interval)[1]
-        strangers = back[vagueness(found.covars.take(back, 2), expected) > _limit(len(found.means))]
+        strangers = back[vagueness(found.covars.take(back, 2), expected) > limit]
         if len(strangers):
             new, lost = np.union1d(new, strangers), np.union1d(lost, owners[strangers])
             owners[strangers] = -1
     if len(new) and len(lost):
         plan = inputs.plan if "traits" in known.side and inputs.plan is not None else _NO_TRAITS
         sought = _present(known, lost, inputs.motion, inputs.interval)
-        pairs = recognised(
-            *_present(found, new, inputs.motion, 0), *sought, plan, _limit(len(found.means))
-        )
+        pairs = recognised(*_present(found, new, inputs.motion, 0), *sought, plan, limit)
         if len(pairs[0]):
             owners[new[pairs[0]]] = lost[pairs[1]]
             lost = np.delete(lost, pairs[1])

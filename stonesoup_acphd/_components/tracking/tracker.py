@@ -176,7 +176,6 @@ class CPHDTracker(FilterParts, ScanTracker):
                 estimates = with_heaviest_traits(cues, estimates, outcome.belief.kernels)
             last = memory.outcome.belief.timestamp if memory.outcome else None
             inputs = TableInputs(
-                time,
                 checks.elapsed(last or time, time) // models.MICROSECOND,
                 outcome.belief.kernels,
                 outcome.is_reports,
@@ -240,9 +239,7 @@ class CPHDTracker(FilterParts, ScanTracker):
         hidden, known = step.hidden(), numbers_in(step.table.targets)
         left_out = hidden if is_later and not report.adds else set()
         memory.table = step.table._replace(absences=still_absent(step, left_out, report.time, most))
-        if (
-            roll.entries
-        ):  # a name may bring a track back, and a target is shown under its present id
+        if roll.entries:  # a name may bring a track back, and so change a target's id
             book.keep_only([*roll.entries, *self._ids(known)])
             self._tracks = book.those_of(map(roll.id_of, self._ids(known - hidden)))
         else:

@@ -32,7 +32,7 @@ _NO_MODES = np.zeros(0, dtype=int)
 def step_in_one_call(
     predictor: Any, updater: Any, belief: Belief, time: datetime, scan: MeasurementSet
 ) -> Outcome | None:
-    """Do what the predictor and the updater do, to the same bytes; None if that takes them."""
+    """Return what the predictor and the updater would, or None if the scan is theirs to take."""
     own = _linear_filter(updater, predictor)
     if own is None or not own.can_take(belief, scan):
         return None
@@ -42,16 +42,11 @@ def step_in_one_call(
     if sensing is None or interval <= timedelta(0):
         return None
     dynamics = own.dynamics(predictor, interval, time)
-    context = with_undetected(predictor, belief.context, interval)
-    if own.motion.has_modes and context.first_modes is not own.motion.first_modes:
-        context = context._replace(first_modes=own.motion.first_modes)
+    context = own.with_first_modes(with_undetected(predictor, belief.context, interval))
     if own.cues:
         scan = scan._replace(clues=own.cues.read(scan))
 
-    if context.undetected is None:
-        firsts = Firsts.none(scan)
-    else:
-        firsts = context.undetected.found_by(scan, sensor, sensor.prob_detect, sensor.prob_detect)
+    firsts = _firsts(context, scan, sensor)
     known = clutter = context.clutter.get(scan.sensor, sensor.clutter)
     if isinstance(known, LearnedRateClutter):
         hits = _expected_hits(belief.kernels, dynamics, sensing)
@@ -70,9 +65,7 @@ def step_in_one_call(
         return None
     log_likelihood = log_likelihood - background.expected + background.log_strength
     record = ScanRecord(scan, background.false, *fed, log_likelihood)
-    side = dict(zip(("modes", "traits", "scales"), arrays[4:], strict=True))
-    kernels = Kernels(*arrays[:4], {name: side[name] for name in own.side})
-    after = Belief(kernels, None, context.after(record, known, firsts.left), time)
+    after = Belief(own.kernels(arrays), None, context.after(record, known, firsts.left), time)
     return Outcome(after, origins, (record,), *counts)
 
 
@@ -110,6 +103,18 @@ class _LinearFilter:
             and len(scan.filled_groups) == 1
             and not (scan.period or scan.exposure or scan.angles)
         )
+
+    def kernels(self, arrays: tuple[Any, ...]) -> Kernels:
+        """Return those that the call gives, with the side arrays that they are to have."""
+        means, covars, weights, labels, modes, traits, scales = arrays
+        side = {"modes": modes, "traits": traits, "scales": scales}
+        return Kernels(means, covars, weights, labels, {name: side[name] for name in self.side})
+
+    def with_first_modes(self, context: Context) -> Context:
+        """Return a context with the modes of a new target, as they are now."""
+        if not self.motion.has_modes or context.first_modes is self.motion.first_modes:
+            return context
+        return context._replace(first_modes=self.motion.first_modes)
 
     def dynamics(self, predictor: Any, interval: timedelta, time: datetime) -> Dynamics:
         """Return those over an interval."""
@@ -163,6 +168,12 @@ def _linear_filter(updater: Any, predictor: Any) -> _LinearFilter | None:
     if motion is None or not motion.is_linear or (cues and cues.extent):
         return None
     return _LinearFilter(predictor, updater, motion)
+
+
+def _firsts(context: Context, scan: MeasurementSet, sensor: Sensor) -> Firsts:
+    if context.undetected is None:
+        return Firsts.none(scan)
+    return context.undetected.found_by(scan, sensor, sensor.prob_detect, sensor.prob_detect)
 
 
 def _as_prior(kernels: Kernels) -> Prior:
