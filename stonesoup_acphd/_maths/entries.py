@@ -77,7 +77,7 @@ def next_entries(
     Returns their `Targets` and `Counts`, the mass that the label of each of the latter now holds,
     and the last serial and number.
     """
-    serials, numbers, hits, entered, issued = _carried_over(counts, turn)
+    serials, numbers, hits, entered, issued = carried_over(counts, turn)
     kept, gaps, masses = _waiting(known.labels, counts.gaps, found.labels, turn)
     ages = keys_at(known.ages, kept)
     for at in range(len(kept)):
@@ -103,7 +103,7 @@ def next_entries(
 
 
 @compiled
-def _carried_over(known: Counts, turn: Turn) -> tuple[Index, Index, Index, int, int]:
+def carried_over(known: Counts, turn: Turn) -> tuple[Index, Index, Index, int, int]:
     """Give each estimate the serial, the number and the hits of its owner, or else new ones."""
     count, entered, issued = len(turn.owners), turn.entered, turn.issued
     serials, numbers, hits = filled(count, 0), filled(count, 0), filled(count, 0)

@@ -188,8 +188,9 @@ class IntensityUpdater(SensingUpdater):
         if cues := cues_of(self):
             scan = _with_clues(cues.clustered(scan, kernels, prob_detect), cues)
         known = clutter = context.clutter.get(scan.sensor, sensor.clutter)
-        firsts = Firsts.none(scan)
-        if context.undetected is not None:
+        if context.undetected is None:
+            firsts = Firsts.none(scan)
+        else:
             first_seen, firsts = context.undetected.observe(scan, sensor, motion)
         if isinstance(known, LearnedRateClutter):
             hits = kernels.weights @ prob_detect

@@ -10,7 +10,7 @@ from scipy.special import chdtri
 
 from ..._maths.algebra.gaussian import Kernels
 from ..._maths.arrays import Array, Index, Matrix, Stack, Vector
-from ..._maths.entries import Counts, Targets, Turn, next_entries, owners_of
+from ..._maths.entries import Counts, Targets, Turn, carried_over, next_entries, owners_of
 from ..._maths.matching.recognising import recognised, vagueness
 from ..filtering.report import Estimates, moments_after, up_to_date
 from .track_life import TrackLife
@@ -66,9 +66,18 @@ class Advance(NamedTuple):
 
     def hidden(self) -> set[int]:
         """Return the numbers of the tracks that are kept, but have no estimate and do not coast."""
-        numbers = self.table.targets.side["numbers"].tolist()
-        waiting = {*numbers[len(numbers) - len(self.waiting) :]} - {0}
-        return waiting and waiting - numbers_in(self.estimates.kernels)
+        if not len(self.waiting):
+            return set()
+        waiting = self.table.targets.side["numbers"].tolist()[-len(self.waiting) :]
+        return {*waiting} - {0} - numbers_in(self.estimates.kernels)
+
+    def ended(self) -> set[int]:
+        """Return the numbers of the tracks that are deleted."""
+        before, after = self.before, self.table
+        newcomers = after.entered - before.entered
+        if len(after.targets.weights) == len(before.targets.weights) + newcomers:
+            return set()
+        return numbers_in(before.targets) - numbers_in(after.targets)
 
 
 def numbers_in(targets: Kernels) -> set[int]:
@@ -92,25 +101,37 @@ def advance(table: TrackTable, estimates: Estimates, inputs: TableInputs) -> Adv
         life.confirm_after,
         life.delete_after,
     )
-    counts = Counts(*map(known.side.__getitem__, Counts._fields))
-    arrays, new_counts, waiting, entered, issued = next_entries(
-        _as_targets(known), counts, _as_targets(estimates.kernels), turn
-    )
-    targets = _as_kernels(arrays, new_counts)
+    targets, waiting, entered, issued = _entries(known, estimates.kernels, turn)
     numbers = targets.side["numbers"][: len(owners)]
     reported = Estimates(estimates.kernels.beside(numbers=numbers), *estimates[1:])
 
     metadata: dict[int, Any] = {}
     firsts: dict[int, Any] = {}
     if life.confirm_after or table.metadata:
-        serials = targets.side["serials"][: len(owners)]
-        metadata, firsts = _carried_metadata(table, reported, serials, counts.serials[lost])
+        serials = targets.side["serials"][: len(owners)], known.side["serials"][lost]
+        metadata, firsts = _carried_metadata(table, reported, *serials)
     if life.confirm_after or inputs.is_reports:
-        reported = reported.take(((numbers > 0) & (is_fed | (not inputs.is_reports))).nonzero()[0])
+        confirmed = numbers.nonzero()[0]
+        reported = reported.take(confirmed[is_fed[confirmed]] if inputs.is_reports else confirmed)
     if life.coast and len(waiting) and not inputs.is_reports:
         reported = reported.with_unfed(_coasting(targets, waiting, inputs))
     after = TrackTable(targets, issued, entered, {}, metadata)
     return Advance(after, reported, firsts, table, waiting)
+
+
+def _entries(known: Kernels, found: Kernels, turn: Turn) -> tuple[Kernels, Vector, int, int]:
+    """Return `next_entries`, with the targets as a table has them."""
+    counts = Counts(*map(known.side.__getitem__, Counts._fields))
+    if len(turn.lost):
+        arrays, new_counts, waiting, entered, issued = next_entries(
+            _as_targets(known), counts, _as_targets(found), turn
+        )
+        return _as_kernels(arrays, new_counts), waiting, entered, issued
+    serials, numbers, hits, entered, issued = carried_over(counts, turn)  # and nothing is copied
+    zeros = np.zeros(len(hits), dtype=int)
+    ages = found.side.get("ages", zeros)
+    targets = found.beside(ages=ages, serials=serials, numbers=numbers, hits=hits, gaps=zeros)
+    return targets, found.weights[:0], entered, issued
 
 
 def _as_targets(kernels: Kernels) -> Targets:

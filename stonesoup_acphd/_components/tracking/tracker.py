@@ -232,18 +232,20 @@ class CPHDTracker(FilterParts, ScanTracker):
         book, roll = memory.book, memory.roll
         for number, metadata in step.metadata.items():
             book.open(f"{self.id_prefix}{number}", metadata)
-        if absences := returned(step, report.time):
+        if step.before.absences and (absences := returned(step, report.time)):
             self._fill_in(absences)
         book.add(report, self.predictor.transition_model, most)
 
-        hidden, known = step.hidden(), numbers_in(step.table.targets)
-        left_out = hidden if is_later and not report.adds else set()
-        memory.table = step.table._replace(absences=still_absent(step, left_out, report.time, most))
+        if hidden := step.hidden():
+            left_out = hidden if is_later and not report.adds else set()
+            away = still_absent(step, left_out, report.time, most)
+            memory.table = step.table._replace(absences=away)
         if roll.entries:  # a name may bring a track back, and so change a target's id
+            known = numbers_in(step.table.targets)
             book.keep_only([*roll.entries, *self._ids(known)])
             self._tracks = book.those_of(map(roll.id_of, self._ids(known - hidden)))
         else:
-            book.drop(self._ids(numbers_in(step.before.targets) - known))
+            book.drop(self._ids(step.ended()))
             self._tracks = book.all_but(self._ids(hidden))
 
     def _fill_in(self, absences: Absences) -> None:

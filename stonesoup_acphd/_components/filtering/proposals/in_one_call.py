@@ -33,8 +33,8 @@ def step_in_one_call(
     predictor: Any, updater: Any, belief: Belief, time: datetime, scan: MeasurementSet
 ) -> Outcome | None:
     """Return what the predictor and the updater would, or None if the scan is theirs to take."""
-    own = _linear_filter(updater, predictor)
-    if own is None or not own.can_take(belief, scan):
+    own = _linear_filter(updater, predictor) if _is_plain(scan) else None
+    if own is None or not own.can_take(belief):
         return None
     interval = checks.elapsed(belief.timestamp or time, time)
     sensor = sensor_of(updater, scan.sensor)
@@ -91,8 +91,8 @@ class _LinearFilter:
         self._dynamics: tuple[timedelta, Dynamics] | None = None
         self._sensings: dict[str, tuple[bytes, Sensing | None]] = {}
 
-    def can_take(self, belief: Belief, scan: MeasurementSet) -> bool:
-        """Tell whether a belief is one that it makes, and a scan has one model and one time."""
+    def can_take(self, belief: Belief) -> bool:
+        """Tell whether a belief is like those that it makes, and small enough to gain by that."""
         kernels = belief.kernels
         return (
             0 < len(kernels.weights) * len(self.motion.first_modes) <= BLOCK
@@ -100,8 +100,6 @@ class _LinearFilter:
             and kernels.side.keys() == {*self.side}
             and len(kernels.side.get("traits", ())) == (self.cues.size if self.cues else 0)
             and belief.cardinality is None
-            and len(scan.filled_groups) == 1
-            and not (scan.period or scan.exposure or scan.angles)
         )
 
     def kernels(self, arrays: tuple[Any, ...]) -> Kernels:
@@ -129,11 +127,10 @@ class _LinearFilter:
         return self._dynamics[1]
 
     def sensing(self, scan: MeasurementSet, sensor: Sensor) -> Sensing | None:
-        """Return that of a scan, or None if its model or its chance of detection is not plain."""
-        model = scan.groups[0].model
-        if type(model) is not LinearGaussian or callable(sensor.prob_detect):
+        """Return that of a scan, or None if its sensor does more than to pick out dimensions."""
+        if callable(sensor.prob_detect):
             return None
-        arrays: Any = scan.arrays(model)
+        arrays: Any = scan.arrays(scan.groups[0].model)
         key = arrays.matrix.tobytes() + arrays.noise.tobytes()
         known = self._sensings.get(scan.sensor)
         if known is None or known[0] != key:
@@ -168,6 +165,13 @@ def _linear_filter(updater: Any, predictor: Any) -> _LinearFilter | None:
     if motion is None or not motion.is_linear or (cues and cues.extent):
         return None
     return _LinearFilter(predictor, updater, motion)
+
+
+def _is_plain(scan: MeasurementSet) -> bool:
+    """Tell whether a scan has detections, all at its own time and under one linear model."""
+    if scan.period or scan.exposure or scan.angles or len(scan.filled_groups) != 1:
+        return False
+    return type(scan.groups[0].model) is LinearGaussian
 
 
 def _firsts(context: Context, scan: MeasurementSet, sensor: Sensor) -> Firsts:
