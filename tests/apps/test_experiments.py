@@ -155,8 +155,6 @@ def test_ctrl_c_keeps_the_finished_runs(here, config):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
-        # A job in the background would ignore Ctrl-C.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         while len(saved(here / "out")) < 2 and process.poll() is None:
             time.sleep(0.02)
