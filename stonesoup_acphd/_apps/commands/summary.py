@@ -150,7 +150,7 @@ def _targets(found: Fit, scale: Scale) -> Iterator[tuple[str, str]]:
     speed = scale.speed(_number(math.sqrt(2 * kinematics.values["speeds"][:1].sum())))
     yield (
         "targets",
-        f"about {speed}; a new one every {wait(lives.births)}, lasting {wait(lives.deaths)}",
+        f"moving about {speed}; a new one every {wait(lives.births)}, lasting {wait(lives.deaths)}",
     )
     if hiding and not task.given:
         every, length = map(wait, hiding)
