@@ -159,6 +159,21 @@ def test_a_target_that_leaves_the_view_of_all_sensors_ends():
 
 
 @pytest.mark.parametrize("seed", range(3))
+def test_a_target_also_ends_where_the_sensors_fade_towards_their_reach(seed):
+    """Targets fly out from the middle. The last is at the reach, 500, in scan 90."""
+    rng, scans = np.random.default_rng(seed), []
+    courses = np.column_stack([np.cos(np.arange(6)), np.sin(np.arange(6))])
+    for tick in range(100):
+        time, ranges = h.at(tick), 10.0 * (tick - 8 * np.arange(6))
+        chances = np.interp(ranges, [250, 500], [0.95, 0.2], right=0) * (ranges > 0)
+        for sensor in ("one", "other"):
+            seen = (ranges[:, None] * courses)[rng.random(6) < chances]
+            scans.append((time, ac.Scan(h.scan(time, *rng.normal(seen, 1)), sensor)))
+    counts = [*map(len, h.run(ac.fit_tracker(scans), scans))]
+    assert (counts[2 * 20], counts[-1]) == (3, 0)
+
+
+@pytest.mark.parametrize("seed", range(3))
 def test_slow_targets_that_pass_over_a_radar_are_no_fixed_echoes(seed):
     """There the axes of the noise turn from scan to scan, which must not count as jitter."""
     rng = np.random.default_rng(seed)

@@ -187,7 +187,7 @@ def _view(recording: Recording, name: str, probability: float, fade: float | Non
     if not reach:  # one place tells nothing of it
         return FieldOfView(**shape)
     view = FieldOfView(**shape, max_range=reach, fade_range=fade and rounded(fade * reach))
-    if fade is None and _sees_all(view, recording, name):
+    if _sees_all(view, recording, name):
         return FieldOfView(probability, mapping=shape["mapping"])
     return view
 
@@ -195,7 +195,7 @@ def _view(recording: Recording, name: str, probability: float, fade: float | Non
 def _sees_all(view: FieldOfView, recording: Recording, name: str) -> bool:
     """Tell whether a sensor's view holds nearly all that the others detect.
 
-    It then gets no limits, as a lone sensor has none: a target that leaves the scene must end.
+    It then has no limits and does not fade, like a lone sensor: a target that leaves must end.
     """
     table, own = recording.table, recording.looks_of(name)
     rows = (~np.isin(table.looks, own) & np.isfinite(table.places[0])).nonzero()[0]
