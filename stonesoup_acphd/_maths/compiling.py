@@ -23,7 +23,7 @@ from typing import Any, NamedTuple, TypeVar, cast, get_type_hints
 
 import numpy as np
 
-from .linking import by_name
+from .linking import by_name, cache_for_calls_by_name
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _SOURCES = Path(__file__).parent
@@ -102,8 +102,7 @@ class _Compiled:
                     if isinstance(other := self._function.__globals__.get(name), _Compiled):
                         other._build()
                 built = _compile(self._function, self._hints)
-                # A function of numbers alone is worth its copies, since loops call it.
-                is_copied = numba.config.DISABLE_JIT or {*self._hints} == {float}
+                is_copied = numba.config.DISABLE_JIT or _is_copied(self._hints)
                 self._callee, self._built = built if is_copied else by_name(built), built
         _Compiled.seconds = before + time.perf_counter() - start
         return self._built
@@ -116,6 +115,11 @@ def _numba() -> Any:
     import numba.core.event
 
     return numba
+
+
+def _is_copied(hints: list[Any]) -> bool:
+    """Tell whether a function takes numbers alone. Loops call it, so it is worth its copies."""
+    return {*hints} == {float}
 
 
 def _compile(function: Callable[..., Any], hints: list[Any]) -> Any:
@@ -140,7 +144,10 @@ def _dispatcher_of(function: Callable[..., Any], hints: list[Any], folder: Path 
     if folder is not None:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            dispatcher.enable_caching()
+            if _is_copied(hints):
+                dispatcher.enable_caching()
+            else:
+                cache_for_calls_by_name(dispatcher)
         finally:
             numba.config.CACHE_DIR = usual
     with numba.core.event.install_listener("numba:compile", _announcer()):

@@ -1,11 +1,13 @@
 """Calls between compiled functions that go by name, as those of a shared library do.
 
 By itself, numba compiles a copy of each function into all that call it, however indirectly. That
-doubles the wait of a first run.
+doubles the wait of a first run. It also stores what it makes those copies from, and loading that
+more than doubles the wait of every later run.
 """
 
 import copy
 import inspect
+from functools import cache
 from typing import Any
 
 
@@ -36,3 +38,33 @@ def by_name(dispatcher: Any) -> Any:
     kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
     vars(typed)["__signature__"] = inspect.Signature([inspect.Parameter(n, kind) for n in names])
     return intrinsic(typed)
+
+
+def cache_for_calls_by_name(dispatcher: Any) -> None:
+    """Enable the cache of a function of which no copy will be made."""
+    dispatcher._cache = _lean_cache()(dispatcher.py_func)
+
+
+@cache
+def _lean_cache() -> Any:
+    from llvmlite.binding import parse_assembly
+    from numba.core.caching import CompileResultCacheImpl, FunctionCache
+    from numba.core.runtime import rtsys
+
+    class MachineCode(CompileResultCacheImpl):  # type: ignore[misc]
+        def reduce(self, compiled: Any) -> tuple[Any, ...]:
+            """Store, in place of the bitcode, one that only has the names that numba looks up."""
+            (library, kind, (code, _)), *others = super().reduce(compiled)
+            names = compiled.fndesc.llvm_func_name, compiled.fndesc.llvm_cpython_wrapper_name
+            stand_in = parse_assembly("".join(f'@"{name}" = global i8 0\n' for name in names))
+            return (library, kind, (code, stand_in.as_bitcode())), *others
+
+    class LeanCache(FunctionCache):  # type: ignore[misc]
+        _impl_class = MachineCode
+
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            """Start numba's runtime, but leave its compiler until something is to be compiled."""
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+
+    return LeanCache

@@ -11,7 +11,18 @@ import numpy as np
 from .algebra.gaussian import Kernels, log_density, log_peak, moments, squared_distance
 from .algebra.interacting import mixed, weighed
 from .algebra.inversion import tangents
-from .algebra.stacks import apply, cholesky, gram, product, transposed, whiten, widened
+from .algebra.stacks import (
+    TILE,
+    apply,
+    cholesky,
+    columns_at,
+    gram,
+    picked,
+    product,
+    transposed,
+    whiten,
+    widened,
+)
 from .algebra.unscented import ArrayModel, Scaling, linearise, propagate, propagate_linear
 from .arrays import Array, Index, Matrix, Stack, Stacks, Vector, wrap
 from .compiling import compiled
@@ -265,25 +276,78 @@ def update_bank(bank: Bank, model: ArrayModel, points: Matrix) -> tuple[Bank, Ve
     return Bank(means.reshape(bank.means.shape), covars, chances, bank.traits), likelihoods
 
 
-def overlap(bank: Bank, future: Future) -> Vector:
-    """Return the log probability (n,) of each target's later detections."""
-    return weigh_modes(bank.chances, future.at(bank.means).expected(flat(bank.covars)))[0]
+def overlap(bank: Bank, targets: Index, future: Future, rows: Index) -> Vector:
+    """Return the log probability that each of some targets has the later detections of a row."""
+    levels = _expected_levels(bank.means, bank.covars, targets, future, rows)
+    return weigh_modes(bank.chances.take(targets, 1), levels)[0]
+
+
+@compiled
+def _expected_levels(
+    means: Stack, covars: Stacks, targets: Index, future: Future, rows: Index
+) -> Matrix:
+    """Return that (M, k) in each mode. The pairs are many, so they go a tile at a time."""
+    ndim, modes, _ = means.shape
+    levels, width = np.empty((modes, len(rows))), TILE // modes + 1
+    for start in range(0, len(rows), width):
+        own, theirs = targets[start : start + width], rows[start : start + width]
+        curvatures = _picked_by_mode(future.curvatures, theirs)
+        part = Future(
+            picked(future.centres, theirs),
+            columns_at(future.levels, theirs),
+            picked(future.slopes, theirs),
+            curvatures.reshape((ndim, ndim, modes, len(own))),
+        )
+        at_means, slopes = _shifted(part, picked(means, own))
+        flat_slopes = slopes.reshape((ndim, modes * len(own)))
+        gains = _gains(flat_slopes, curvatures, _picked_by_mode(covars, own))
+        for mode in range(modes):
+            for n in range(len(own)):
+                levels[mode, start + n] = at_means[mode, n] + gains[mode * len(own) + n]
+    return levels
+
+
+@compiled
+def _picked_by_mode(matrices: Stacks, index: Index) -> Stack:
+    """Select k targets from (d, d, M, n), as (d, d, M k)."""
+    ndim, _, modes, count = matrices.shape
+    found = picked(matrices.reshape((ndim * ndim, modes, count)), index)
+    return found.reshape((ndim, ndim, modes * len(index)))
 
 
 @compiled
 def _gains(slopes: Matrix, curvatures: Stack, covars: Stack) -> Vector:
-    """Return what the levels of a `Future` gain under noise. It is whitened by the noise's root."""
+    """Return what the levels of a `Future` gain under noise."""
     ndim, count = slopes.shape
-    back = transposed(cholesky(covars, False))
-    spreads = product(back, transposed(product(back, curvatures)))
-    for i in range(ndim):
-        for n in range(count):
-            spreads[i, i, n] += 1
+    white, spreads = _whitened(slopes, curvatures, cholesky(covars, False))
     roots = cholesky(spreads, True)
-    gains, peaks = squared_distance(roots, apply(back, slopes)), log_peak(roots)
+    gains, peaks = squared_distance(roots, white), log_peak(roots)
     for n in range(count):
         gains[n] = 0.5 * gains[n] + min(peaks[n] + 0.5 * ndim * math.log(2 * math.pi), 0.0)
     return gains
+
+
+@compiled
+def _whitened(slopes: Matrix, curvatures: Stack, roots: Stack) -> tuple[Matrix, Stack]:
+    """Return L' slopes and the lower triangle of I + L' curvatures L, for lower triangular L."""
+    if roots.shape != curvatures.shape:
+        raise ValueError("the matrices differ in size")
+    ndim, count = slopes.shape
+    white, spreads, row = np.zeros((ndim, count)), np.zeros(roots.shape), np.empty(count)
+    for j in range(ndim):
+        for k in range(j, ndim):
+            for n in range(count):
+                white[j, n] += roots[k, j, n] * slopes[k, n]
+                row[n] = 0  # of L' curvatures, at (j, k)
+            for inner in range(j, ndim):
+                for n in range(count):
+                    row[n] += roots[inner, j, n] * curvatures[inner, k, n]
+            for i in range(j, k + 1):
+                for n in range(count):
+                    spreads[i, j, n] += roots[k, i, n] * row[n]
+        for n in range(count):
+            spreads[j, j, n] += 1
+    return white, spreads
 
 
 def _through(matrices: Stack, future: Future) -> tuple[Stack, Stacks]:

@@ -80,7 +80,7 @@ def _swaps(
                 heads = np.concatenate([pairs, pairs]).ravel()
                 tails = np.concatenate([pairs[::-1], pairs]).ravel()
                 whole = with_scan(stager, stage, take(now, tails), take(ahead, tails))
-                onward = whole.overlap(stager, take(now.predicted, heads), np.arange(len(heads)))
+                onward = whole.overlap(stager, now.predicted, heads, np.arange(len(heads)))
                 scores = np.where(now.is_new[heads], ahead.here[tails], onward)
                 swapped, kept = scores.reshape(2, 2, -1).sum(axis=1).clip(-1e300)
                 found.append(

@@ -73,12 +73,12 @@ class Outlook(NamedTuple):
     later: Array  # the best such score of a later stage, or 0
     traits: Array | None = None  # what those detections tell of them
 
-    def overlap(self, stager: Stager, bank: Bank, rows: Index) -> Array:
+    def overlap(self, stager: Stager, bank: Bank, targets: Index, rows: Index) -> Array:
         """Return the log probability that each of some targets goes on as one of these rows."""
-        logs = overlap(bank, take(self.future, rows))
+        logs = overlap(bank, targets, self.future, rows)
         if stager.cues is None or self.traits is None or bank.traits is None:
             return logs
-        own = bank.traits, np.arange(len(rows))
+        own = bank.traits, targets
         return logs + np.log(agreements(stager.cues.plan, *own, self.traits, rows))
 
 
@@ -146,7 +146,7 @@ def look_back(
         outlook = Outlook(future, np.full(count, -np.inf), later, traits)
         if len(at := (now.columns >= 0).nonzero()[0]):
             columns = now.columns[at]
-            rest = outlook.overlap(stager, take(stage.starts, columns), at)
+            rest = outlook.overlap(stager, stage.starts, columns, at)
             outlook.here[at] = stage.start_odds[columns] + rest
         outlooks.append(outlook)
     return outlooks[::-1]

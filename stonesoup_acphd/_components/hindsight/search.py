@@ -171,8 +171,9 @@ def _join(
     seen, kept = (owners >= 0).nonzero()[0], (links >= 0).nonzero()[0]
     head = np.concatenate([pairs.head[seen], kept])
     tail = np.concatenate([owners[seen], links[kept]])
-    banks = stacked(take(pairs.updated, seen), take(heads.bank, kept))
-    gains = outlook.overlap(stager, banks, tail) + np.concatenate([pairs.odds[seen], missed[kept]])
+    if_seen = outlook.overlap(stager, pairs.updated, seen, owners[seen]) + pairs.odds[seen]
+    if_missed = outlook.overlap(stager, heads.bank, kept, links[kept]) + missed[kept]
+    gains = np.concatenate([if_seen, if_missed])
     gains += (heads.scores - heads.values)[head] - np.maximum(outlook.here, outlook.later)[tail]
     ways, joined, _ = pair_up(head, tail)
     best = largest(ways, gains, len(joined))
@@ -202,11 +203,10 @@ def _deal(
     slack = (heads.scores - heads.values + ending)[pairs.head]
     gains = np.logaddexp(0, slack + pairs.odds) - np.logaddexp(0, slack + missed[pairs.head])
     joined, at = (links >= 0).nonzero()[0], (links[pairs.head] >= 0).nonzero()[0]
-    banks = stacked(take(heads.bank, joined), take(pairs.updated, at))
-    ahead = outlook.overlap(stager, banks, links[np.concatenate([joined, pairs.head[at]])])
     unfed = missed.copy()
-    unfed[joined] += ahead[: len(joined)]
-    gains[at] = pairs.odds[at] + ahead[len(joined) :] - unfed[pairs.head[at]]
+    unfed[joined] += outlook.overlap(stager, heads.bank, joined, links[joined])
+    ahead = outlook.overlap(stager, pairs.updated, at, links[pairs.head[at]])
+    gains[at] = pairs.odds[at] + ahead - unfed[pairs.head[at]]
 
     prices, is_loose = np.logaddexp(0, alone), now.columns >= 0  # what each is worth as a start
     is_loose[links[joined]] = False

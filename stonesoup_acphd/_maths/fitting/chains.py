@@ -47,6 +47,16 @@ class Moves(NamedTuple):
     first_modes: Vector  # (M,)
 
 
+class _Steps(NamedTuple):
+    """The step that each chain took last, laid out as its states are."""
+
+    index: Index  # (C,), among the K of `Moves`
+    matrices: Stacks
+    offsets: Stack
+    noises: Stacks
+    sizes: Matrix  # (d, d), which are zero where all the matrices of `Moves` are
+
+
 @compiled
 def log_likelihoods(chains: Chains, moves: Moves, channels: Channels, first: Matrix) -> Vector:
     """Return that (H,) of each detection given those before it, and 0 for the first of a chain.
@@ -65,6 +75,7 @@ def log_likelihoods(chains: Chains, moves: Moves, channels: Channels, first: Mat
                 for j in range(ndim):
                     covars[i, j, mode, n] = first[i, j]
     _, chances = weighed(chances, _condition(chains, hits, channels, means, covars))
+    steps = _no_steps(moves, count)
     while True:
         for n in range(count):
             hits[n] += 1
@@ -74,7 +85,8 @@ def log_likelihoods(chains: Chains, moves: Moves, channels: Channels, first: Mat
             return logs
         hits = hits[:count]
         means, covars, chances = mixed(means, covars, chances, _switches(moves, hits))
-        _move(moves, hits, means, covars)
+        _look_up(moves, hits, steps)
+        means, covars = _moved(steps, means, covars)
         found, chances = weighed(chances, _condition(chains, hits, channels, means, covars))
         for n in range(count):
             logs[hits[n]] = found[n]
@@ -105,41 +117,63 @@ def _switches(moves: Moves, hits: Index) -> Stack:
 
 
 @compiled
-def _move(moves: Moves, hits: Index, means: Stack, covars: Stacks) -> None:
-    """Make F x + b and F P F' + Q of each mode, in place. Most of F is zero, and is passed over."""
+def _no_steps(moves: Moves, count: int) -> _Steps:
+    """Make room for the steps of so many chains."""
+    (total, ndim, _), modes = moves.matrices.shape, len(moves.first_modes)
+    sizes = np.zeros((ndim, ndim))
+    for step in range(total):
+        for i in range(ndim):
+            for k in range(ndim):
+                sizes[i, k] += abs(moves.matrices[step, i, k])
+    matrices, noises = np.empty((ndim, ndim, modes, count)), np.empty((ndim, ndim, modes, count))
+    return _Steps(filled(count, -1), matrices, np.empty((ndim, modes, count)), noises, sizes)
+
+
+@compiled
+def _look_up(moves: Moves, hits: Index, steps: _Steps) -> None:
+    """Put in the steps that lead to some detections. Most chains take the one that they have."""
+    ndim, modes, _ = steps.offsets.shape
+    for n, at in enumerate(hits):
+        if steps.index[n] == moves.step_index[at]:
+            continue
+        steps.index[n] = moves.step_index[at]
+        for mode in range(modes):
+            step = steps.index[n] * modes + mode
+            for i in range(ndim):
+                steps.offsets[i, mode, n] = moves.offsets[step, i]
+                for j in range(ndim):
+                    steps.matrices[i, j, mode, n] = moves.matrices[step, i, j]
+                    steps.noises[i, j, mode, n] = moves.noises[step, i, j]
+
+
+@compiled
+def _moved(steps: _Steps, means: Stack, covars: Stacks) -> tuple[Stack, Stacks]:
+    """Return F x + b and F P F' + Q of each mode. Most of F is zero, and is passed over."""
     ndim, modes, count = means.shape
-    slopes, is_used = np.empty((ndim, ndim, count)), np.empty((ndim, ndim), np.bool_)
-    moved, half = np.empty((ndim, count)), np.empty((ndim, ndim, count))
-    steps = np.empty(count, np.uint64)
+    _, matrices, offsets, noises, sizes = steps
+    new_means, new_covars = np.empty(means.shape), np.empty(covars.shape)
+    half = np.zeros(covars.shape)
     for mode in range(modes):
-        for n in range(count):
-            steps[n] = moves.step_index[hits[n]] * modes + mode
         for i in range(ndim):
             for n in range(count):
-                moved[i, n] = moves.offsets[steps[n], i]
+                new_means[i, mode, n] = offsets[i, mode, n]
             for k in range(ndim):
-                is_any = False
-                for n in range(count):
-                    slopes[i, k, n], half[i, k, n] = moves.matrices[steps[n], i, k], 0
-                    is_any |= slopes[i, k, n] != 0
-                is_used[i, k] = is_any
-            for k in range(ndim):
-                if is_used[i, k]:
+                if sizes[i, k]:
                     for n in range(count):
-                        moved[i, n] += slopes[i, k, n] * means[k, mode, n]
+                        new_means[i, mode, n] += matrices[i, k, mode, n] * means[k, mode, n]
                     for j in range(ndim):
                         for n in range(count):
-                            half[i, j, n] += slopes[i, k, n] * covars[k, j, mode, n]
+                            half[i, j, mode, n] += matrices[i, k, mode, n] * covars[k, j, mode, n]
         for i in range(ndim):
-            for n in range(count):
-                means[i, mode, n] = moved[i, n]
             for j in range(ndim):
                 for n in range(count):
-                    covars[i, j, mode, n] = moves.noises[steps[n], i, j]
+                    new_covars[i, j, mode, n] = noises[i, j, mode, n]
                 for k in range(ndim):
-                    if is_used[i, k]:
+                    if sizes[i, k]:
                         for n in range(count):
-                            covars[i, j, mode, n] += slopes[i, k, n] * half[j, k, n]
+                            term = matrices[i, k, mode, n] * half[j, k, mode, n]
+                            new_covars[i, j, mode, n] += term
+    return new_means, new_covars
 
 
 @compiled

@@ -37,7 +37,8 @@ def transport(
             row, base, column, cursor = source, 0.0, -1, 0
             while True:
                 row_search[row] = search
-                for edge in by_row[row_starts[row] : row_starts[row + 1]]:
+                for rank in range(row_starts[row], row_starts[row + 1]):
+                    edge = by_row[rank]
                     other = columns[edge]
                     distance = base + costs[edge] - prices[other]
                     if abs(column_search[other]) != search:
@@ -69,8 +70,8 @@ def transport(
                     break
             if column < 0 or room[column] <= _NOTHING:
                 break
-            for other in met[:closed]:
-                prices[other] += distances[other] - distances[column]
+            for at in range(closed):
+                prices[met[at]] += distances[met[at]] - distances[column]
             amount = _push(
                 rows, columns, entries, exits, flows, column, source, min(left, room[column])
             )
