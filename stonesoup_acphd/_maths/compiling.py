@@ -5,7 +5,7 @@
 - Indices are not checked, so check shapes where arrays come in from a user. `.ci/run` also runs the
   maths with NUMBA_BOUNDSCHECK=1, and NUMBA_DISABLE_JIT=1 runs it all as Python, for a debugger.
 - The cache is named after a hash of all of `_maths`, since numba misses a change in another file.
-- `linking` is the one module that uses numba's inner parts.
+- Apart from the option behind `borrowing`, only `linking` uses numba's inner parts.
 """
 
 import hashlib
@@ -23,7 +23,7 @@ from typing import Any, NamedTuple, TypeVar, cast, get_type_hints
 
 import numpy as np
 
-from .linking import by_name, cache_for_calls_by_name
+from .linking import by_name, enable_cache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _SOURCES = Path(__file__).parent
@@ -34,6 +34,19 @@ class Layout(NamedTuple):
 
     dtype: type
     ndim: int
+
+
+class _Source(NamedTuple):
+    """A function, and how it is to be compiled."""
+
+    function: Callable[..., Any]
+    hints: list[Any]
+    makes_arrays: bool
+
+    @property
+    def is_copied(self) -> bool:
+        """Whether it takes numbers alone. Loops call it, so it is worth its copies."""
+        return {*self.hints} == {float}
 
 
 def compiled(function: _Function) -> _Function:
@@ -47,6 +60,14 @@ def compiled(function: _Function) -> _Function:
     return cast(_Function, _Compiled(function))
 
 
+def borrowing(function: _Function) -> _Function:
+    """Mark a function to be compiled that makes no array, and that a loop calls.
+
+    It does not count references to its arrays, which can take longer than its sums.
+    """
+    return cast(_Function, _Compiled(function, makes_arrays=False))
+
+
 def working_clock() -> float:
     """Return the seconds of a clock that stops while a function is compiled or loaded."""
     return time.perf_counter() - _Compiled.seconds
@@ -57,8 +78,9 @@ class _Compiled:
 
     seconds = 0.0
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], makes_arrays: bool = True) -> None:
         update_wrapper(self, function)
+        self._makes_arrays = makes_arrays
         self._function = function
         self._signature = inspect.signature(function)
         self._built: Any = None
@@ -101,8 +123,9 @@ class _Compiled:
                 for name in self._function.__code__.co_names:
                     if isinstance(other := self._function.__globals__.get(name), _Compiled):
                         other._build()
-                built = _compile(self._function, self._hints)
-                is_copied = numba.config.DISABLE_JIT or _is_copied(self._hints)
+                source = _Source(self._function, self._hints, self._makes_arrays)
+                built = _compile(source)
+                is_copied = numba.config.DISABLE_JIT or source.is_copied
                 self._callee, self._built = built if is_copied else by_name(built), built
         _Compiled.seconds = before + time.perf_counter() - start
         return self._built
@@ -117,41 +140,33 @@ def _numba() -> Any:
     return numba
 
 
-def _is_copied(hints: list[Any]) -> bool:
-    """Tell whether a function takes numbers alone. Loops call it, so it is worth its copies."""
-    return {*hints} == {float}
-
-
-def _compile(function: Callable[..., Any], hints: list[Any]) -> Any:
+def _compile(source: _Source) -> Any:
     """Load a function from the cache, or else compile it and store it there."""
-    numba = _numba()
-    if numba.config.DISABLE_JIT:
-        return function
+    if _numba().config.DISABLE_JIT:
+        return source.function
     if (folder := _cache_folder()) is not None:
         try:
-            return _dispatcher_of(function, hints, folder)
+            return _dispatcher_of(source, folder)
         except (OSError, EOFError, pickle.UnpicklingError):  # a full or a damaged cache
             with suppress(OSError, EOFError, pickle.UnpicklingError):
-                for path in folder.rglob(f"*.{function.__name__}-*.nb?"):
+                for path in folder.rglob(f"*.{source.function.__name__}-*.nb?"):
                     path.unlink()
-                return _dispatcher_of(function, hints, folder)
-    return _dispatcher_of(function, hints, None)
+                return _dispatcher_of(source, folder)
+    return _dispatcher_of(source, None)
 
 
-def _dispatcher_of(function: Callable[..., Any], hints: list[Any], folder: Path | None) -> Any:
+def _dispatcher_of(source: _Source, folder: Path | None) -> Any:
     numba = _numba()
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(_nrt=source.makes_arrays, **options)(source.function)
     if folder is not None:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            if _is_copied(hints):
-                dispatcher.enable_caching()
-            else:
-                cache_for_calls_by_name(dispatcher)
+            enable_cache(dispatcher, source.is_copied)
         finally:
             numba.config.CACHE_DIR = usual
     with numba.core.event.install_listener("numba:compile", _announcer()):
-        dispatcher.compile(tuple(map(_numba_type, hints)))
+        dispatcher.compile(tuple(map(_numba_type, source.hints)))
     dispatcher.disable_compile()
     return dispatcher
 

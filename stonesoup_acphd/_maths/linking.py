@@ -1,8 +1,8 @@
 """Calls between compiled functions that go by name, as those of a shared library do.
 
 By itself, numba compiles a copy of each function into all that call it, however indirectly. That
-doubles the wait of a first run. It also stores what it makes those copies from, and loading that
-more than doubles the wait of every later run.
+doubles the wait of a first run. It also stores the bitcode that it makes those copies from, which
+takes longer to load than the machine code.
 """
 
 import copy
@@ -40,13 +40,13 @@ def by_name(dispatcher: Any) -> Any:
     return intrinsic(typed)
 
 
-def cache_for_calls_by_name(dispatcher: Any) -> None:
-    """Enable the cache of a function of which no copy will be made."""
-    dispatcher._cache = _lean_cache()(dispatcher.py_func)
+def enable_cache(dispatcher: Any, is_copied: bool) -> None:
+    """Give a function a cache that loads no more than it takes to run it, and to copy it if so."""
+    dispatcher._cache = _cache_class(is_copied)(dispatcher.py_func)
 
 
 @cache
-def _lean_cache() -> Any:
+def _cache_class(is_copied: bool) -> Any:
     from llvmlite.binding import parse_assembly
     from numba.core.caching import CompileResultCacheImpl, FunctionCache
     from numba.core.runtime import rtsys
@@ -60,7 +60,7 @@ def _lean_cache() -> Any:
             return (library, kind, (code, stand_in.as_bitcode())), *others
 
     class LeanCache(FunctionCache):  # type: ignore[misc]
-        _impl_class = MachineCode
+        _impl_class = CompileResultCacheImpl if is_copied else MachineCode
 
         def load_overload(self, signature: Any, context: Any) -> Any:
             """Start numba's runtime, but leave its compiler until something is to be compiled."""

@@ -17,7 +17,7 @@ import numpy as np
 
 from .algebra.gaussian import UNLABELLED
 from .arrays import Index, Mask, Matrix, Vector, filled, largest
-from .compiling import compiled
+from .compiling import borrowing, compiled
 
 NUMBER, CLASS, REALITY, TALLY = range(4)
 SLOTS = 3
@@ -87,7 +87,7 @@ def log_scales_of(beliefs: Matrix, row: int, unit: float) -> Vector:
     return scales
 
 
-@compiled
+@borrowing
 def _join_numbers(
     a: Matrix, i: int, b: Matrix, j: int, out: Matrix, row: int, kept: float, memory: float
 ) -> float:
@@ -120,7 +120,7 @@ def _join_numbers(
     return informed + neither
 
 
-@compiled
+@borrowing
 def _join_classes(
     a: Matrix, i: int, b: Matrix, j: int, out: Matrix, row: int, kept: float
 ) -> float:
@@ -157,7 +157,7 @@ def _join_classes(
     return agreement
 
 
-@compiled
+@borrowing
 def _join_realities(
     a: Matrix, i: int, b: Matrix, j: int, out: Matrix, row: int, kept: float, prior: float
 ) -> float:
@@ -170,7 +170,7 @@ def _join_realities(
     return agreement
 
 
-@compiled
+@borrowing
 def _join(plan: Matrix, a: Matrix, i: int, b: Matrix, j: int, out: Matrix) -> float:
     """Return the agreement of two columns. Their joint belief goes to ``out`` if that has rows."""
     agreement, row = 1.0, 0

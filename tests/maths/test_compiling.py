@@ -16,6 +16,17 @@ import numpy as np
 from stonesoup_acphd._maths.arrays import sums
 print(sums(np.array([1, 1]), np.array([2.0, 3.0]), 0).tolist())
 """
+ITS_CALLEE = """
+import numpy as np
+from stonesoup_acphd._maths.arrays import span
+span(np.arange(3))
+"""
+WITH_NO_COMPILER = """
+import sys
+from stonesoup_acphd._maths.arrays import wrapped
+wrapped(7.0)
+sys.exit("numba.np.linalg" in sys.modules)
+"""
 READ_ONLY = """
 import tempfile
 def refuse(**where):
@@ -67,6 +78,18 @@ def test_first_runs_at_once_say_so_in_a_line_and_later_ones_load_what_they_used(
         path.write_bytes(path.read_bytes()[:50])
     assert len(notices(start(ADD_UP, tmp_path))) == 1
     assert notices(start(ADD_UP, tmp_path)) == []
+
+
+def test_a_function_that_is_compiled_can_call_one_that_was_loaded(tmp_path):
+    start(ITS_CALLEE, tmp_path).communicate(timeout=200)
+    assert len(notices(start(ADD_UP, tmp_path))) == 1
+
+
+def test_a_run_that_only_loads_does_not_set_the_compiler_up(tmp_path):
+    first = start(ADD_UP + WITH_NO_COMPILER, tmp_path)
+    first.communicate(timeout=200)
+    assert first.returncode == 1
+    assert notices(start(ADD_UP + WITH_NO_COMPILER, tmp_path)) == []
 
 
 def test_with_nowhere_to_write_it_runs_and_names_the_setting(tmp_path):

@@ -59,7 +59,7 @@ def random_chains(rng, lengths, width):
         rng.exponential(size=(count, 2)),
     )
     moves = Moves(
-        rng.permutation(count),
+        rng.integers(min(count, 3), size=count),  # so that a chain both keeps and changes its step
         sparse(count * width, 3, 3),
         rng.normal(size=(count * width, 3)),
         np.array(noises),

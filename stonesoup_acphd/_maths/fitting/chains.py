@@ -50,7 +50,7 @@ class Moves(NamedTuple):
 class _Steps(NamedTuple):
     """The step that each chain took last, laid out as its states are."""
 
-    index: Index  # (C,), among the K of `Moves`
+    which: Index  # (C,), among the K of `Moves`
     matrices: Stacks
     offsets: Stack
     noises: Stacks
@@ -134,11 +134,11 @@ def _look_up(moves: Moves, hits: Index, steps: _Steps) -> None:
     """Put in the steps that lead to some detections. Most chains take the one that they have."""
     ndim, modes, _ = steps.offsets.shape
     for n, at in enumerate(hits):
-        if steps.index[n] == moves.step_index[at]:
+        if steps.which[n] == moves.step_index[at]:
             continue
-        steps.index[n] = moves.step_index[at]
+        steps.which[n] = moves.step_index[at]
         for mode in range(modes):
-            step = steps.index[n] * modes + mode
+            step = steps.which[n] * modes + mode
             for i in range(ndim):
                 steps.offsets[i, mode, n] = moves.offsets[step, i]
                 for j in range(ndim):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..arrays import Index, Vector, filled, members, span
-from ..compiling import compiled
+from ..compiling import borrowing, compiled
 
 _NOTHING = 1e-12
 """Less than this is no flow, but rounding."""
@@ -58,10 +58,11 @@ def transport(
                         continue
                     if closed == count:
                         break
-                    for at in range(closed + 1, count):
-                        if distances[met[at]] < distances[met[closed]]:
-                            met[at], met[closed] = met[closed], met[at]
                     column = met[closed]
+                    for at in range(closed + 1, count):
+                        if distances[met[at]] < distances[column]:
+                            met[at], column = column, met[at]
+                    met[closed] = column
                     column_search[column], cursor = -search, column_starts[column]
                     closed += 1
                     if room[column] > _NOTHING:
@@ -80,7 +81,7 @@ def transport(
     return flows
 
 
-@compiled
+@borrowing
 def _push(
     rows: Index,
     columns: Index,

@@ -97,16 +97,16 @@ def inside(
     while n < boxes and found < _CHUNK:
         centre, width = centres[second, n], half_widths[second, n]
         for rank in range(firsts[n - start], ends[n - start]):
-            m = rank if rank < count else rank - count
+            m = np.uint64(rank if rank < count else rank - count)
             offset = ordered[second, m] - centre
-            if abs(wrapped(offset) if (angles >> second) & 1 else offset) <= width:
-                is_in = True
-                for i in range(ndim if ndim > 2 else 0):
+            is_in = abs(wrapped(offset) if (angles >> second) & 1 else offset) <= width
+            if ndim > 2 and is_in:
+                for i in range(ndim):
                     offset = ordered[i, m] - centres[i, n]
                     offset = wrapped(offset) if (angles >> i) & 1 else offset
                     is_in &= i == axis or abs(offset) <= half_widths[i, n]
-                box[found], point[found] = n, order[m]
-                found += is_in
+            box[found], point[found] = n, order[m]
+            found += is_in
         n += 1
     return box[:found].copy(), point[:found].copy(), n
 

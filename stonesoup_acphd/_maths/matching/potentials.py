@@ -112,19 +112,19 @@ def keep_inside(
     white, likelihood, count = np.empty(len(means)), np.empty(len(kernel)), 0
     kernel, detection = kernel.copy(), detection.copy()
     for pair in range(len(kernel)):
-        n, distance = kernel[pair], 0.0
+        n, m, distance = np.uint64(kernel[pair]), np.uint64(detection[pair]), 0.0
         for i in range(len(means)):
-            rest = points[i, detection[pair]] - means[i, n]
+            rest = points[i, m] - means[i, n]
             if (angles >> i) & 1:
                 rest = wrapped(rest)
             for k in range(i):
                 rest -= roots[i, k, n] * white[k]
             white[i] = rest / roots[i, i, n]
             distance += white[i] * white[i]
-        if distance <= limits[n]:
-            kernel[count], detection[count] = n, detection[pair]
-            likelihood[count] = math.exp(peaks[n] - 0.5 * distance)
-            count += 1
+        kernel[count], detection[count], likelihood[count] = n, m, peaks[n] - 0.5 * distance
+        count += distance <= limits[n]
+    for pair in range(count):
+        likelihood[pair] = math.exp(likelihood[pair])
     return kernel[:count], detection[:count], likelihood[:count]
 
 

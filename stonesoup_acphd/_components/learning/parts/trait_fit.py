@@ -37,7 +37,7 @@ def number_guess(column: str, values: Vector, is_log: bool | None = None) -> Num
     """Return a trait with the mean and the spread of some numbers, or None if they do not vary."""
     values = values[~np.isnan(values)]
     if is_log is None:
-        is_log = bool(len(values)) and (values > 0).mean() > 0.99
+        is_log = bool(len(values) and (values > 0).mean() > 0.99)
     values = np.log(values[values > 0]) if is_log else values
     if len(values) < 2 or not 1e-9 * np.abs(values).max() < (spread := values.std()) < 1e100:
         return None
