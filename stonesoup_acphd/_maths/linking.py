@@ -41,7 +41,7 @@ def by_name(dispatcher: Any) -> Any:
 
 
 def enable_cache(dispatcher: Any, is_copied: bool) -> None:
-    """Give a function a cache that loads no more than it takes to run it, and to copy it if so."""
+    """Give a function a cache that holds its machine code, and its bitcode only if it is copied."""
     dispatcher._cache = _cache_class(is_copied)(dispatcher.py_func)
 
 

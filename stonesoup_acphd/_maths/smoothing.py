@@ -286,7 +286,7 @@ def overlap(bank: Bank, targets: Index, future: Future, rows: Index) -> Vector:
 def _expected_levels(
     means: Stack, covars: Stacks, targets: Index, future: Future, rows: Index
 ) -> Matrix:
-    """Return that (M, k) in each mode. The pairs are many, so they go a tile at a time."""
+    """Return the `overlap` (M, k) in each mode. The pairs are many, so they go tile by tile."""
     ndim, modes, _ = means.shape
     levels, width = np.empty((modes, len(rows))), TILE // modes + 1
     for start in range(0, len(rows), width):

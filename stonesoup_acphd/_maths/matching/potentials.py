@@ -122,7 +122,7 @@ def keep_inside(
             white[i] = rest / roots[i, i, n]
             distance += white[i] * white[i]
         kernel[count], detection[count], likelihood[count] = n, m, peaks[n] - 0.5 * distance
-        count += distance <= limits[n]
+        count += distance <= limits[n]  # a branch here would be mispredicted too often
     for pair in range(count):
         likelihood[pair] = math.exp(likelihood[pair])
     return kernel[:count], detection[:count], likelihood[:count]
