@@ -78,6 +78,18 @@ def walkers(rng):
     return as_columns(rows)
 
 
+def loiterers(rng):
+    """Twelve slow people, as a window finds them that slides by 8 pixels over a pyramid."""
+    places = 200.0 * np.transpose(divmod(np.arange(12), 3)) + rng.uniform(200, 260, (12, 2))
+    steps, levels, rows = rng.normal(0, 0.15, (12, 2)), rng.uniform(0, 12, 12), []
+    for frame, who in np.argwhere(rng.random((250, 12)) < 0.95).tolist():
+        scale = 2 ** (round(rng.normal(levels[who], 0.3)) / 10)
+        x, y = 8 * scale * np.round(rng.normal(places[who] + frame * steps[who], 2) / 8 / scale)
+        box = {"left": x - 20 * scale, "top": y - 60 * scale}
+        rows.append(dict(frame=frame, **box, width=40 * scale, height=120 * scale, who=who))
+    return as_columns(rows)
+
+
 SCENES = {echoes: ["snr"], granules: ["radius", "kind"], haunted: ["score"], walkers: ["score"]}
 """With their evidence."""
 

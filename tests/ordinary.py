@@ -90,6 +90,11 @@ def raining(rng):
     return table[table[:, 0].argsort(kind="stable")]
 
 
+def creeping(rng):
+    """One target that moves along y, and next to nothing along x."""
+    return _rows(rng, np.arange(300)[:, None, None] * [0.004, 0.12] + 50, 0.3)
+
+
 SCENES = [
     hidden,
     blinking,

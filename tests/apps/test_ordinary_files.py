@@ -46,6 +46,31 @@ def test_an_everyday_file_is_linked_with_no_config_and_no_warning(here, command,
     assert warnings_of(errors) == []
 
 
+@pytest.mark.parametrize(
+    ("scene", "pixel"), [(ordinary.waiting, 0.5), (ordinary.waiting, 2), (ordinary.creeping, 2)]
+)
+def test_whole_pixels_are_linked_as_well(here, command, scene, pixel):
+    table = scene(np.random.default_rng(5))
+    table[:, 1:3] = np.round(table[:, 1:3] / pixel)
+    ordinary.write(here / "points.csv", table)
+    _, output, errors = command("track points.csv --out - --smooth")
+    assert ordinary.idf1(table, rows(output)) >= 0.95
+    assert warnings_of(errors) == []
+
+
+@pytest.mark.parametrize("as_boxes", [False, True])
+def test_a_sliding_window_detectors_grids_are_no_sign_of_reports_or_of_no_noise(as_boxes):
+    table = evident.loiterers(np.random.default_rng(1))
+    if not as_boxes:
+        centres = np.add(
+            [table["left"], table["top"]], 0.5 * np.array([table["width"], table["height"]])
+        )
+        table = {"frame": table["frame"], "x": centres[0], "y": centres[1], "who": table["who"]}
+    tracker = ac.fit_tracker(table)
+    assert np.diag(tracker.updater.measurement_model.noise_covar).min() > 1
+    assert evident.linked_idf1(ac.link_table(table, tracker)) > 0.95
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_a_real_crowd_that_sets_off_keeps_its_tracks_whatever_the_last_centimetre(shared, seed):
     frames, x, y, who = np.loadtxt(shared / "points/bottleneck.csv", delimiter=",", skiprows=1).T

@@ -10,6 +10,8 @@ from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal, norm
 
 from stonesoup_acphd._maths.fitting.chains import Chains, Channels, Moves, log_likelihoods
+from stonesoup_acphd._maths.fitting.density import clutter_spots
+from stonesoup_acphd._maths.fitting.grain import digits_noise, flicker_noise
 from stonesoup_acphd._maths.fitting.links import (
     commonest,
     likeliest_links,
@@ -19,6 +21,7 @@ from stonesoup_acphd._maths.fitting.links import (
 )
 from stonesoup_acphd._maths.fitting.rates import best_memory, frame_step, spells_of
 from stonesoup_acphd._maths.fitting.scoring import Prior, maximise
+from stonesoup_acphd._maths.fitting.timing import returns_late, sweep_period
 from stonesoup_acphd._maths.matching.shift import common_shift
 
 
@@ -227,3 +230,61 @@ def test_a_common_shift_is_found_among_misses_and_false_alarms(shift, votes):
     gained, found = common_shift(targets, np.ones(10), places)
     assert gained == votes
     assert_allclose(found, shift, atol=4 / np.sqrt(8))
+
+
+def standing(rng, scans, chance=1.0):
+    """Return the scans and the places of 25 things on a lattice, each detected by some chance."""
+    numbers, which = (rng.random((scans, 25)) < chance).nonzero()
+    return numbers, 100.0 * np.array(divmod(which, 5)) + rng.uniform(0, 20, (2, 25))[:, which]
+
+
+def test_the_last_digit_gives_the_deviation_of_the_rounding_error():
+    values = np.random.default_rng(0).uniform(0, 50, (2, 5000))
+    steps = np.array([[0.25], [2]])
+    rounded = np.round(values / steps) * steps
+    # The kurtosis of an even error is 1.8, which gives the standard error of its deviation.
+    assert_allclose(digits_noise(rounded), (rounded - values).std(1), rtol=4 * (0.2 / 5000) ** 0.5)
+
+
+def test_a_few_lanes_show_no_digits():
+    assert digits_noise(np.array([[0.0, 12, 24] * 50])) == [0]
+
+
+@pytest.mark.parametrize("chance", [0.1, 0.3, 0.5])
+def test_flicker_gives_the_deviation_of_a_step_to_and_fro(chance):
+    rng = np.random.default_rng(0)
+    scans, places = standing(rng, 400)
+    errors = np.outer([3, 4], rng.random(len(scans)) < chance)
+    deviation = errors.var(axis=1).mean() ** 0.5
+    error = 0.5 / (len(scans) * chance * (1 - chance)) ** 0.5  # from the count of the returns
+    assert flicker_noise(scans, places + errors) == pytest.approx(deviation, rel=4 * error)
+
+
+@pytest.mark.parametrize("noise", [0, 1])
+def test_neither_misses_nor_noise_are_flicker(noise):
+    rng = np.random.default_rng(0)
+    scans, places = standing(rng, 200, 0.9)
+    assert flicker_noise(scans, rng.normal(places, noise)) == 0
+
+
+def test_no_spot_of_clutter_is_narrower_than_the_rounding_allows():
+    scans, places = standing(np.random.default_rng(0), 60)
+    free, held = (
+        clutter_spots(places, scans, np.full(len(scans), 400.0**-2), 400, least)[0][:, 2]
+        for least in (0, 2)
+    )
+    assert free.max() < 0.1
+    assert held.min() >= 2 * 0.5**0.5  # the kernels of one cell keep half of their variance
+
+
+def test_places_that_recur_by_rounding_have_not_come_back_late():
+    rng = np.random.default_rng(0)
+    scans, places = standing(rng, 200)
+    rounded = rng.normal(places, 0.5).round()
+    assert [returns_late(1.0 * scans, rounded, grid) for grid in (0, 1)] == [True, False]
+
+
+def test_scans_that_are_seen_from_afar_are_no_turns_of_an_antenna():
+    rng = np.random.default_rng(0)
+    scans, places = standing(rng, 100)
+    assert sweep_period(1.0 * scans, rng.normal(places + 2000, 1), [np.zeros((2, 1))]) is None

@@ -97,6 +97,8 @@ def read_unknown(
     reading = read_parts(_with_models(with_frame_rate(reader, sheets[0]), sheets), sheets)
     if reading.reader.frame_rate and reader.frame_step == 1:
         reading = _with_frame_step(reading, sheets)
+    if reading.is_boxes:  # each frame shows all that are in view
+        timing = timing or "scans"
     recording = reading.recording
     found = {
         name: Timing(timing) if timing else timing_of(recording, name, reading.is_geographic)

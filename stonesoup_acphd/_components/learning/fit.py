@@ -195,7 +195,9 @@ def timing_of(recording: Recording, name: str, is_geographic: bool = False) -> T
     if not coverage.has_places or len(np.unique(times)) < 10:
         return Timing("scans")
     is_own = is_uneven(*np.unique(times, return_counts=True), 0.15)
-    if not is_own and not (returns_late(times, places) and _are_likelier_reports(recording, name)):
+    if not is_own and not (
+        returns_late(times, places, coverage.grid) and _are_likelier_reports(recording, name)
+    ):
         return Timing("scans")
     centres = (
         [sensor]

@@ -20,6 +20,7 @@ from stonesoup.types.angle import Angle
 from stonesoup.types.detection import Detection
 
 from ..._maths.arrays import Array, Index
+from ..._maths.fitting.grain import digits_noise, flicker_noise
 from .. import checks, models
 from ..evidence.cells import numbers_of
 from ..sensing.measurements import MeasurementSet, size_of
@@ -29,6 +30,9 @@ from ..sensing.sensors import named_scans, sensor_of
 from ..tracking.tracker import CPHDTracker
 
 Scans = list[tuple[datetime, Scan | MeasurementSet]]
+
+_FINEST = 1e-6
+"""The least noise of values that are not rounded, as a share of their span."""
 
 
 class NothingToLearnError(ValueError):
@@ -58,7 +62,7 @@ class Coverage(NamedTuple):
     model: Any
     bounds: Array  # (p, 2)
     angles: tuple[int, ...]
-    finest: Array  # (p,), the least standard deviation that the digits allow
+    finest: Array  # (p,), the least standard deviation that the rounding of the values allows
     lever: float  # the typical range, which turns an angle into a length
     is_moving: bool
     looks: int
@@ -69,6 +73,11 @@ class Coverage(NamedTuple):
     def has_places(self) -> bool:
         """Whether its detections give a position, not only a direction."""
         return bool(np.isfinite(self.lever))
+
+    @property
+    def grid(self) -> float:
+        """The finer step, as a length, to which its level positions are rounded."""
+        return float(np.sqrt(12) * (self.finest * self.levers(0.0))[:2].min())
 
     def levers(self, guess: float) -> Array:
         """Return the length (p,) of a unit of each measured value; directions take a ``guess``."""
@@ -285,9 +294,9 @@ class Recording:
         part.share, part.coverages = self.share * share, {}
         for name, whole in self.coverages.items():
             if name in names:
-                own = part._coverage(name, whole.model)
+                own = part._coverage(name, whole.model, whole.finest)
                 bounds = own.bounds if share < 1 else whole.bounds
-                part.coverages[name] = own._replace(bounds=bounds, finest=whole.finest)
+                part.coverages[name] = own._replace(bounds=bounds)
         return part
 
     def with_scans(self, scans: Sequence[MeasurementSet]) -> "Recording":
@@ -308,7 +317,7 @@ class Recording:
                 places[:, columns] = states[self.mapping]
         return Look(measured, places, run)
 
-    def _coverage(self, name: str, model: Any) -> Coverage:
+    def _coverage(self, name: str, model: Any, finest: Array | None = None) -> Coverage:
         looks = self.of(name)
         filled = [look for look in looks if look.size]
         if len(sizes := sorted({len(look.measured.points) for look in filled})) > 1:
@@ -331,16 +340,14 @@ class Recording:
         if not angles:  # a lone target on a line still has room beside it
             bounds[:2] += np.outer(np.maximum(0.1 * spans[:2].max() - spans[:2], 0), [-0.5, 0.5])
         bounds += np.outer(np.diff(bounds).ravel() == 0, [-0.5, 0.5])
-        gaps = [np.diff(np.unique(row)) for row in points]
-        digits = np.array([gap.min() * (len(gap) > 10) if len(gap) else 0 for gap in gaps])
         ranges = np.linalg.norm(np.hstack([look.places[:2] for look in filled]) - centres, axis=0)
         seconds = sum(
             checks.elapsed(own[0].measured.timestamp, own[-1].measured.timestamp).total_seconds()
             for own in ([*same] for _, same in groupby(looks, attrgetter("run")))
         )
-        finest = np.maximum(
-            digits / np.sqrt(12), 1e-6 * np.minimum(np.diff(bounds).ravel(), 2 * extent_of(points))
-        )
+        if finest is None:
+            least = _FINEST * np.minimum(np.diff(bounds).ravel(), 2 * extent_of(points))
+            finest = np.maximum(_rounding_noise(filled, points, bool(angles)), least)
         return Coverage(
             model,
             bounds,
@@ -352,6 +359,18 @@ class Recording:
             points.shape[1],
             seconds,
         )
+
+
+def _rounding_noise(looks: list[Look], points: Array, has_angles: bool) -> Array:
+    """Return the deviation (p,) that rounding gives the points (p, n) of one sensor's looks."""
+    if has_angles or len(points) < 2:
+        return digits_noise(points)
+    scans = np.arange(len(looks)).repeat([look.size for look in looks])
+    digits, level = digits_noise(points), slice(2)
+    unseen = digits[level].max()  # for an axis along which there are too few values to tell
+    digits[level] = np.where(digits[level], digits[level], unseen)
+    digits[level] = digits[level].clip(flicker_noise(scans, points[level]))
+    return digits
 
 
 def _values(detection: Detection) -> list[float]:

@@ -13,19 +13,20 @@ _MOST_SPOTS = 2000
 
 
 def clutter_spots(
-    places: Array, scans: Index, even: Array, extent: float
+    places: Array, scans: Index, even: Array, extent: float, least: float
 ) -> tuple[Array, float, float]:
     """Fit an even density plus kernels of several widths around the detections of far-off scans.
 
-    ``even`` is the even density at each detection. Returns rows of a place, a width and a count;
-    the count that is spread evenly; and the gain in log likelihood, each detection being held out.
-    There are no rows if the kernels do not pay for their weights.
+    ``even`` is the even density at each detection, and no width is below ``least``. Returns rows
+    of a place, a width and a count; the count that is spread evenly; and the gain in log
+    likelihood, each detection being held out. There are no rows if the kernels do not pay for their
+    weights.
     """
     ndim, count = places.shape
     none = np.zeros((0, ndim + 2)), float(count), 0.0
     if count < 20 or np.ptp(scans) < 2 * APART:
         return none
-    widths = extent * 0.05 / 3.0 ** np.arange(7)
+    widths = np.unique((extent * 0.05 / 3.0 ** np.arange(7)).clip(least))[::-1]
     densities = np.array(
         [even, *(_held_out(places, scans, width, even.mean()) for width in widths)]
     )

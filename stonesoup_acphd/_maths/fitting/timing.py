@@ -9,6 +9,8 @@ from ..compiling import compiled
 
 _SAMPLE = 600
 """The detections whose neighbours are looked up."""
+_LEAST_STAMPS = 1.5
+"""A turn lasts longer than so many steps between two times. One of a single step is a scan."""
 
 
 def later_neighbours(times: Array, places: Array, count: int) -> tuple[Array, Array]:
@@ -50,19 +52,18 @@ def is_uneven(times: Array, counts: Index, tolerance: float) -> bool:
     return bool(np.mean(counts == 1) > 0.7 and is_even.mean() < 0.7)
 
 
-def returns_late(times: Array, places: Array) -> bool:
+def returns_late(times: Array, places: Array, grid: float) -> bool:
     """Tell whether things come back only after many of the times, so that these are no scans.
 
     In clutter, the nearest of k times as many detections is sqrt(k) times as near; for targets in
     most scans it is no nearer. It is far nearer only once their next detections come within reach.
+    Places that are rounded to a ``grid`` are not known to be nearer than that.
     """
     per_time = len(times) / len(np.unique(times))
     horizons = _horizons(len(times), round(3 * per_time))
+    distances = {size: later_neighbours(times, places, size)[1] for size in horizons or [1]}
     reach = np.array(
-        [
-            np.quantile(later_neighbours(times, places, h)[1], [0.4, 0.7]) * np.sqrt(h)
-            for h in horizons or [1]
-        ]
+        [np.quantile(own.clip(grid), [0.4, 0.7]) * np.sqrt(size) for size, own in distances.items()]
     )
     return bool((reach.min(axis=0) < 0.3 * reach[0]).any())
 
@@ -78,13 +79,15 @@ def sweep_period(times: Array, places: Array, centres: list[Array]) -> float | N
     """Return the period of an antenna that turns at one of some ``centres``, or None.
 
     A detection's neighbours in space come a period later, and the bearing follows the time.
+    That shows only if a turn has several of the times.
     """
     best, period = 0.0, 0.0
+    shortest = _LEAST_STAMPS * np.median(np.diff(np.unique(times)))
     for size in _horizons(len(times), 2):
         lags = np.sort(later_neighbours(times, places, size)[0])
         alike = lags.searchsorted(1.1 * lags, side="right") - np.arange(len(lags))
         share, guess = alike.max() / len(lags), lags[alike.argmax() + alike.max() // 2]
-        if share > best and (found := _follows(times, places, centres, guess)):
+        if share > best and (found := _follows(times, places, centres, guess)) > shortest:
             best, period = share, found
     return float(period) if best > 0.15 else None
 

@@ -80,7 +80,8 @@ class FalseAlarms(NamedTuple):
         if coverage.is_moving:
             ranges = places[:2].T - centres[own]
             extent = 2 * float(np.linalg.norm(ranges, axis=1).max())
-        spots, left, gain = clutter_spots(places, scans, 1 / (volume * stretches), extent)
+        least = coverage.grid / math.sqrt(2 * math.pi)  # its peak is then a cell's own density
+        spots, left, gain = clutter_spots(places, scans, 1 / (volume * stretches), extent, least)
         if not len(spots):
             return 0.0, self
 

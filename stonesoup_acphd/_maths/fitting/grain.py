@@ -1,0 +1,47 @@
+"""The noise that rounding gives to positions.
+
+Rounded positions recur exactly, so their likelihood grows without bound as a density narrows.
+No density that is fitted to them may be narrower than this noise.
+"""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Index, Matrix, Vector
+
+_MANY = 10
+"""Fewer steps between the values of an axis may be the distances between lanes."""
+
+
+def digits_noise(points: Matrix) -> Vector:
+    """Return the deviation (p,) that the last digit gives each row of some values (p, n).
+
+    It is zero for a row with too few values to show that.
+    """
+    gaps = [np.diff(np.unique(row)) for row in points]
+    steps = np.array([own.min() if len(own) > _MANY else 0.0 for own in gaps])
+    return steps / np.sqrt(12)
+
+
+def flicker_noise(scans: Index, places: Matrix) -> float:
+    """Return the deviation along an axis that places (2, n) have from stepping to and fro.
+
+    This shows a grid that the digits do not: a detector's pyramid, or a radar's bins in x and y.
+    A still thing that is at the far end of a step s with a chance q has the variance q (1 - q) s^2,
+    and q (1 - q) is also its chance to be at one place, then at the other, and then back.
+    """
+    cells = np.unique(places[0] + 1j * places[1], return_inverse=True)[1]
+    visits = cells * (scans.max() + 3) + scans
+    away = (np.isin(visits + 2, visits) & ~np.isin(visits + 1, visits)).nonzero()[0]
+    if not len(away):
+        return 0.0
+    apart = 3 * np.ptp(places, axis=1).max() or 1.0
+    points = np.vstack([places, apart * scans]).T
+    tree = cKDTree(points, balanced_tree=False)
+    steps, others = tree.query(points[away] + [0, 0, apart])
+    spacings = tree.query(points[away], [2])[0][:, 0]
+    is_same_thing = (scans[others] == scans[away] + 1) & (steps < spacings / 2)
+    is_on_the_grid = np.bincount(cells)[cells[others]] > 1
+    if not len(steps := steps[is_same_thing & is_on_the_grid]):
+        return 0.0
+    return float(np.median(steps) * np.sqrt(len(steps) / len(scans) / 2))
