@@ -87,15 +87,43 @@ def test_the_spread_is_found_in_any_units_and_at_any_origin():
     assert other.spread == pytest.approx(1e3 * near.spread)
 
 
-@pytest.mark.parametrize("jitter", [0, 0.02])
-def test_a_box_that_comes_twice_is_linked_twice(jitter):
+def doubled(jitter):
+    """Return boxes of which a fifth come again, with a lower score."""
     table, rng = made(walkers), np.random.default_rng(1)
     again = np.flatnonzero((table["who"] >= 0) & (rng.random(len(table["who"])) < 0.2))
     seconds = {title: cells[again] for title, cells in table.items()}
-    for title in "left", "top":
-        seconds[title] = rng.normal(seconds[title], jitter * seconds["height"])
-    both = {title: np.append(table[title], seconds[title]) for title in table}
-    assert linked_idf1(ac.link_table(both)) > 0.97
+    for title, side in ("left", "width"), ("top", "height"):
+        seconds[title] = rng.normal(seconds[title], jitter * seconds[side])
+        seconds[side] = seconds[side] * rng.lognormal(0, jitter, len(again))
+    seconds["score"] = 0.9 * seconds["score"]
+    order = np.append(table["frame"], seconds["frame"]).argsort(kind="stable")
+    return {title: np.append(table[title], seconds[title])[order] for title in table}
+
+
+@pytest.mark.parametrize("jitter", [0, 0.02, 0.05])
+def test_a_box_of_any_size_that_comes_twice_is_linked_twice(jitter):
+    assert linked_idf1(ac.link_table(doubled(jitter))) > 0.97
+
+
+@pytest.mark.parametrize(("table", "extent"), [(made(walkers), None), (doubled(0.02), 0)])
+def test_each_box_stands_by_itself_if_none_comes_twice_or_the_user_says_so(table, extent):
+    assert ac.fit_tracker(table, extent=extent).updater.evidence[0].overlap is None
+
+
+@pytest.mark.parametrize("flags", ["", "--smooth"])
+def test_doubles_go_into_a_config_and_a_checkpoint(here, command, flags):
+    table = doubled(0.03)
+    write(here / "in.csv", table)
+    _, alone, said = command(f"track in.csv --out - {flags}")
+    assert re.search(r"doubles +boxes that overlap by \d+%", said)
+    assert len({row["track_id"] for row in rows_of(alone)}) == 8
+    assert command("fit in.csv --out fitted.yaml")[0] == 0
+
+    line = f"track in.csv --config fitted.yaml --out - --checkpoint saved --resume {flags}"
+    write(here / "in.csv", {title: own[table["frame"] < 40] for title, own in table.items()})
+    assert command(line)[0] == 0
+    write(here / "in.csv", table)
+    assert command(line)[1] == alone
 
 
 def test_one_of_two_sensors_is_found_to_give_clusters():

@@ -44,6 +44,7 @@ _REMARKS = {
     "spots": "Where they gather: the place, its standard deviation and its rate.",
     "evidence": "What the detections tell besides their places.",
     "spread_weight": "The points that this spread is worth beside a target's own.",
+    "overlap": "Boxes with this intersection over union are one target's.",
     "logs": "The log likelihood ratio of a target to a false alarm, at each of the values.",
     "ghosts": "The share of new tracks that are false detections which recur.",
     "prob_detect": "The chance of a detection in one scan, or a target's reports a second.",
@@ -163,6 +164,12 @@ def _evidence(found: Fit, scale: Scale) -> Iterator[tuple[str, str]]:
     task, cues = found.settings.task, found.settings.evidence.as_used()
     for cue in cues:
         yield _cue(cue, scale)
+    if task.box and task.box.overlap:
+        yield (
+            "doubles",
+            f"boxes that overlap by {task.box.overlap:.0%} or more are one target's; "
+            "--extent 0 takes each by itself",
+        )
     used = {column for cue in cues for column in columns_of(cue)}
     tried = [*task.roles.named, *task.suggested.strength, *task.suggested.trait]
     if unused := [repr(column) for column in tried if column not in {*used, COUNT}]:

@@ -19,9 +19,9 @@ from ..sensing.measurements import MeasurementSet
 from ..sensing.rows import columns_in
 from .cells import numbers_of
 from .extent import Extent
-from .gathering import clustered
+from .gathering import clustered, with_doubles_as_one
 from .strengths import Strength
-from .traits import BoxSize, Described, Identity, TraitModel
+from .traits import BoxSize, Cells, Described, Identity, TraitModel
 
 Cue = Strength | TraitModel
 
@@ -103,6 +103,13 @@ class Cues:
             raise ValueError(f"evidence can have only one {kind.__name__}")
         return found[0] if found else None
 
+    def undoubled(self, scan: MeasurementSet) -> MeasurementSet:
+        """Return a scan with one box for each target, if boxes may come twice."""
+        if self.box is None or self.box[0].overlap is None:
+            return scan
+        strengths = self._strengths(scan, columns_in(scan.detections))
+        return with_doubles_as_one(scan, self.box[0], strengths)
+
     def clustered(self, scan: MeasurementSet, kernels: Kernels, chances: Vector) -> MeasurementSet:
         """Share out a scan's points, with the help of kernels that have some chances to be seen."""
         if self.extent is None:
@@ -132,14 +139,19 @@ class Cues:
 
         parts = [cue.beliefs(cells, seconds, names) for cue, _ in self.traits]
         beliefs = np.concatenate(parts or [np.zeros((0, count))]) if len(parts) != 1 else parts[0]
-        strengths, may_start = np.zeros(count), None
-        for cue in self.strengths:
-            if cue.sensor is None or cue.sensor == scan.sensor:
-                _add_log_ratios(strengths, cue, numbers_of(cells(cue.column)))
+        strengths, may_start = self._strengths(scan, cells), None
         if self.real_share < 1:  # a new target may be a ghost
             beliefs, allowed = with_ghosts(beliefs, strengths, self.real_share, self._least_start)
             may_start = allowed if self._least_start else None
         return Clues(self.plan, beliefs, strengths, self._scaling, names, may_start)
+
+    def _strengths(self, scan: MeasurementSet, cells: Cells) -> Vector:
+        """Return the log likelihood ratio of each detection."""
+        strengths = np.zeros(len(scan.detections))
+        for cue in self.strengths:
+            if cue.sensor in (None, scan.sensor) and len(own := cells(cue.column)):
+                _add_log_ratios(strengths, cue, numbers_of(own))
+        return strengths
 
     def _miss(self, column: str, cells: Sequence[Any]) -> None:
         """Warn, once, of a column that no detection has had."""

@@ -4,13 +4,17 @@ import numpy as np
 
 from ..._maths.algebra.gaussian import Kernels
 from ..._maths.algebra.inversion import tangents
-from ..._maths.arrays import Index, Matrix, Stack, largest, span
+from ..._maths.arrays import Index, Matrix, Stack, Vector, largest, span
 from ..._maths.extents.clumps import clumps_of, extents_of
+from ..._maths.extents.overlaps import overlapping, strongest_of
 from ..._maths.extents.sharing import Claimants, Sharing, are_plain, clusters_of
 from .. import checks, models
 from ..sensing import clusters
 from ..sensing.measurements import MeasurementSet
+from ..sensing.rows import column_of
+from .cells import numbers_of
 from .extent import Extent, estimates_of, prior_of, spreads_of, tallies_of
+from .traits import BoxSize
 
 
 def clustered(
@@ -44,6 +48,25 @@ def clustered(
         clusters.TALLY: tallies_of(sets, are_plain(sharing.owners, clumps)).T.tolist(),
     }
     return clusters.as_clusters(like, centres, columns)
+
+
+def overlaps_in(scan: MeasurementSet, box: BoxSize) -> tuple[Index, Index, Vector]:
+    """Return the pairs of a scan's boxes that overlap much, and by how much."""
+    nothing = [None] * len(scan.detections)
+    sizes = [numbers_of(column_of(scan.detections, own) or nothing) for own in box.columns]
+    centres = np.zeros((2, len(nothing)))
+    for model, columns in scan.filled_groups:
+        states = models.implied_states(model, scan.points_of(columns))
+        centres[:, columns] = np.nan if states is None else states[[*box.mapping]]
+    return overlapping(centres, np.where(np.isfinite(centres), sizes, 0))
+
+
+def with_doubles_as_one(scan: MeasurementSet, box: BoxSize, strengths: Vector) -> MeasurementSet:
+    """Let the strongest of some boxes that overlap enough stand for them all."""
+    one, other, overlaps = overlaps_in(scan, box)
+    if not (is_double := overlaps >= box.overlap).any():
+        return scan
+    return clusters.with_heads_only(scan, strongest_of(one[is_double], other[is_double], strengths))
 
 
 def _states_of(extent: Extent, scan: MeasurementSet) -> Matrix | None:

@@ -17,6 +17,7 @@ from ..._maths.cue_values import (
     number_estimates,
     shapes_of,
 )
+from ..._maths.extents.overlaps import LEAST_OVERLAP
 from ..._maths.spelling import to_digits
 from ..._maths.traits import CLASS, NUMBER, ROWS, Trait
 from .. import checks
@@ -213,9 +214,16 @@ class BoxSize(TraitModel):
         doc="The width over the height, likewise. Its column is that of the width."
     )
     mapping: Sequence[int] = Property(default=(0, 2), doc="The state's position dimensions.")
+    overlap: float = Property(
+        default=None,
+        doc="Boxes of one scan that have this intersection over union, from 0.4 up, are one "
+        "target's. The strongest stands for them. By default each box stands by itself.",
+    )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        if self.overlap is not None:
+            checks.number("overlap", self.overlap, LEAST_OVERLAP, 1)
         for name in "height", "shape":
             if not checks.instance(name, getattr(self, name), NumericTrait).logarithmic:
                 raise ValueError(f"{name} must have logarithmic set to true")

@@ -309,7 +309,7 @@ def scans_for(
     for scan in scans:
         for model, _ in scan.filled_groups:
             _check_ndim(model, ndim)
-    return scans
+    return [*map(cues.undoubled, scans)] if (cues := cues_of(updater)) else scans
 
 
 def cues_of(updater: IntensityUpdater) -> Cues | None:

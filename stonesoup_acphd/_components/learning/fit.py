@@ -10,7 +10,9 @@ import numpy as np
 from ..._maths.fitting.timing import is_uneven, returns_late, sweep_period
 from .. import checks
 from ..evidence.cues import box_of, extent_among
+from ..evidence.traits import BoxSize
 from ..filtering.proposals.mixture import GaussianMixtureUpdater
+from ..mixins import changed
 from ..sensing.clusters import COUNT
 from ..sensing.measurements import MeasurementSet, size_of
 from ..sensing.probabilities import DetectionRate
@@ -20,7 +22,13 @@ from ..tracking.tracker import CPHDTracker
 from .adapting import adapted
 from .learner import first_score, learn
 from .parts.cue_choice import box_guess
-from .parts.extent_choice import ExtentChoice, chosen_extent, clustered_recording
+from .parts.extent_choice import (
+    ExtentChoice,
+    chosen_extent,
+    chosen_overlap,
+    clustered_recording,
+    undoubled_recording,
+)
 from .parts.roles import Roles
 from .recording import NothingToLearnError, Recording, Scans
 from .rounding import rounded
@@ -114,19 +122,31 @@ def fit(
         or (can_override and not recording.has_own_noise)
     )
     roles.check(recording.titles)
+    box = _box_choice(recording, start, roles)
+    recording = undoubled_recording(recording, box) if box and box.overlap else recording
     extent, grouping = _extent_choice(recording, start, roles.extent, is_reports)
     recording = clustered_recording(recording, extent) if extent else recording
     scales = scales_of(recording, is_reports)
     task = Task(
         recording, scales, is_reports, has_echoes, start, frozenset(known), learns_noise, is_radar
     )
-    task = _with_evidence(task._replace(extent=extent), roles)
+    task = _with_evidence(task._replace(box=box, extent=extent), roles)
     finds_echoes = not (still_things or is_radar or is_reports or task.box)
     _, settings, tracks, _ = learn(task, finds_echoes, advance)
     overrides = learns_noise and recording.has_own_models and not is_posed_by_reader
     if start is not None:
         return Fit(adapted(start, settings, overrides), settings, tracks)
     return Fit(settings.tracker(recording, overrides), settings, tracks, grouping)
+
+
+def _box_choice(recording: Recording, start: CPHDTracker | None, roles: Roles) -> BoxSize | None:
+    """Settle whether the detections are boxes, and whether some of those come twice."""
+    if start is not None:
+        return box_of(start.updater.evidence)
+    if not roles.is_boxes:
+        return None
+    box = box_guess(recording)
+    return changed(box, overlap=chosen_overlap(recording, box)) if roles.extent is None else box
 
 
 def _extent_choice(
@@ -146,12 +166,11 @@ def _extent_choice(
 def _with_evidence(task: Task, roles: Roles) -> Task:
     """Settle which columns are tried. A given tracker gets only those that the user names."""
     if task.given:
-        return task._replace(roles=roles, box=box_of(task.given.updater.evidence))
-    box = box_guess(task.recording) if roles.is_boxes else None
+        return task._replace(roles=roles)
     suggested = roles.suggested(task.recording.titles)
     if task.extent:  # false clusters have few points
         suggested = suggested._replace(strength=[*suggested.strength, COUNT])
-    return task._replace(roles=roles, suggested=suggested, box=box)
+    return task._replace(roles=roles, suggested=suggested)
 
 
 def checked_recording(runs: Sequence[Scans], start: CPHDTracker | None) -> Recording:

@@ -11,7 +11,7 @@ import numpy as np
 from stonesoup.types.angle import Angle
 from stonesoup.types.detection import Detection
 
-from ..._maths.arrays import Index, Matrix, members, span
+from ..._maths.arrays import Index, Matrix, group, members, span
 from .. import models
 from .measurements import MeasurementSet, ModelGroup
 from .rows import Rows, column_of, some_of, times_of, titles_of
@@ -67,14 +67,18 @@ def cells_within(detections: Sequence[Detection], title: str, at: Sequence[int])
 def with_equals_as_one(scan: MeasurementSet) -> MeasurementSet:
     """Make a cluster of equal reports, which several receivers can pass on."""
     _, firsts, index = np.unique(scan.points, axis=1, return_index=True, return_inverse=True)
-    if len(firsts) == len(scan.detections):
+    return with_heads_only(scan, firsts[index.ravel()])
+
+
+def with_heads_only(scan: MeasurementSet, heads: Index) -> MeasurementSet:
+    """Let some detections stand for the others, given the one that each goes with."""
+    kept, owners = group(heads)
+    if len(kept) == len(heads):
         return scan
-    kept = np.sort(firsts)
-    heads = scan.take(kept)
-    if isinstance(rows := heads.detections, Rows):  # a user's own objects stay as they are
-        points = points_by(kept.searchsorted(firsts[index.ravel()]), scan.detections)
-        rows.columns = {**rows.columns, POINTS: points}
-    return heads._replace(given=kept)
+    own = scan.take(kept)
+    if isinstance(rows := own.detections, Rows):  # a user's own objects stay as they are
+        rows.columns = {**rows.columns, POINTS: points_by(owners, scan.detections)}
+    return own._replace(given=kept if scan.given is None else scan.given[kept])
 
 
 def blurs_of(scan: MeasurementSet) -> Matrix:

@@ -237,6 +237,17 @@ def test_a_large_box_is_followed_through_noise_that_would_lose_a_small_one(kind)
     assert ids[5:] == [{"1"}] * 10
 
 
+@every_filter
+def test_the_strongest_of_two_boxes_that_overlap_feeds_the_one_track(kind):
+    evidence = [ac.BoxSize(SIZES.height, SIZES.shape, overlap=0.7), AMPLITUDE]
+    subject = tracker(kind, birth=UNIFORM, clutter=ac.UniformClutter(0.1, BOX), evidence=evidence)
+    weak, strong = ({"height": 10, "width": 10, "amplitude": own} for own in (3, 4))
+    for k in range(8):
+        rows = (0, 0, weak), ((-1) ** k * 0.5, 0, strong), (0, 6, weak)
+        tracks = subject.update_tracker(*seen(k, *rows))[1]
+    assert sorted(own.state.detection.metadata["amplitude"] for own in tracks) == [3, 4]
+
+
 def ships(*spells):
     """Yield a report a second. A spell is its first and last second, its place and its name."""
     for k in range(max(last for _, last, *_ in spells)):
@@ -374,6 +385,7 @@ def test_a_column_that_no_detection_has_gets_a_warning():
         (lambda: ac.NumericTrait("a", 0, 0, 1), "spread must be above zero"),
         (lambda: ac.ClassTrait("a", shares={"car": 2}), "share of car"),
         (lambda: ac.BoxSize(AREA, AREA), "logarithmic"),
+        (lambda: ac.BoxSize(SIZES.height, SIZES.shape, overlap=70), "overlap must be"),
         (lambda: parts(evidence=AREA), "must be a list"),
         (lambda: parts(evidence=["area"]), "each of evidence must be a Strength"),
         (lambda: parts(evidence=[AREA, AREA]), "twice"),

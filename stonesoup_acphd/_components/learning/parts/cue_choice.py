@@ -123,9 +123,8 @@ def _refitted(task: Task, cue: Cue, tracks: Tracks) -> Cue:
         return changed(cue, rate=rounded(counts[counts > 0].mean(), 2)) if counts.any() else cue
     if isinstance(cue, BoxSize):
         pairs = zip((cue.height, cue.shape), _box_values(recording), strict=True)
-        return BoxSize(
-            *(fitted_number(*pair, tracks, unit, SIZE_NOISE).cue for pair in pairs), cue.mapping
-        )
+        height, shape = (fitted_number(*pair, tracks, unit, SIZE_NOISE).cue for pair in pairs)
+        return changed(cue, height=height, shape=shape)
     identity = fitted_class(cue, recording.cells(cue.column), tracks).cue
     is_step = np.diff(tracks.names) == 0
     lengths = np.linalg.norm(np.diff(tracks.states[recording.mapping[:2]]), axis=0)[is_step]

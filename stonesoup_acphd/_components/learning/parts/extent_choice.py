@@ -16,8 +16,10 @@ from ...._maths.extents.clumping import (
     recurrence,
     telling_distances,
 )
+from ...._maths.extents.overlaps import doubles_from
 from ...evidence.extent import Extent, prior_of, spreads_of, tallied_sets
-from ...evidence.gathering import clustered
+from ...evidence.gathering import clustered, overlaps_in, with_doubles_as_one
+from ...evidence.traits import BoxSize
 from ...sensing.clusters import TALLY
 from ..learner import start_score
 from ..recording import Look, NothingToLearnError, Recording, extent_of
@@ -28,6 +30,8 @@ from .false_alarms import places_and_stretches
 
 _SAMPLE, _LEAST_SCANS = 3000, 4
 """The points to which clumps are fitted, and the fewest scans that those are from."""
+_BOXES = 10_000
+"""Those among which doubles are sought."""
 _STARTS_APART = 3.0
 """The factor between the spreads from which that fit starts."""
 _OF_EQUALS = 1e-6
@@ -73,6 +77,18 @@ def chosen_extent(recording: Recording, spread: float | None) -> ExtentChoice:
 def clustered_recording(recording: Recording, extent: Extent) -> Recording:
     """Return the clusters of a recording, as each scan shows them with no help from tracks."""
     return recording.with_scans([clustered(extent, look.measured) for look in recording.looks])
+
+
+def chosen_overlap(recording: Recording, box: BoxSize) -> float | None:
+    """Return the overlap from which two boxes are one target's, or None if none come twice."""
+    looks = recording.looks[:: 1 + recording.size // _BOXES]
+    return doubles_from(np.concatenate([overlaps_in(own.measured, box)[2] for own in looks]))
+
+
+def undoubled_recording(recording: Recording, box: BoxSize) -> Recording:
+    """Return a recording with one box for each target. No strength is known yet to choose it by."""
+    scans = (with_doubles_as_one(own.measured, box, np.zeros(own.size)) for own in recording.looks)
+    return recording.with_scans([own._replace(given=None) for own in scans])
 
 
 def _of_a_sensor(whole: Recording, name: str) -> ExtentChoice:
