@@ -14,6 +14,8 @@ from .recording import Recording
 
 LEAST_HITS = 3
 """A track with fewer detections may be clutter, unless a filter has weighed it."""
+_MISSES = 2
+"""The looks of each sensor, at either end of a run, that a target may have been missed in."""
 _MOVED = 6.0
 """The standard errors by which a track must go to have moved."""
 _LEAST_REACH = 3.0
@@ -94,6 +96,15 @@ class Tracks:
     def is_free(self) -> Mask:
         """Whether each detection of the recording is on no track."""
         return np.bincount(self.rows, minlength=self.recording.size) == 0
+
+    @property
+    def seen_ends(self) -> Array:
+        """The share of each track's two ends that lie within its run, and are not cut off by it."""
+        runs, margin = self.recording.table.runs, _MISSES * len(self.recording.coverages)
+        firsts, lasts = self.looks[self.firsts], self.looks[self.lasts]
+        before = firsts - runs.searchsorted(runs[firsts])
+        after = runs.searchsorted(runs[lasts], side="right") - 1 - lasts
+        return np.mean([before > margin, after > margin], axis=0)
 
     def moving(self, variances: Mapping[str, Array], has_inertia: bool) -> "Tracks":
         """Return those that go further than the noise of their main sensor explains.

@@ -7,6 +7,10 @@ import pytest
 from scipy.special import logit
 
 from stonesoup_acphd._components.learning.parts.ghosts import ghosts_among
+from stonesoup_acphd._components.learning.recording import Recording
+from stonesoup_acphd._components.learning.tracks import Tracks
+
+from ...helpers import at, scan
 
 SCALES = {
     "probability": lambda scores: scores,
@@ -19,14 +23,15 @@ SCALES = {
 }
 
 
-def ghosts_of(groups, false, scale):
+def ghosts_of(groups, false, scale, seen_ends=1):
     """Return the share of ghosts in each group of tracks: (count, detections, low, high)."""
     rng = np.random.default_rng(0)
     sizes = np.concatenate([[size] * count for count, size, _, _ in groups])
     seen = [rng.uniform(low, high, count * size) for count, size, low, high in groups]
     values = scale(np.concatenate([*seen, rng.uniform(*false, 200)]))
     names, every = np.arange(len(sizes)).repeat(sizes), np.arange(len(values))
-    tracks = SimpleNamespace(rows=every[: len(names)], names=names, sizes=sizes)
+    ends = np.broadcast_to(seen_ends, len(groups)).repeat([own[0] for own in groups])
+    tracks = SimpleNamespace(rows=every[: len(names)], names=names, sizes=sizes, seen_ends=ends)
     knots = np.quantile(values, [0.01, 0.5, 0.99])
     found = ghosts_among(tracks, values, every >= len(names), knots, is_boxes=True)
     is_ghost = np.zeros(len(sizes)) if found is None else found.is_ghost
@@ -48,3 +53,21 @@ def test_the_same_tracks_are_ghosts_on_any_scale(name):
 def test_a_file_of_confident_detections_alone_has_no_ghosts(name):
     sure, brief = (20, 80, 0.85, 0.95), (10, 10, 0.65, 0.75)
     assert ghosts_of([sure, brief], (0.6, 0.7), SCALES[name]) == [0, 0]
+
+
+@pytest.mark.parametrize(("seen_ends", "share"), [([0.1, 0.6], 1), ([0, 0.2], 0), ([1, 1], 0)])
+def test_weak_tracks_are_ghosts_if_they_end_where_strong_ones_outlast_the_windows(seen_ends, share):
+    sure, weak = (40, 30, 0.8, 0.95), (80, 20, 0.01, 0.2)
+    assert ghosts_of([sure, weak], (0.01, 0.05), SCALES["probability"], seen_ends) == [0, share]
+
+
+def test_an_end_is_seen_unless_it_is_firstthe_edge_of_its_own_run():
+    runs = [
+        [(at(k), scan(at(k), [0, 0], [9, 9])) for k in range(first, first + 20)]
+        for first in (0, 50)
+    ]
+    spans = [range(20), range(1, 10), range(25, 33), range(34, 39)]
+    rows = np.concatenate([2 * np.array(own) + name % 2 for name, own in enumerate(spans)])
+    names = np.arange(4).repeat([*map(len, spans)])
+    tracks = Tracks(Recording(runs, None), names, rows, np.zeros((4, len(rows))))
+    assert tracks.seen_ends.tolist() == [0, 0.5, 1, 0.5]

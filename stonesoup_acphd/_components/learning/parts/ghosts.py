@@ -29,6 +29,9 @@ ghosts. If they are fewer, the weak detections have been left out already."""
 _FEW = 4
 _SHORTER = 2.0
 """Weak tracks are ghosts, and not faint targets, if the others last so many times as long."""
+_LEAST_SEEN = 1 / 3
+"""The least share of a life that the windows are taken to show. Of targets that outlast them, the
+faint ones would else seem short-lived by a few breaks."""
 _SPARSE, _FITFUL = 0.4, 0.7
 """A reflection has less than that share of the usual points, in less than this of the scans."""
 
@@ -97,9 +100,16 @@ def ghosts_among(
     ghosts, kinds = _parted(sample, ways, math.inf)
     if is_confidence and rises and knots[0] >= 0 and ghosts.share < _MOST:
         ghosts, kinds = _parted(sample, ways, _CONFIDENT * knots[-1])
-    if ghosts.is_ghost.sum() < _FEW or kinds.real_size < _SHORTER * kinds.ghost_size:
+    if ghosts.is_ghost.sum() < _FEW:
         return None
-    return ghosts
+    real_life = _life(kinds.real_size, tracks.seen_ends[~ghosts.is_ghost])
+    ghost_life = _life(kinds.ghost_size, tracks.seen_ends[ghosts.is_ghost])
+    return ghosts if real_life >= _SHORTER * ghost_life else None
+
+
+def _life(size: float, seen_ends: Vector) -> float:
+    """Return the detections in the whole life of tracks that have some mean size in the windows."""
+    return size / max(seen_ends.sum() / max(len(seen_ends), 1), _LEAST_SEEN)
 
 
 def _parted(sample: _Sample, ways: tuple[float, float], highest: float) -> tuple[Ghosts, _Kinds]:
