@@ -99,6 +99,29 @@ def pacing(rng):
     return table_of(scans)
 
 
+def binned(rng):
+    """Two people cross before a radar, which gives its coarse bins of range and sine as x and y."""
+    scans, phases = [], rng.uniform(0, 6, 2)
+    for k in range(80):
+        sway = np.sin(k / np.array([17, 20]) + phases)
+        centres = np.c_[[-1.5, 1.5] * sway, 4 + 2 * sway]
+        scans.append(
+            clouds(rng, centres, 0.1, rng.poisson(20, 2)) + strays(rng, 3, [-4, 1], [4, 7])
+        )
+    table = table_of(scans)
+    ranges = np.hypot(table["x"], table["y"])
+    sines, ranges = np.round(16 * table["x"] / ranges) / 16, np.round(ranges / 0.1) * 0.1
+    return table | {"x": ranges * sines, "y": ranges * np.sqrt(1 - sines**2)}
+
+
+def stepping(rng):
+    """One person, whose centre jitters, takes a few steps among false alarms."""
+    centres = rng.normal(np.outer(np.arange(40), [0.04, 0.01]), 0.08)
+    return table_of(
+        clouds(rng, [own], 0.15, rng.poisson(10, 1)) + strays(rng, 2, -4, [4, 4]) for own in centres
+    )
+
+
 def doubles(rng):
     """A detector finds eight animals, and one in five of its detections twice."""
     places, steps, scans = rng.uniform(0, 600, (8, 2)), rng.normal(0, 3, (8, 2)), []

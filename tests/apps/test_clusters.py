@@ -87,6 +87,24 @@ def test_the_spread_is_found_in_any_units_and_at_any_origin():
     assert other.spread == pytest.approx(1e3 * near.spread)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_clouds_that_fill_a_radars_bins_are_no_lattice_of_targets(seed):
+    table = clustered.binned(np.random.default_rng(seed))
+    assert extents_of(ac.fit_tracker(table))[0].spread == pytest.approx(0.12, rel=0.5)
+
+
+@pytest.mark.parametrize("scene", clustered.OF_POINTS)
+def test_point_targets_that_keep_together_stay_apart_in_whole_pixels(scene):
+    table = made(scene)
+    table |= {axis: np.round(5 * table[axis]) for axis in "xy"}
+    assert not extents_of(ac.fit_tracker(table))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_cloud_that_goes_only_a_short_way_is_a_target(seed):
+    assert linked_idf1(ac.link_table(clustered.stepping(np.random.default_rng(seed)))) > 0.95
+
+
 def doubled(jitter):
     """Return boxes of which a fifth come again, with a lower score."""
     table, rng = made(walkers), np.random.default_rng(1)

@@ -11,7 +11,7 @@ from scipy.stats import multivariate_normal, norm
 
 from stonesoup_acphd._maths.fitting.chains import Chains, Channels, Moves, log_likelihoods
 from stonesoup_acphd._maths.fitting.density import clutter_spots
-from stonesoup_acphd._maths.fitting.grain import digits_noise, flicker_noise
+from stonesoup_acphd._maths.fitting.grain import cell_noise, digits_noise, flicker_noise
 from stonesoup_acphd._maths.fitting.links import (
     commonest,
     likeliest_links,
@@ -265,6 +265,15 @@ def test_neither_misses_nor_noise_are_flicker(noise):
     rng = np.random.default_rng(0)
     scans, places = standing(rng, 200, 0.9)
     assert flicker_noise(scans, rng.normal(places, noise)) == 0
+
+
+@pytest.mark.parametrize("sides", [(1, 1), (0.5, 1.5)])
+def test_a_filled_grid_has_about_the_deviation_of_its_cells(sides):
+    places = np.random.default_rng(0).uniform(0, 30, (2, 6000))
+    rounded = np.round(places / np.c_[[*sides]]) * np.c_[[*sides]]
+    # A disc that holds nine points of a lattice has the area of six to ten cells.
+    assert cell_noise(rounded) == pytest.approx((np.prod(sides) / 12) ** 0.5, rel=0.15)
+    assert cell_noise(places) == 0
 
 
 def test_no_spot_of_clutter_is_narrower_than_the_rounding_allows():

@@ -82,6 +82,9 @@ def learn(task: Task, finds_echoes: bool, advance: Advance) -> Scored:
         best = _best([best, *rivals, *_from_the_strongest(best.settings, part, advance)])
     if task.has_echoes:
         best = _or_from_a_map(best, few, advance)
+    if finds_echoes and task.extent and not (best.tracks or best.settings.has_map):
+        # The clusters keep to no place, so they are targets that go too short a way to show it.
+        best = scored(best.settings.under(task._replace(has_echoes=False)), part, advance)
     if best.tracks:  # what is rare shows better once the modes are right
         settings = best.settings.updated(best.tracks, best.is_false)
         best = scored(settings.opened().knockable(), part, advance)
@@ -231,16 +234,17 @@ def _check_for_targets(best: Scored, advance: Advance) -> None:
         kinematics=settings.kinematics._replace(price=0),
         evidence=CueChoice(),
     )
-    has_map = any(own.spots is not None for own in alone.false_alarms.values())
     if best.tracks:
         needed = scored(alone, part, advance).score + _EVIDENCE
         score = best.score + settings.sightings.of_timing(best.tracks)
-        if score <= needed and settings.task.has_echoes and not has_map:  # slow ones count too
+        if (
+            score <= needed and settings.task.has_echoes and not alone.has_map
+        ):  # slow ones count too
             plain = settings.under(settings.task._replace(has_echoes=False))
             score = scored(plain, part, advance).score
         if score > needed:
             return
-    if has_map:
+    if alone.has_map:
         raise NoTargetsError(
             "nothing moves like a target, and things that never move count as clutter"
         )
@@ -250,9 +254,7 @@ def _check_for_targets(best: Scored, advance: Advance) -> None:
 def _with_whole_map(best: Scored, advance: Advance) -> Scored:
     """Draw a map of the clutter anew from the whole recording, since the windows show only part."""
     settings, whole = best.settings, best.settings.task.recording
-    if best.tracks.recording is whole or all(
-        own.spots is None for own in settings.false_alarms.values()
-    ):
+    if best.tracks.recording is whole or not settings.has_map:
         return best
     found = scored(settings, whole, advance)
     return found._replace(settings=settings.with_clutter(whole, found.is_false))

@@ -302,10 +302,19 @@ class Recording:
     def with_scans(self, scans: Sequence[MeasurementSet]) -> "Recording":
         """Return a recording of the same looks, each with other detections."""
         looks = [
-            self._look(scan.timestamp, scan, None, look.run)
+            self._look(scan.timestamp, scan._replace(given=None), None, look.run)
             for scan, look in zip(scans, self.looks, strict=True)
         ]
         return self.part(looks, 1.0)
+
+    def no_finer_than(self, noise: float) -> "Recording":
+        """Return the same recording, but with a least deviation for all that is measured."""
+        coarser = copy.copy(self)
+        coarser.coverages = {
+            name: own._replace(finest=own.finest.clip(noise))
+            for name, own in self.coverages.items()
+        }
+        return coarser
 
     def _look(self, time: datetime, scan: Scan | MeasurementSet, model: Any, run: int) -> Look:
         measured = (

@@ -112,6 +112,11 @@ class Settings(NamedTuple):
         )
 
     @property
+    def has_map(self) -> bool:
+        """Whether the false alarms of any sensor gather at fixed places."""
+        return any(own.spots is not None for own in self.false_alarms.values())
+
+    @property
     def guesses(self) -> frozenset[str]:
         """The names of the values that the data do not settle."""
         return self.kinematics.guesses | self.sightings.guesses | self.lives.guesses

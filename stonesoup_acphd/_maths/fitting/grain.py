@@ -11,6 +11,8 @@ from ..arrays import Index, Matrix, Vector
 
 _MANY = 10
 """Fewer steps between the values of an axis may be the distances between lanes."""
+_AROUND = 8
+"""The cells about one, over which their area is averaged, so that they may be oblong."""
 
 
 def digits_noise(points: Matrix) -> Vector:
@@ -31,7 +33,8 @@ def flicker_noise(scans: Index, places: Matrix) -> float:
     and q (1 - q) is also its chance to be at one place, then at the other, and then back.
     """
     cells = np.unique(places[0] + 1j * places[1], return_inverse=True)[1]
-    visits = cells * (scans.max() + 3) + scans
+    visits, kept = np.unique(cells * (scans.max() + 3) + scans, return_index=True)
+    scans, places, cells = scans[kept], places[:, kept], cells[kept]  # equal points count once
     away = (np.isin(visits + 2, visits) & ~np.isin(visits + 1, visits)).nonzero()[0]
     if not len(away):
         return 0.0
@@ -45,3 +48,17 @@ def flicker_noise(scans: Index, places: Matrix) -> float:
     if not len(steps := steps[is_same_thing & is_on_the_grid]):
         return 0.0
     return float(np.median(steps) * np.sqrt(len(steps) / len(scans) / 2))
+
+
+def cell_noise(places: Matrix) -> float:
+    """Return the deviation within a cell of the grid that the places (2, n) of moving things fill.
+
+    It is zero unless most of them recur. Those of still things do with no grid.
+    """
+    cells, counts = np.unique(places[0] + 1j * places[1], return_counts=True)
+    if 2 * counts[counts > 1].sum() <= counts.sum() or len(cells) <= _AROUND:
+        return 0.0
+    points = np.column_stack([cells.real, cells.imag])
+    reaches = cKDTree(points).query(points, [_AROUND + 1])[0][:, 0]
+    area = np.pi * np.median(reaches.repeat(counts)) ** 2 / _AROUND
+    return float(np.sqrt(area / 12))

@@ -55,7 +55,7 @@ def test_a_file_of_confident_detections_alone_has_no_ghosts(name):
     assert ghosts_of([sure, brief], (0.6, 0.7), SCALES[name]) == [0, 0]
 
 
-@pytest.mark.parametrize(("seen_ends", "share"), [([0.1, 0.6], 1), ([0, 0.2], 0), ([1, 1], 0)])
+@pytest.mark.parametrize(("seen_ends", "share"), [([0.1, 0.6], 1), ([0, 0.25], 0), ([1, 1], 0)])
 def test_weak_tracks_are_ghosts_if_they_end_where_strong_ones_outlast_the_windows(seen_ends, share):
     sure, weak = (40, 30, 0.8, 0.95), (80, 20, 0.01, 0.2)
     assert ghosts_of([sure, weak], (0.01, 0.05), SCALES["probability"], seen_ends) == [0, share]

@@ -17,6 +17,7 @@ from ...._maths.extents.clumping import (
     telling_distances,
 )
 from ...._maths.extents.overlaps import doubles_from
+from ...._maths.fitting.grain import cell_noise
 from ...evidence.extent import Extent, prior_of, spreads_of, tallied_sets
 from ...evidence.gathering import clustered, overlaps_in, with_doubles_as_one
 from ...evidence.traits import BoxSize
@@ -87,8 +88,9 @@ def chosen_overlap(recording: Recording, box: BoxSize) -> float | None:
 
 def undoubled_recording(recording: Recording, box: BoxSize) -> Recording:
     """Return a recording with one box for each target. No strength is known yet to choose it by."""
-    scans = (with_doubles_as_one(own.measured, box, np.zeros(own.size)) for own in recording.looks)
-    return recording.with_scans([own._replace(given=None) for own in scans])
+    return recording.with_scans(
+        [with_doubles_as_one(own.measured, box, np.zeros(own.size)) for own in recording.looks]
+    )
 
 
 def _of_a_sensor(whole: Recording, name: str) -> ExtentChoice:
@@ -173,9 +175,15 @@ def _is_drawn_anew(recording: Recording, extent: Extent) -> bool:
 
 
 def _beats_points(recording: Recording, extent: Extent) -> bool:
-    """Tell whether some windows are likelier as the tracks of clusters than as those of points."""
+    """Tell whether some windows are likelier as the tracks of clusters than as those of points.
+
+    A cloud fills a radar's bins, each of which would pass for a still target with no noise.
+    """
     points = windows_of(recording, *_WINDOWS)
     centres = clustered_recording(points, extent)
+    if not points.coverages[points.busiest].angles:  # whose bins show in their digits
+        places = recording.table.places[:2]
+        points = points.no_finer_than(min(cell_noise(places), spreads_of(extent)[0]))
     try:
         as_points = start_score(Task(points, scales_of(points, False)), points)
         as_centres = start_score(Task(centres, scales_of(centres, False), extent=extent), centres)

@@ -29,7 +29,7 @@ ghosts. If they are fewer, the weak detections have been left out already."""
 _FEW = 4
 _SHORTER = 2.0
 """Weak tracks are ghosts, and not faint targets, if the others last so many times as long."""
-_LEAST_SEEN = 1 / 3
+_LEAST_SEEN = 0.25
 """The least share of a life that the windows are taken to show. Of targets that outlast them, the
 faint ones would else seem short-lived by a few breaks."""
 _SPARSE, _FITFUL = 0.4, 0.7
