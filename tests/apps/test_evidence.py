@@ -82,6 +82,17 @@ def test_faint_targets_that_last_are_no_ghosts():
     assert linked_idf1(ac.link_table(table.to_dict("list"))) > 0.95
 
 
+@pytest.mark.parametrize(("level", "is_real"), [(65, True), (19, False)])
+def test_among_ghosts_a_still_thing_is_a_target_if_its_scores_are_a_targets(level, is_real):
+    rng = np.random.default_rng(0)
+    frames, things = np.indices((160, 3)).reshape(2, -1)
+    x, y = rng.normal(rng.uniform(0, 80, (2, 3))[:, things], 0.1)
+    still = {"frame": frames, "x": x, "y": y, "score": rng.normal(level, 9, len(x))}
+    still["who"] = 10 + things if is_real else -1
+    table = pd.concat(map(pd.DataFrame, (made(haunted), still))).sort_values("frame")
+    assert linked_idf1(ac.link_table(table.to_dict("list"))) > 0.95
+
+
 def test_the_noise_and_the_errors_of_traits_are_learned_and_reported():
     table = pd.DataFrame(made(granules))
     tracker = ac.fit_tracker(table)

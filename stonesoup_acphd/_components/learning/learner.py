@@ -182,9 +182,17 @@ def _from_the_strongest(settings: Settings, part: Recording, advance: Advance) -
 
 def _settled(task: Task, start: Scored, finds_echoes: bool) -> Task:
     """Settle by a start whether there are fixed echoes, and whether targets have inertia."""
-    has_echoes = task.has_echoes or (finds_echoes and bool(start.is_false.mean() > _CLEAN))
+    is_cluttered = finds_echoes and bool(start.is_false.mean() > _CLEAN)
+    has_echoes = task.has_echoes or (is_cluttered and not _are_still_things_real(start))
     stride, stray = start.settings.kinematics.stride_and_stray
     return task._replace(has_echoes=has_echoes, has_inertia=task.has_inertia or stride > stray)
+
+
+def _are_still_things_real(start: Scored) -> bool:
+    """Tell whether a detector's scores mark its ghosts, and what stays put is mostly no ghost."""
+    every, settings = start.tracks, start.settings
+    is_still = every.moving(settings.kinematics.variances, False).is_free & ~every.is_free
+    return settings.evidence.are_real(every.recording, is_still)
 
 
 def _false_share(start: Scored) -> float:

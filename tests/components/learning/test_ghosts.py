@@ -61,6 +61,11 @@ def test_weak_tracks_are_ghosts_if_they_end_where_strong_ones_outlast_the_window
     assert ghosts_of([sure, weak], (0.01, 0.05), SCALES["probability"], seen_ends) == [0, share]
 
 
+def test_a_few_ghosts_that_never_end_do_not_make_all_pass_for_targets():
+    sure, brief, fixed = (20, 30, 0.8, 0.95), (70, 8, 0.01, 0.2), (5, 300, 0.01, 0.2)
+    assert ghosts_of([sure, brief, fixed], (0.01, 0.05), SCALES["probability"]) == [0, 1, 1]
+
+
 def test_an_end_is_seen_unless_it_is_firstthe_edge_of_its_own_run():
     runs = [
         [(at(k), scan(at(k), [0, 0], [9, 9])) for k in range(first, first + 20)]

@@ -74,6 +74,14 @@ class CueChoice(NamedTuple):
         """Return the evidence of the learned tracker, which leaves the ghosts out."""
         return [self.haunted.get(cue, cue) for cue in self.cues]
 
+    def are_real(self, recording: Recording, is_asked: Mask) -> bool:
+        """Tell whether there are ghosts, and most of some detections are too strong for them."""
+        logs = np.zeros(recording.size)
+        for cue in self.haunted.values():
+            if isinstance(cue, Strength):
+                logs += np.nan_to_num(cue.log_ratios(recording.numbers(cue.column, cue.sensor)))
+        return bool(2 * (logs[is_asked] > 0).sum() > is_asked.sum())
+
     def baseline(self, recording: Recording) -> float:
         """Return the log likelihood that the strengths have with no tracks, as a plain mixture.
 

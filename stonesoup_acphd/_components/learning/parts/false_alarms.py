@@ -80,7 +80,7 @@ class FalseAlarms(NamedTuple):
         if coverage.is_moving:
             ranges = places[:2].T - centres[own]
             extent = 2 * float(np.linalg.norm(ranges, axis=1).max())
-        least = coverage.grid / math.sqrt(2 * math.pi)  # its peak is then a cell's own density
+        least = coverage.grid  # or the rounded places would themselves stand out
         spots, left, gain = clutter_spots(places, scans, 1 / (volume * stretches), extent, least)
         if not len(spots):
             return 0.0, self

@@ -29,6 +29,8 @@ ghosts. If they are fewer, the weak detections have been left out already."""
 _FEW = 4
 _SHORTER = 2.0
 """Weak tracks are ghosts, and not faint targets, if the others last so many times as long."""
+_USUAL = 0.9
+"""No track counts as longer than this quantile, since a few ghosts, such as a pole, never end."""
 _LEAST_SEEN = 0.25
 """The least share of a life that the windows are taken to show. Of targets that outlast them, the
 faint ones would else seem short-lived by a few breaks."""
@@ -97,22 +99,23 @@ def ghosts_among(
         seen, false, knots = _stabilised(seen, false, knots)
 
     sample = _Sample(tracks.names[own], tracks.sizes.astype(float), seen, false, knots)
-    ghosts, kinds = _parted(sample, ways, math.inf)
+    ghosts = _parted(sample, ways, math.inf)
     if is_confidence and rises and knots[0] >= 0 and ghosts.share < _MOST:
-        ghosts, kinds = _parted(sample, ways, _CONFIDENT * knots[-1])
-    if ghosts.is_ghost.sum() < _FEW:
+        ghosts = _parted(sample, ways, _CONFIDENT * knots[-1])
+    if ghosts.is_ghost.sum() < _FEW or ghosts.is_ghost.all():
         return None
-    real_life = _life(kinds.real_size, tracks.seen_ends[~ghosts.is_ghost])
-    ghost_life = _life(kinds.ghost_size, tracks.seen_ends[ghosts.is_ghost])
-    return ghosts if real_life >= _SHORTER * ghost_life else None
+    is_shorter = _SHORTER * _life(tracks, ghosts.is_ghost) <= _life(tracks, ~ghosts.is_ghost)
+    return ghosts if is_shorter else None
 
 
-def _life(size: float, seen_ends: Vector) -> float:
-    """Return the detections in the whole life of tracks that have some mean size in the windows."""
-    return size / max(seen_ends.sum() / max(len(seen_ends), 1), _LEAST_SEEN)
+def _life(tracks: Tracks, is_kind: Mask) -> float:
+    """Return the mean number of detections in the whole life of some tracks."""
+    sizes = tracks.sizes[is_kind]
+    size = np.minimum(sizes, np.quantile(sizes, _USUAL)).mean()
+    return float(size / max(tracks.seen_ends[is_kind].mean(), _LEAST_SEEN))
 
 
-def _parted(sample: _Sample, ways: tuple[float, float], highest: float) -> tuple[Ghosts, _Kinds]:
+def _parted(sample: _Sample, ways: tuple[float, float], highest: float) -> Ghosts:
     """Part the tracks, with the two kinds of strength as Gaussians of one width.
 
     The boundary lies as near to zero as some ``ways`` allow, and not above the ``highest`` value.
@@ -131,7 +134,7 @@ def _parted(sample: _Sample, ways: tuple[float, float], highest: float) -> tuple
         realities = expit(kinds.odds(sizes) + logs)
         kinds = _Kinds.of(realities, sizes)
     logs = slope * (knots - boundary) + kinds.lasting
-    return Ghosts(realities < 0.5, 1 - kinds.share, logs), kinds
+    return Ghosts(realities < 0.5, 1 - kinds.share, logs)
 
 
 def reflections_among(tracks: Tracks) -> Mask:
