@@ -243,11 +243,18 @@ def test_the_last_digit_gives_the_deviation_of_the_rounding_error():
     steps = np.array([[0.25], [2]])
     rounded = np.round(values / steps) * steps
     # The kurtosis of an even error is 1.8, which gives the standard error of its deviation.
-    assert_allclose(digits_noise(rounded), (rounded - values).std(1), rtol=4 * (0.2 / 5000) ** 0.5)
+    assert_allclose(
+        digits_noise(rounded, True), (rounded - values).std(1), rtol=4 * (0.2 / 5000) ** 0.5
+    )
 
 
-def test_a_few_lanes_show_no_digits():
-    assert digits_noise(np.array([[0.0, 12, 24] * 50])) == [0]
+@pytest.mark.parametrize(
+    ("lanes", "are_lengths", "step"),
+    [([0, 12], False, 0), ([0, 12], True, 2), ([0, 0], True, 2), ([0, 0.5], True, 0.5)],
+)
+def test_a_few_lanes_take_the_digits_of_the_other_axis_if_they_fit(lanes, are_lengths, step):
+    points = np.array([2.0 * np.arange(100), lanes * 50])
+    assert_allclose(digits_noise(points, are_lengths), np.array([2, step]) / 12**0.5)
 
 
 @pytest.mark.parametrize("chance", [0.1, 0.3, 0.5])

@@ -35,6 +35,11 @@ def test_overlaps_are_those_of_the_sets_of_pixels(seed):
     assert found == pytest.approx({k: own for k, own in shares.items() if own >= LEAST_OVERLAP})
 
 
+def test_a_heap_of_boxes_is_refused_before_its_pairs_fill_the_memory():
+    with pytest.raises(ValueError, match="pairs of boxes that lie on one another"):
+        overlapping(np.zeros((2, 50_000)), np.ones((2, 50_000)))
+
+
 def test_each_box_goes_with_the_strongest_that_it_leads_up_to():
     one, other, strengths = np.array([0, 1, 4]), np.array([1, 2, 5]), np.array([1.0, 2, 3, 0, 5, 5])
     assert strongest_of(one, other, strengths).tolist() == [2, 2, 2, 3, 5, 5]

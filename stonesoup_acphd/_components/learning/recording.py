@@ -372,14 +372,12 @@ class Recording:
 
 def _rounding_noise(looks: list[Look], points: Array, has_angles: bool) -> Array:
     """Return the deviation (p,) that rounding gives the points (p, n) of one sensor's looks."""
-    if has_angles or len(points) < 2:
-        return digits_noise(points)
-    scans = np.arange(len(looks)).repeat([look.size for look in looks])
-    digits, level = digits_noise(points), slice(2)
-    unseen = digits[level].max()  # for an axis along which there are too few values to tell
-    digits[level] = np.where(digits[level], digits[level], unseen)
-    digits[level] = digits[level].clip(flicker_noise(scans, points[level]))
-    return digits
+    are_lengths = len(points) > 1 and not has_angles
+    noise = digits_noise(points, are_lengths)
+    if are_lengths:
+        scans = np.arange(len(looks)).repeat([look.size for look in looks])
+        noise[:2] = noise[:2].clip(flicker_noise(scans, points[:2]))
+    return noise
 
 
 def _values(detection: Detection) -> list[float]:

@@ -3,10 +3,12 @@
 import numpy as np
 
 from ..arrays import Index, Matrix, Vector, largest
-from ..matching.gating import all_candidates
+from ..matching.gating import candidates
 
 LEAST_OVERLAP = 0.4
 """That of the pairs which are sought. Each box then has the other's centre within its own size."""
+_MOST_PAIRS = 2_000_000
+"""The near pairs of one scan, which take about 200 MB to weigh."""
 _BANDS = 6
 """The overlaps are counted in tenths."""
 _OF_DOUBLES = 3
@@ -21,14 +23,28 @@ def overlapping(centres: Matrix, sizes: Matrix) -> tuple[Index, Index, Vector]:
     if len(whole) < 2:
         return whole[:0], whole[:0], np.zeros(0)
     centres, sizes = centres.take(whole, 1), sizes.take(whole, 1)
-    one, other = all_candidates(centres, sizes, centres)
-    one, other = one[one < other], other[one < other]
+    one, other = _near(centres, sizes)
     lows, highs, areas = centres - sizes / 2, centres + sizes / 2, sizes.prod(axis=0)
     sides = np.minimum(highs[:, one], highs[:, other]) - np.maximum(lows[:, one], lows[:, other])
     shared = sides.clip(0).prod(axis=0)
     overlaps = (shared / (areas[one] + areas[other] - shared)).round(9)  # equal boxes have 1
     is_kept = overlaps >= LEAST_OVERLAP
     return whole[one[is_kept]], whole[other[is_kept]], overlaps[is_kept]
+
+
+def _near(centres: Matrix, sizes: Matrix) -> tuple[Index, Index]:
+    """Return the pairs in which the later box has its centre within the size of the earlier."""
+    parts, count = [], 0
+    for one, other in candidates(centres, sizes, centres, ()):
+        parts.append(np.array([one, other])[:, one < other])
+        count += parts[-1].shape[1]
+        if count > _MOST_PAIRS:
+            raise ValueError(
+                f"a scan has over {_MOST_PAIRS:,} pairs of boxes that lie on one another; "
+                "raise the detector's threshold, or let it suppress overlaps"
+            )
+    one, other = np.hstack(parts)
+    return one, other
 
 
 def strongest_of(one: Index, other: Index, strengths: Vector) -> Index:

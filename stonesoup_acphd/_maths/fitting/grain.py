@@ -15,13 +15,16 @@ _AROUND = 8
 """The cells about one, over which their area is averaged, so that they may be oblong."""
 
 
-def digits_noise(points: Matrix) -> Vector:
+def digits_noise(points: Matrix, are_lengths: bool) -> Vector:
     """Return the deviation (p,) that the last digit gives each row of some values (p, n).
 
-    It is zero for a row with too few values to show that.
+    A row with few values shows no digits. Of two level axes it takes the other's, if it fits those.
     """
     gaps = [np.diff(np.unique(row)) for row in points]
-    steps = np.array([own.min() if len(own) > _MANY else 0.0 for own in gaps])
+    closest = np.array([own.min(initial=np.inf) for own in gaps])
+    steps = np.where([len(own) > _MANY for own in gaps], closest, 0)
+    if are_lengths:
+        steps[:2] = np.minimum(closest[:2], steps[:2].max())
     return steps / np.sqrt(12)
 
 
