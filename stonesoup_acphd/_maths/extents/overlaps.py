@@ -19,7 +19,7 @@ _RISE, _FEW = 2.0, 10
 
 def overlapping(centres: Matrix, sizes: Matrix) -> tuple[Index, Index, Vector]:
     """Return the pairs of boxes (2, n) that have the `LEAST_OVERLAP`, each once, and their own."""
-    whole = (sizes > 0).all(axis=0).nonzero()[0]
+    whole = np.flatnonzero((sizes > 0).all(axis=0))
     if len(whole) < 2:
         return whole[:0], whole[:0], np.zeros(0)
     centres, sizes = centres.take(whole, 1), sizes.take(whole, 1)
