@@ -245,9 +245,8 @@ def _check_for_targets(best: Scored, advance: Advance) -> None:
     if best.tracks:
         needed = scored(alone, part, advance).score + _EVIDENCE
         score = best.score + settings.sightings.of_timing(best.tracks)
-        if (
-            score <= needed and settings.task.has_echoes and not alone.has_map
-        ):  # slow ones count too
+        if score <= needed and settings.task.has_echoes and not alone.has_map:
+            # Slow targets count too.
             plain = settings.under(settings.task._replace(has_echoes=False))
             score = scored(plain, part, advance).score
         if score > needed:
