@@ -69,7 +69,7 @@ def anywhere(rate=0.1):
     return ac.MeasurementBirth(rate, np.diag([4.0, 9, 4, 9]))
 
 
-def parts(kind=CPHD, motion=None, birth=None, survival=0.99, **updater):
+def parts(kind=CPHD, motion=None, birth=None, survival=0.99, mixes=False, **updater):
     """Return a predictor and an updater, with few particles, for a position sensor by default."""
     updater = {
         "measurement_model": positions(),
@@ -80,6 +80,7 @@ def parts(kind=CPHD, motion=None, birth=None, survival=0.99, **updater):
     shared = {"transition_model": motion or velocity(), "birth": birth, "prob_survival": survival}
     if kind in BOOTSTRAP:
         return ac.BootstrapPredictor(**shared, seed=2), kind(**{"num_particles": 1000} | updater)
+    shared["mix_modes"] = mixes
     if kind in MIXTURE:
         updater = {
             name: v for name, v in updater.items() if name not in ("seed", "particles_per_target")

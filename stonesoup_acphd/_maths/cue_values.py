@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Index, Mask, Matrix, Stack, Vector, filled
+from .algebra.gaussian import UNLABELLED
+from .arrays import Index, Mask, Matrix, Stack, Vector, counted, filled, group, sums
 from .compiling import compiled
+from .traits import REALITY
 
 STRONGEST = 50.0
 """No strength counts for a larger log likelihood ratio than this, either way."""
@@ -21,7 +23,10 @@ that, it would overlap the true one by a half."""
 
 
 class Population(NamedTuple):
-    """How a number varies among the targets, and among the detections of one."""
+    """How a number varies among the targets, and among the detections of one.
+
+    The functions take it as a row of floats, which is handed over in half the time.
+    """
 
     mean: float
     spread: float
@@ -31,7 +36,7 @@ class Population(NamedTuple):
 
 
 @compiled
-def number_beliefs(values: Vector, seconds: float, population: Population) -> Matrix:
+def number_beliefs(values: Vector, seconds: float, population: Vector) -> Matrix:
     """Return what each of some numbers tells by itself at one time."""
     mean, spread, noise, error, is_log = population
     gain = spread**2 / (spread**2 + noise**2)
@@ -48,12 +53,13 @@ def number_beliefs(values: Vector, seconds: float, population: Population) -> Ma
 
 
 @compiled
-def number_estimates(beliefs: Matrix, population: Population) -> Vector:
+def number_estimates(beliefs: Matrix, population: Vector) -> Vector:
     """Return the value that the first rows of each belief stand for; NaN if they know nothing."""
+    mean, spread, _, _, is_log = population
     values = np.empty(beliefs.shape[1])
     for at in range(len(values)):
-        value = population.mean + population.spread * beliefs[1, at]
-        value = math.exp(value) if population.is_log else value
+        value = mean + spread * beliefs[1, at]
+        value = math.exp(value) if is_log else value
         values[at] = value if beliefs[0, at] > 0 else math.nan
     return values
 
@@ -71,7 +77,7 @@ def shapes_of(widths: Vector, heights: Vector) -> tuple[Vector, int]:
 
 @compiled
 def box_beliefs(
-    widths: Vector, heights: Vector, seconds: float, height: Population, shape: Population
+    widths: Vector, heights: Vector, seconds: float, height: Vector, shape: Vector
 ) -> tuple[Matrix, int]:
     """Return what each box tells of its height and its shape, and one that is negative or -1."""
     shapes, negative = shapes_of(widths, heights)
@@ -84,7 +90,7 @@ def box_beliefs(
 
 
 @compiled
-def box_sizes(beliefs: Matrix, height: Population, shape: Population) -> Matrix:
+def box_sizes(beliefs: Matrix, height: Vector, shape: Vector) -> Matrix:
     """Return the width and the height (2, n) that each belief stands for."""
     heights, shapes = number_estimates(beliefs, height), number_estimates(beliefs[4:], shape)
     sizes = np.empty((2, len(heights)))
@@ -124,6 +130,27 @@ def with_ghosts(
         )
         strengths[at] = math.log(real + 1 - share)
     return whole, may_start
+
+
+@compiled
+def worth_following(
+    labels: Index, weights: Vector, plan: Matrix, beliefs: Matrix, least: float, negligible: float
+) -> Index:
+    """Return the kernels, but for those of the ghosts that have less than the ``least`` mass.
+
+    A label is a ghost if its mass of being real is ``negligible``.
+    """
+    if not (least and len(plan)) or plan[-1, 0] != REALITY:
+        return counted(len(labels))
+    distinct, index = group(labels)
+    masses, real = sums(index, weights, len(distinct)), np.zeros(len(distinct))
+    for at, own in enumerate(index):
+        real[own] += weights[at] * (plan[-1, 2] + beliefs[-1, at])
+    kept, count = filled(len(labels), 0), 0
+    for at, own in enumerate(index):
+        kept[count] = at
+        count += masses[own] >= least or real[own] > negligible or labels[at] == UNLABELLED
+    return kept[:count]
 
 
 @compiled

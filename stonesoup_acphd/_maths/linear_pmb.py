@@ -37,9 +37,10 @@ from .arrays import (
     values_at,
 )
 from .compiling import compiled
+from .cue_values import worth_following
 from .matching.labelling import fed_anew, fed_by_edges, first_detections, kept_labels, newborn_picks
 from .matching.potentials import Pairs, gated_chunk
-from .matching.regrouping import is_contested, regroup
+from .matching.regrouping import is_contested, regroup, stakes
 from .matching.shift import LEAST_VOTES, proposed_shift
 from .matching.weighting import Evidence, Shares, bernoulli_shares, shared_out, summed
 from .proposal import Picks, condition_pairs
@@ -54,7 +55,7 @@ from .reduction import (
     most_of_a_label,
 )
 from .reporting import likeliest_count
-from .stepping import moved_linearly, split_by_mode
+from .stepping import in_next_modes, moved_linearly
 from .traits import join, log_scales_of, with_traits
 
 
@@ -75,6 +76,7 @@ class Dynamics(NamedTuple):
     matrices: Stack
     noises: Stack
     switches: Stack  # these three as in `Steps`
+    mixes: bool  # as in `in_next_modes`
     survival: float
     birth_means: Matrix
     birth_covars: Stack
@@ -112,6 +114,7 @@ class Limits(NamedTuple):
     most_pairs: int
     prune: float
     merge: float
+    ghost: float
 
 
 class _Mixture(NamedTuple):
@@ -190,15 +193,21 @@ def linear_scan(
         limits,
         has_modes,
     )
-    kernels, fed = _regrouped(kernels, evidence, edges, edge_labels)
+    kernels, fed = _regrouped(kernels, evidence, edges, edge_labels, seen.may_start)
     if limits.prune and most_of_a_label(kernels.labels) > MOST_OF_A_LABEL:
         kept, weights = heaviest_of_labels(kernels.labels, kernels.weights, MOST_OF_A_LABEL)
         kernels = _descended(kernels, kept, weights, keys_at(kernels.labels, kept))
     newborn = len(prior.weights)
     kernels, fed = _with_first_detections(kernels, fed, sensing, seen, limits, first_new, newborn)
 
+    traits = join(seen.plan, columns_at(traits, kernels.parents), seen.beliefs, kernels.origins)[0]
+    labels, weights = kernels.labels, kernels.weights
+    kept = worth_following(labels, weights, seen.plan, traits, limits.ghost, limits.prune)
+    if len(kept) < len(weights):
+        weights, labels = values_at(weights, kept), keys_at(labels, kept)
+        kernels, traits = _descended(kernels, kept, weights, labels), columns_at(traits, kept)
+
     means, covars, weights, labels, modes, parents, origins = kernels
-    traits = join(seen.plan, columns_at(traits, parents), seen.beliefs, origins)[0]
     scales = log_scales_of(traits, seen.scale_row, seen.scale_unit)
     return (
         is_usual,
@@ -224,15 +233,25 @@ def _predicted(prior: Prior, scales: Vector, dynamics: Dynamics) -> _Mixture:
     for at in range(count):
         weights[at] *= dynamics.survival
     parents, modes, which = counted(count), filled(count, NO_MODE), filled(count, 0)
+    means, covars = prior.means, prior.covars
     if len(prior.modes):
-        parents, weights, modes, which = split_by_mode(
-            weights, prior.labels, prior.modes, which, dynamics.switches
+        means, covars, weights, parents, modes, which = in_next_modes(
+            means,
+            covars,
+            weights,
+            prior.labels,
+            prior.modes,
+            which,
+            dynamics.switches,
+            dynamics.mixes,
         )
+    if len(scales):
+        scales = values_at(scales, parents)
     step = dynamics.matrices, dynamics.noises
     if len(prior.modes) or len(scales):
-        means, covars = moved_linearly(*step, which, parents, prior.means, prior.covars, scales)
+        means, covars = moved_linearly(*step, which, means, covars, scales)
     else:
-        means, covars = propagate_linear(*step, prior.means, prior.covars)
+        means, covars = propagate_linear(*step, means, covars)
     labels, origins = keys_at(prior.labels, parents), filled(len(parents), -1)
     moved = _Mixture(means, covars, weights, labels, modes, parents, origins)
 
@@ -331,11 +350,12 @@ def _updated(
 
 @compiled
 def _regrouped(
-    kernels: _Mixture, evidence: Evidence, edges: Vector, edge_labels: Index
+    kernels: _Mixture, evidence: Evidence, edges: Vector, edge_labels: Index, may_start: Mask
 ) -> tuple[_Mixture, _Fed]:
     """Keep the labels that share detections apart, and note which each detection feeds."""
     detection = evidence.edge_detection
     masses, fed, fed_masses = fed_by_edges(detection, edge_labels, edges, len(evidence.clutter))
+    edges = stakes(detection, edges, may_start)
     if is_contested(detection, edges):
         means, covars, weights, labels, _, _, origins = kernels
         sources, weights, labels = regroup(

@@ -70,7 +70,7 @@ def descendants(
 
 
 @compiled
-def _families(labels: Index, origins: Index, modes: Index) -> Index:
+def families_of(labels: Index, origins: Index, modes: Index) -> Index:
     """Number the sets of kernels that share a label, a detection and a mode, in order of label.
 
     Each unlabelled kernel may be a target of its own, and so is alone. ``modes`` may be empty.
@@ -113,7 +113,7 @@ def merged_families(
     least: float,
 ) -> tuple[Matrix, Stack, Vector, Index]:
     """Do what `merge_near` does, on bare arrays. ``modes`` may be empty."""
-    families = _families(labels, origins, modes)
+    families = families_of(labels, origins, modes)
     order, starts = members(families, span(families))
     groups, leaders, count = filled(len(weights), 0), filled(len(weights), 0), 0
     numbers = filled(len(weights), -1)

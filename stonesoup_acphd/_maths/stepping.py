@@ -6,11 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from .algebra.formulas import damped_steps
-from .algebra.gaussian import NO_MODE, UNLABELLED, UNSCALED, variance_factors
+from .algebra.gaussian import NO_MODE, UNLABELLED, UNSCALED, moments, variance_factors
 from .algebra.stacks import columns_at, picked, scale_by
 from .algebra.unscented import ArrayModel, Scaling, propagate, propagate_linear
-from .arrays import Index, Matrix, Stack, Vector, filled, group, members, values_at
+from .arrays import (
+    Index,
+    Matrix,
+    Stack,
+    Vector,
+    filled,
+    group,
+    keys_at,
+    largest,
+    members,
+    span,
+    values_at,
+)
 from .compiling import compiled
+from .reduction import families_of
 
 _ON_THE_WAY = 0.382
 """The share of a horizon at which a kernel is also forecast. No turn is a whole part of both."""
@@ -36,17 +49,14 @@ class Steps(NamedTuple):
     def move(
         self,
         which: Index,
-        sources: Index,
         means: Matrix,
         covars: Stack,
         scaling: Scaling,
         log_scales: Vector = UNSCALED,
     ) -> tuple[Matrix, Stack]:
-        """Move some of the Gaussians, each by one of the steps. Only linear ones take scales."""
+        """Move some Gaussians, each by one of the steps. Only linear ones take scales."""
         if self.matrices is not None:
-            linear = self.matrices, self.noises
-            return moved_linearly(*linear, which, sources, means, covars, log_scales)
-        means, covars = means.take(sources, 1), covars.take(sources, 2)
+            return moved_linearly(self.matrices, self.noises, which, means, covars, log_scales)
         new_means, new_covars = np.empty(means.shape), np.empty(covars.shape)
         for at in group(which)[0].tolist():
             own = (which == at).nonzero()[0]
@@ -58,15 +68,9 @@ class Steps(NamedTuple):
 
 @compiled
 def moved_linearly(
-    matrices: Stack,
-    noises: Stack,
-    which: Index,
-    sources: Index,
-    means: Matrix,
-    covars: Stack,
-    log_scales: Vector,
+    matrices: Stack, noises: Stack, which: Index, means: Matrix, covars: Stack, log_scales: Vector
 ) -> tuple[Matrix, Stack]:
-    """Return F m and F P F' + s^2 Q for some ``sources``, each under one of a few steps.
+    """Return F m and F P F' + s^2 Q for some Gaussians, each under one of a few steps.
 
     The scales s may be `UNSCALED`. What is zero in all the matrices, as most is, costs nothing.
     """
@@ -78,10 +82,9 @@ def moved_linearly(
                 is_used[i, k] |= matrices[i, k, step] != 0
             for n in range(count if is_used[i, k] else 0):
                 steps[i, k, n] = matrices[i, k, np.uint64(which[n])]
-    means, covars = columns_at(means, sources), picked(covars, sources)
     moved, spreads = np.zeros((ndim, count)), picked(noises, which)
     if len(log_scales):
-        scale_by(spreads, values_at(variance_factors(log_scales), sources))
+        scale_by(spreads, variance_factors(log_scales))
     for i in range(ndim):
         left = np.zeros((ndim, count))  # a row of F P
         for k in range(ndim):
@@ -136,7 +139,42 @@ def _in_seconds(microseconds: Index) -> Vector:
 
 
 @compiled
-def split_by_mode(
+def in_next_modes(
+    means: Matrix,
+    covars: Stack,
+    weights: Vector,
+    labels: Index,
+    modes: Index,
+    intervals: Index,
+    switches: Stack,
+    mixes: bool,
+) -> tuple[Matrix, Stack, Vector, Index, Index, Index]:
+    """Return the kernels with which the modes begin their steps.
+
+    Each is a copy of one kernel. If it ``mixes``, as the filter of interacting multiple models
+    does, a label's copies for one step become one, whose source is the heaviest of them.
+    Returns the moments, the weight, the source and the mode of each, and its place among `Steps`.
+    """
+    sources, weights, modes, which = _split_by_mode(weights, labels, modes, intervals, switches)
+    if not mixes:
+        return columns_at(means, sources), picked(covars, sources), weights, sources, modes, which
+    families = families_of(keys_at(labels, sources), which, which[:0])
+    leaders = largest(families, weights, span(families))
+    order = members(families, len(leaders))[0]  # side by side, they are added up twice as fast
+    own = keys_at(sources, order)
+    means, covars, weights = moments(
+        columns_at(means, own),
+        picked(covars, own),
+        values_at(weights, order),
+        keys_at(families, order),
+        len(leaders),
+    )
+    sources, modes = keys_at(sources, leaders), keys_at(modes, leaders)
+    return means, covars, weights, sources, modes, keys_at(which, leaders)
+
+
+@compiled
+def _split_by_mode(
     weights: Vector, labels: Index, modes: Index, intervals: Index, switches: Stack
 ) -> tuple[Index, Vector, Index, Index]:
     """Give a kernel a copy for each mode that it may go on in; an unlabelled one stays whole.

@@ -219,6 +219,16 @@ def test_tracked_boxes_are_nearer_the_truth_at_every_size(boxes):
     assert np.abs((fed.top - 300) / heights).mean() < 0.01  # likewise 0.017
 
 
+@pytest.mark.parametrize(("pace", "is_spared"), [(0.2, True), (2, False)])
+def test_work_is_spared_only_where_boxes_move_by_less_than_their_noise(pace, is_spared):
+    table = pd.DataFrame(made(walkers)).query("who >= 0").drop(columns="score")
+    steps = table.groupby("who").left.transform(lambda own: own.iloc[-1] - own.iloc[0]) / 79
+    table["left"] += (pace - 1) * steps * table.frame
+    tracker = ac.fit_tracker(table)
+    assert tracker.predictor.mix_modes == is_spared
+    assert (tracker.updater.ghost_threshold > 0) == is_spared
+
+
 def test_two_corners_give_the_same_tracks_as_a_corner_and_a_size(boxes):
     table, tracker = boxes
     corners = table[["frame", "score"]].assign(

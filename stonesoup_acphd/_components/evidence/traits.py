@@ -6,7 +6,7 @@ from datetime import timedelta
 from typing import Any
 
 import numpy as np
-from stonesoup.base import Base, Property
+from stonesoup.base import Base, Property, clearable_cached_property
 
 from ..._maths.arrays import Matrix, Vector
 from ..._maths.cue_values import (
@@ -21,7 +21,6 @@ from ..._maths.extents.overlaps import LEAST_OVERLAP
 from ..._maths.spelling import to_digits
 from ..._maths.traits import CLASS, NUMBER, ROWS, Trait
 from .. import checks
-from ..shortcuts import reader
 from .cells import named, numbers_of
 
 Cells = Callable[[str], Sequence[Any]]
@@ -31,7 +30,6 @@ Described = dict[str, list[Any]]
 
 _FOREVER = 1e300
 _DIGITS = 7
-_population_of = reader("mean", "spread", "noise", "error", "logarithmic")
 
 
 class TraitModel(Base):
@@ -107,22 +105,21 @@ class NumericTrait(TraitModel):
 
     def beliefs_of(self, values: Vector, seconds: float | Vector) -> Matrix:
         """Return what each of some numbers tells by itself."""
-        beliefs = number_beliefs(values, 0.0, population_of(self))
+        beliefs = number_beliefs(values, 0.0, self._population)
         beliefs[-1] = seconds
         return beliefs
 
     def estimates(self, beliefs: Matrix) -> Vector:
         """Return the value that each belief stands for, or NaN if it knows nothing."""
-        return number_estimates(beliefs, population_of(self))
+        return number_estimates(beliefs, self._population)
 
     def values(self, beliefs: Matrix, names: Mapping[float, str]) -> list[list[Any]]:
         return [as_values(self.estimates(beliefs))]
 
-
-def population_of(trait: NumericTrait) -> Population:
-    """Return a number's values as the maths take them."""
-    mean, spread, noise, error, is_log = _population_of(trait)
-    return Population(float(mean), float(spread), float(noise), float(error), bool(is_log))
+    @clearable_cached_property("mean", "spread", "noise", "error", "logarithmic")
+    def _population(self) -> Vector:
+        own = Population(self.mean, self.spread, self.noise, self.error, bool(self.logarithmic))
+        return np.array(own, dtype=float)
 
 
 class _Nominal(TraitModel):
@@ -255,8 +252,8 @@ class BoxSize(TraitModel):
         both, count = as_values(self.sizes(beliefs).ravel()), beliefs.shape[1]
         return [both[:count], both[count:]]
 
-    def _populations(self) -> tuple[Population, Population]:
-        return population_of(self.height), population_of(self.shape)
+    def _populations(self) -> tuple[Vector, Vector]:
+        return self.height._population, self.shape._population
 
 
 def heights_and_shapes(widths: Vector, heights: Vector) -> tuple[Vector, Vector]:

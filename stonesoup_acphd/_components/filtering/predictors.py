@@ -167,9 +167,17 @@ class IntensityPredictor(Predictor):
 class UnscentedAuxiliaryPredictor(Unscented, IntensityPredictor):
     """Predicts each particle's kernel by the unscented transform. Nothing is random."""
 
+    mix_modes: bool = Property(
+        default=False,
+        doc="Under a `SwitchingTransitionModel`, whether a target begins each step with just one "
+        "kernel for each mode, as in the IMM filter. That is faster, but keeps no rival accounts "
+        "of where it is. Targets that rest between reports are not mixed.",
+    )
+
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         models.require_gaussian("transition_model", self.transition_model)
+        checks.instance("mix_modes", self.mix_modes, bool)
         models.transition(self.transition_model, self.time_unit)
         self._scaling.reach(self.transition_model.ndim_state)
 
@@ -183,7 +191,7 @@ class UnscentedAuxiliaryPredictor(Unscented, IntensityPredictor):
         return super()._moved(kernels, interval, motion, reach)
 
     def _move(self, kernels: Kernels, interval: int, motion: models.Motion) -> Kernels:
-        return motion.move(kernels, interval, self._scaling)[0]
+        return motion.move(kernels, interval, self._scaling, self.mix_modes)[0]
 
 
 class BootstrapPredictor(Seeded, IntensityPredictor):

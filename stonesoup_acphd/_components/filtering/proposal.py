@@ -9,7 +9,7 @@ from ..._maths.algebra.gaussian import Kernels
 from ..._maths.arrays import Array, Index, sums
 from ..._maths.matching.labelling import all_but_doubles, fed_anew, fed_by_edges, seen_twice
 from ..._maths.matching.potentials import Gate, Pairs
-from ..._maths.matching.regrouping import is_contested, regroup
+from ..._maths.matching.regrouping import is_contested, regroup, stakes
 from ..._maths.matching.weighting import Evidence, Shares, shared_out, summed
 from ..._maths.traits import Clues, agreements, join, with_traits
 from ..sensing.clutter import NO_CLUTTER
@@ -131,7 +131,10 @@ def record_of(
 
 def regrouped(posterior: Posterior, record: ScanRecord) -> tuple[Posterior, ScanRecord]:
     """Keep the labels that share detections apart, and note which each detection now feeds."""
-    edges = posterior.evidence.edge_detection, posterior.shares.edges
+    detection, masses = posterior.evidence.edge_detection, posterior.shares.edges
+    if (clues := record.scan.clues) and clues.may_start is not None:
+        masses = stakes(detection, masses, clues.may_start)
+    edges = detection, masses
     if not is_contested(*edges):
         return posterior, record
     old = posterior.kernels

@@ -15,7 +15,7 @@ from stonesoup.updater import Updater
 
 from ..._maths.algebra.gaussian import Kernels
 from ..._maths.algebra.unscented import Scaling, propagate
-from ..._maths.arrays import Array, Index, filled, total, wrap
+from ..._maths.arrays import Array, Index, Matrix, filled, total, wrap
 from ..._maths.matching.labelling import first_detections, newborn_picks
 from ..._maths.matching.potentials import Gate, TooManyPairsError
 from ..._maths.reduction import LEAST_BIRTH
@@ -225,6 +225,7 @@ class IntensityUpdater(SensingUpdater):
         if scan.clues is not None:
             if len(scan.clues.plan):
                 posterior = with_updated_traits(posterior, scan.clues)
+                posterior = self._followed(posterior, scan.clues.plan)
             against_clutter = record.log_likelihood + background.log_strength
             record = record._replace(log_likelihood=against_clutter)
         record = record if step is None else record._replace(step=step)
@@ -279,6 +280,10 @@ class IntensityUpdater(SensingUpdater):
 
     def _reduced(self, posterior: Posterior) -> Posterior:
         """Bound the number of the new kernels, if their proposal has not."""
+        return posterior
+
+    def _followed(self, posterior: Posterior, plan: Matrix) -> Posterior:
+        """Drop the kernels that their new traits show to be of no use."""
         return posterior
 
     @abstractmethod

@@ -36,6 +36,8 @@ _OF_A_FIRST, _PRUNED = 0.03, (1e-5, 3e-4)
 _BOX_GATE, _BOX_PRUNED, _BOX_MERGED = 0.1, 0.005, 4.0
 """Sizes leave little doubt which box is which, so that far fewer kernels track as well. Trials keep
 the rest, since the fit goes by what is rare."""
+_GONE = 0.5
+"""A ghost with a lower existence is more likely gone than not."""
 _LONGEST_SPELL = 5
 """The longest spell of hiding over which the smoother seeks a track, in mean spells."""
 
@@ -136,6 +138,7 @@ class Settings(NamedTuple):
             birth=self.lives.birth(recording, self.kinematics.birth_covar),
             prob_survival=survival,
             time_unit=task.scales.unit,
+            mix_modes=not is_trial and self._is_fluent_video,
         )
         sensors = [self.sensor(recording, name) for name in recording.coverages]
         parts: dict[str, Any] = {"sensors": sensors}
@@ -162,6 +165,16 @@ class Settings(NamedTuple):
             smoother.max_gap = max(smoother.max_gap, round(_LONGEST_SPELL / hiding.returns))
         return CPHDTracker(predictor, updater, smoother=smoother)
 
+    @property
+    def _is_fluent_video(self) -> bool:
+        """Whether the detections are boxes that move by less than their noise from frame to frame.
+
+        Rival accounts of where one is then hardly differ, and a hidden ghost lingers for many
+        frames. Both can be spared. With fewer frames, that costs up to 0.03 of MOTA.
+        """
+        kinematics = self.kinematics
+        return bool(self.task.box) and math.hypot(*kinematics.stride_and_stray) < kinematics.noise
+
     def _thresholds(self, is_trial: bool) -> dict[str, float]:
         """Return the updater's properties that say what is dropped."""
         if self.task.box and not is_trial:
@@ -169,6 +182,7 @@ class Settings(NamedTuple):
                 "gate_tolerance": _BOX_GATE,
                 "prune_threshold": self._negligible(_BOX_PRUNED),
                 "merge_threshold": _BOX_MERGED,
+                "ghost_threshold": _GONE if self._is_fluent_video else 0.0,
             }
         return {"gate_tolerance": _GATE, "prune_threshold": self._negligible(_PRUNED[1])}
 

@@ -14,7 +14,7 @@ from ..._maths.algebra.formulas import damped_steps
 from ..._maths.algebra.gaussian import NO_MODE, UNSCALED, Kernels
 from ..._maths.algebra.unscented import ArrayModel, Scaling, propagate
 from ..._maths.arrays import Array, Index, Matrix, Stack, group
-from ..._maths.stepping import Steps, propagate_damped, propagate_mean, split_by_mode
+from ..._maths.stepping import Steps, in_next_modes, propagate_damped, propagate_mean
 from ..watching import kept_until_changed
 from .evaluation import evaluate, has_covariance
 from .steps import damped_axes, embedded, mean_step, step_of, stock_values
@@ -59,12 +59,13 @@ class Motion:
         return step
 
     def move(
-        self, kernels: Kernels, intervals: int | Index, scaling: Scaling
+        self, kernels: Kernels, intervals: int | Index, scaling: Scaling, mixes: bool = False
     ) -> tuple[Kernels, Index | None]:
         """Move kernels by one interval, or each by its own.
 
         A target is split into its modes once it has been detected, and moves by their mean before.
-        If there are modes, the source of each new kernel is returned too.
+        If there are modes, the source of each new kernel is returned too. For ``mixes``, see
+        `in_next_modes`.
         """
         means, covars, weights, labels, side = kernels
         scales = side.get("scales", UNSCALED)
@@ -72,14 +73,13 @@ class Motion:
             return kernels.placed(*self.forecast(means, covars, intervals, scaling)), None
         steps, index = self._indexed(intervals, len(weights))
         if not self.has_modes:
-            each = np.arange(len(weights))
-            return kernels.placed(*steps.move(index, each, means, covars, scaling, scales)), None
+            return kernels.placed(*steps.move(index, means, covars, scaling, scales)), None
         before = side["modes"] if "modes" in side else np.full(len(weights), NO_MODE)
-        sources, weights, modes, which = split_by_mode(
-            weights, labels, before, index, steps.switches
+        means, covars, weights, sources, modes, which = in_next_modes(
+            means, covars, weights, labels, before, index, steps.switches, mixes
         )
-        moved = steps.move(which, sources, means, covars, scaling, scales)
         side = {**kernels.side_of(sources), "modes": modes}
+        moved = steps.move(which, means, covars, scaling, side.get("scales", UNSCALED))
         return Kernels(*moved, weights, labels[sources], side), sources
 
     def forecast(
@@ -94,7 +94,7 @@ class Motion:
             return self.in_every_mode(means, covars, intervals, scaling)
         steps, index = self._indexed(intervals, len(intervals))
         which = (index + 1) * self._width - 1
-        return steps.move(which, np.arange(len(which)), means, covars, scaling)
+        return steps.move(which, means, covars, scaling)
 
     def in_every_mode(
         self, means: Matrix, covars: Stack, intervals: Index, scaling: Scaling
@@ -107,7 +107,7 @@ class Motion:
             return propagate_damped(self._axes, intervals, means, covars)
         steps, index = self._indexed(intervals, len(intervals))
         which = (index[:, None] * self._width + np.arange(modes)).ravel()
-        return steps.move(which, np.arange(len(which)), means, covars, scaling)
+        return steps.move(which, means, covars, scaling)
 
     def _indexed(self, intervals: int | Index, count: int) -> tuple[Steps, Index]:
         if isinstance(intervals, int):

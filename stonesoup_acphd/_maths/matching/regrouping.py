@@ -16,6 +16,7 @@ from ..algebra.gaussian import log_peak, moments
 from ..algebra.stacks import cholesky, whiten
 from ..arrays import (
     Index,
+    Mask,
     Matrix,
     Stack,
     Vector,
@@ -54,6 +55,19 @@ class _Hypotheses(NamedTuple):
     origin: Index  # (h,), the detection, or -1 for a miss
     weights: Vector  # (h,)
     absent: Vector  # (l,), the chance that each label does not exist
+
+
+@compiled
+def stakes(edge_detection: Index, masses: Vector, may_start: Mask) -> Vector:
+    """Return the masses of the edges, but none of a detection that is too weak to start a target.
+
+    Such a one is mostly shared by ghosts, and who is who among those does not matter. An empty
+    ``may_start`` stands for all.
+    """
+    masses = masses.copy()
+    for edge in range(len(masses) if len(may_start) else 0):
+        masses[edge] *= may_start[edge_detection[edge]]
+    return masses
 
 
 @compiled

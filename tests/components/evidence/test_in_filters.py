@@ -190,6 +190,25 @@ def test_a_ghost_is_followed_and_not_reported(kind):
     assert [round(track.mean[2, 0], -1) for track in subject.smoothed_tracks()] == [40]
 
 
+@pytest.mark.parametrize(("threshold", "places"), [(0, {40, -40}), (0.5, {40})])
+def test_a_hidden_ghost_is_dropped_below_its_threshold_and_a_hidden_target_is_not(
+    threshold, places
+):
+    curve = ac.StrengthCurve("score", [0, 1], [-4, 4], ghosts=0.5)
+    switches = [[0.98, 0.02], [0.1, 0.9]]
+    motion = ac.SwitchingTransitionModel([velocity()] * 2, switches, visibilities=[1, 0])
+    subject = tracker(
+        GM_PMB, birth=UNIFORM, motion=motion, evidence=[curve], ghost_threshold=threshold
+    )
+    for k in range(10):
+        subject.update_tracker(*seen(k, (0, 40, {"score": 0.8}), (0, -40, {"score": 0.2})))
+    for k in range(10, 25):
+        subject.update_tracker(*seen(k))
+    state = subject.posterior
+    heavy = np.asarray(state.weight, dtype=float) > 0.05
+    assert {*np.round(np.asarray(state.state_vector)[2, heavy], -1)} == places
+
+
 def test_no_track_starts_at_a_detection_that_is_too_weak():
     curve = ac.StrengthCurve("score", [0, 1], [-2, 2], ghosts=0.5, least_start=0.3)
     subject = tracker(GM_PMB, birth=UNIFORM, evidence=[curve])

@@ -79,6 +79,13 @@ SETTINGS = {
     "a strength": lambda: {"evidence": [ac.StrengthCurve("score", [0, 1], [-3, 3])]},
     "boxes": lambda: {"evidence": boxes()},
     "boxes that hide": lambda: {"evidence": boxes(), "motion": hiding(), "survival": 0.9},
+    "mixed modes": lambda: {"evidence": boxes(), "motion": hiding(), "mixes": True},
+    "ghosts that fade": lambda: {
+        "evidence": boxes(),
+        "motion": hiding(),
+        "ghost_threshold": 0.9,
+        "prune_threshold": 0.02,
+    },
     "a common step": lambda: {"common_step": ac.CommonStep(0.01, 10)},
 }
 
@@ -128,6 +135,8 @@ def test_it_leaves_too_many_pairs_to_the_stages():
 CHANGES = {
     "a property": lambda predictor, updater: setattr(updater, "prob_detect", 0.5),
     "the survival": lambda predictor, updater: setattr(predictor, "prob_survival", 0.7),
+    "the mixing": lambda predictor, updater: setattr(predictor, "mix_modes", True),
+    "a number's spread": lambda predictor, updater: setattr(updater.evidence[0].height, "noise", 1),
     "a model": lambda predictor, updater: setattr(updater, "measurement_model", positions(4)),
     "a part of a part": lambda predictor, updater: setattr(
         predictor.transition_model.transition_models[0].model_list[0], "noise_diff_coeff", 1

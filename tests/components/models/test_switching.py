@@ -38,24 +38,27 @@ def flight(modes, seed=0):
     return scans, state
 
 
+def kalman_step(mode, mean, covar, detection):
+    """Return the likelihood of a detection after a step in a mode, and the new moments."""
+    step = turning().transition_models[mode]
+    matrix, noise = step.matrix(time_interval=SECOND), step.covar(time_interval=SECOND)
+    mean, covar = matrix @ mean, np.asarray(matrix @ covar @ matrix.T + noise)
+    innovation, spread = np.ravel(detection.state_vector) - mean[::2], covar[::2, ::2] + np.eye(2)
+    gain = covar[:, ::2] @ np.linalg.inv(spread)
+    likelihood = multivariate_normal.pdf(innovation, cov=spread)
+    return likelihood, mean + gain @ innovation, covar - gain @ spread @ gain.T
+
+
 def enumerate_modes(scans):
     """Return every sequence of modes with its probability and its last mean, by Kalman filters."""
-    motion, found = turning(), {}
+    found = {}
     shares = np.linalg.matrix_power(MATRIX, 1000)[0]
     for modes in product(range(3), repeat=len(scans)):
         mean, covar = np.array(START, float), np.diag([4.0, 1, 4, 1])
         weight = shares[modes[0]] * np.prod(MATRIX[modes[:-1], modes[1:]])
         for mode, (_, (detection,)) in zip(modes, scans, strict=True):
-            step = motion.transition_models[mode]
-            matrix, noise = step.matrix(time_interval=SECOND), step.covar(time_interval=SECOND)
-            mean, covar = matrix @ mean, np.asarray(matrix @ covar @ matrix.T + noise)
-            innovation, spread = (
-                np.ravel(detection.state_vector) - mean[::2],
-                covar[::2, ::2] + np.eye(2),
-            )
-            weight *= multivariate_normal.pdf(innovation, cov=spread)
-            gain = covar[:, ::2] @ np.linalg.inv(spread)
-            mean, covar = mean + gain @ innovation, covar - gain @ spread @ gain.T
+            likelihood, mean, covar = kalman_step(mode, mean, covar, detection)
+            weight *= likelihood
         found[modes] = weight, mean
     total = sum(weight for weight, _ in found.values())
     return {modes: (weight / total, mean) for modes, (weight, mean) in found.items()}
@@ -85,6 +88,27 @@ def test_the_filter_agrees_with_the_enumeration_of_the_mode_sequences(kind, exac
     )
     assert_allclose([state.mode_probabilities for state in smoothed], chances, atol=0.1)
     assert abs(track[2].mode_probabilities[1] - chances[2, 1]) > 0.2  # so that needs hindsight
+
+
+@pytest.mark.parametrize("kind", [h.GM_PMB, h.GM_CPHD])
+def test_with_mixed_modes_one_target_is_tracked_as_by_the_imm_filter(kind):
+    scans, _ = flight([0, 0, 1, 1, 1, 0, 2, 2])
+    chances = np.linalg.matrix_power(MATRIX, 1000)[0]
+    means, covars = np.array([START] * 3), np.array([np.diag([4.0, 1, 4, 1])] * 3)
+    for _, (detection,) in scans:
+        steps = []
+        for mode, shares in enumerate(chances * MATRIX.T):
+            mean = np.average(means, 0, shares)
+            covar = np.average(covars, 0, shares) + np.cov(means.T, aweights=shares, bias=True)
+            steps.append(kalman_step(mode, mean, covar, detection))
+        likelihoods, means, covars = map(np.array, zip(*steps, strict=True))
+        chances = likelihoods * (chances @ MATRIX)
+        chances /= chances.sum()
+    tracker = sure(kind, mixes=True, prune_threshold=0, merge_threshold=0, gate_tolerance=1e-200)
+    h.run(tracker, scans)
+    (track,) = tracker.tracks
+    assert_allclose(track.state.mode_probabilities, chances, atol=1e-8)
+    assert_allclose(np.ravel(track.mean), chances @ means, atol=1e-7)
 
 
 @pytest.mark.parametrize("kind", h.MIXTURE)

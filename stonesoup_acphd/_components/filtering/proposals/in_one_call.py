@@ -76,7 +76,7 @@ class _LinearFilter:
         self.motion, self.cues = motion, cues_of(updater)
         self.tolerance = float(updater.gate_tolerance)
         thresholds = float(updater.prune_threshold), float(updater.merge_threshold)
-        self.limits = int(updater.max_pairs), *thresholds
+        self.limits = int(updater.max_pairs), *thresholds, float(updater.ghost_threshold)
         has = {
             "modes": motion.has_modes,
             "traits": self.cues and self.cues.size,
@@ -120,10 +120,8 @@ class _LinearFilter:
             steps: Any = self.motion.over(interval // models.MICROSECOND)
             survival = float(predictor.prob_survival) ** (interval / predictor.time_unit)
             births = born_since(predictor, Context(), time, interval)[0]
-            self._dynamics = (
-                interval,
-                Dynamics(steps.matrices, steps.noises, steps.switches, survival, *births[:3]),
-            )
+            moves = steps.matrices, steps.noises, steps.switches, bool(predictor.mix_modes)
+            self._dynamics = interval, Dynamics(*moves, survival, *births[:3])
         return self._dynamics[1]
 
     def sensing(self, scan: MeasurementSet, sensor: Sensor) -> Sensing | None:

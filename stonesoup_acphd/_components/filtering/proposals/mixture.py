@@ -8,7 +8,8 @@ from stonesoup.base import Property
 from stonesoup.models.measurement.base import MeasurementModel
 
 from ...._maths.algebra.gaussian import Kernels
-from ...._maths.arrays import filled, ratio
+from ...._maths.arrays import Matrix, filled, ratio
+from ...._maths.cue_values import worth_following
 from ...._maths.matching.potentials import Pairs
 from ...._maths.reduction import (
     MOST_OF_A_LABEL,
@@ -126,4 +127,22 @@ class GaussianMixturePHDUpdater(GaussianMixtureUpdater):
 class GaussianMixturePMBUpdater(GaussianMixtureUpdater):
     """The Poisson multi-Bernoulli filter on Gaussian mixtures, which is the one to try first."""
 
+    ghost_threshold: float = Property(
+        default=0.0,
+        doc="A ghost, as a `Strength` has them, is dropped once it is less likely than this to "
+        "exist. That saves the time of following those that have long been hidden.",
+    )
+
     _weighting = BernoulliWeighting
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        checks.probability("ghost_threshold", self.ghost_threshold)
+
+    def _followed(self, posterior: Posterior, plan: Matrix) -> Posterior:
+        _, _, weights, labels, side = posterior.kernels
+        thresholds = float(self.ghost_threshold), float(self.prune_threshold)
+        kept = worth_following(labels, weights, plan, side["traits"], *thresholds)
+        if len(kept) == len(weights):
+            return posterior
+        return posterior.of_kernels(posterior.kernels.take(kept), kept)
