@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit
+from scipy.special import expit, xlogy
 
 from ..arrays import Array, Vector
 
@@ -43,6 +43,21 @@ def ratio_curve(values: Vector, above: Vector, below: Vector) -> Curve:
     found = minimize(cost, level, (way * ramps,), "L-BFGS-B", True, bounds=bounds)
     logs = found.x[0] + way * np.append(0, found.x[1:].cumsum())
     return Curve(knots, logs, cost(level, ramps)[0] - found.fun)
+
+
+def change_point(values: Vector, outcomes: Vector) -> float:
+    """Return the value that best parts some outcomes in [0, 1] into two chances."""
+
+    def likelihood(hits: Array, trials: Array) -> Array:
+        return xlogy(hits, hits / trials) + xlogy(trials - hits, 1 - hits / trials)
+
+    distinct, index = np.unique(values, return_inverse=True)
+    if len(distinct) < 2:
+        return float(distinct[0])
+    hits, trials = (np.bincount(index, own).cumsum() for own in (outcomes, None))
+    below, above = (hits[:-1], trials[:-1]), (hits[-1] - hits[:-1], trials[-1] - trials[:-1])
+    best = (likelihood(*below) + likelihood(*above)).argmax()
+    return float(distinct[best : best + 2].mean())
 
 
 def mixed_gain(logs: Vector) -> float:

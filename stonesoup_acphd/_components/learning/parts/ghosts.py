@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ...._maths.arrays import Index, Mask, Vector
+from ...._maths.fitting.curves import change_point
 from ...sensing.clusters import COUNT
 from ..tracks import Tracks
 
@@ -100,12 +101,38 @@ def ghosts_among(
 
     sample = _Sample(tracks.names[own], tracks.sizes.astype(float), seen, false, knots)
     ghosts = _parted(sample, ways, math.inf)
+    if is_boxes and not is_signed:  # with other sensors, the far targets flicker too
+        ghosts = _with_the_flickering(ghosts, sample, tracks, is_known)
     if is_confidence and rises and knots[0] >= 0 and ghosts.share < _MOST:
         ghosts = _parted(sample, ways, _CONFIDENT * knots[-1])
     if ghosts.is_ghost.sum() < _FEW or ghosts.is_ghost.all():
         return None
     is_shorter = _SHORTER * _life(tracks, ghosts.is_ghost) <= _life(tracks, ~ghosts.is_ghost)
     return ghosts if is_shorter else None
+
+
+def _with_the_flickering(ghosts: Ghosts, sample: _Sample, tracks: Tracks, is_known: Mask) -> Ghosts:
+    """Move the boundary on to the strength at which detections stop flickering.
+
+    That is the same on any scale, whereas a bent scale misleads a share of the way. But weak
+    targets flicker too, so it holds only if the further ghosts live more like ghosts than targets.
+    """
+    values = np.append(sample.seen, sample.false)
+    steadiness = np.append(_steadiness(tracks, is_known), np.zeros(len(sample.false)))
+    more = _parted(sample, (0, 1), math.inf, change_point(values, steadiness))
+    kinds = ghosts.is_ghost, more.is_ghost & ~ghosts.is_ghost, ~more.is_ghost
+    if not all(own.any() for own in kinds):
+        return ghosts
+    short, further, long = (_life(tracks, own) for own in kinds)
+    return more if further / short < long / further else ghosts
+
+
+def _steadiness(tracks: Tracks, is_known: Mask) -> Vector:
+    """For each hit with a strength, return the share of the two scans beside it with a hit."""
+    own, looks = is_known[tracks.rows], np.unique(tracks.recording.table.looks[is_known])
+    scans = looks.searchsorted(tracks.looks[own])
+    follows = (np.diff(tracks.names[own]) == 0) & (np.diff(scans) == 1)
+    return (np.append(0, follows) + np.append(follows, 0)) / 2
 
 
 def _life(tracks: Tracks, is_kind: Mask) -> float:
@@ -115,10 +142,10 @@ def _life(tracks: Tracks, is_kind: Mask) -> float:
     return float(size / max(tracks.seen_ends[is_kind].mean(), _LEAST_SEEN))
 
 
-def _parted(sample: _Sample, ways: tuple[float, float], highest: float) -> Ghosts:
+def _parted(sample: _Sample, ways: tuple[float, float], highest: float, aim: float = 0.0) -> Ghosts:
     """Part the tracks, with the two kinds of strength as Gaussians of one width.
 
-    The boundary lies as near to zero as some ``ways`` allow, and not above the ``highest`` value.
+    The boundary lies as near to the ``aim`` as some ``ways`` allow, and not above the ``highest``.
     """
     names, sizes, seen, false, knots = sample
     realities, kinds = np.ones(len(sizes)), _Kinds(0.5, sizes.mean() + 1, sizes.mean() + 1)
@@ -129,7 +156,7 @@ def _parted(sample: _Sample, ways: tuple[float, float], highest: float) -> Ghost
         lead = mean - false.mean()
         slope = lead / (variance + 1e-6 * np.ptp(knots) ** 2)
         limits = sorted(false.mean() + way * lead for way in ways)
-        boundary = min(np.clip(0, *limits), highest)
+        boundary = min(np.clip(aim, *limits), highest)
         logs = np.bincount(names, slope * (seen - boundary), len(sizes))
         realities = expit(kinds.odds(sizes) + logs)
         kinds = _Kinds.of(realities, sizes)

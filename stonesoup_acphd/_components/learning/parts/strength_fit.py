@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._maths.arrays import Mask, Vector
-from ...._maths.fitting.curves import ratio_curve
+from ...._maths.fitting.curves import Curve, ratio_curve
 from ...evidence.strengths import StrengthCurve
 from ..rounding import rounded, rounded_places
 from ..tracks import LEAST_HITS, Tracks
@@ -32,16 +32,13 @@ def fitted_strength(
     column: str, sensor: str | None, values: Vector, tracks: Tracks, is_false: Mask, is_boxes: bool
 ) -> FittedStrength | None:
     """Fit a strength to a recording's values (N,). None if they do not mark the targets."""
-    is_known = ~np.isnan(values)
-    if (is_false & is_known).sum() < _FEW:  # all of them may recur, or two sensors may see them
+    curve = _paying_curve(values, tracks, is_false)
+    if curve is None:  # most false detections may recur, or two sensors may see them
         is_false = is_false | _on_brief_tracks(tracks)
-    is_seen, is_unseen = (own[is_known] for own in (~tracks.is_free & ~is_false, is_false))
-    if min(is_seen.sum(), is_unseen.sum()) < _FEW:
+        curve = _paying_curve(values, tracks, is_false)
+    if curve is None:
         return None
-    knots, logs, gain = ratio_curve(values[is_known], 1.0 * is_seen, 1.0 * is_unseen)
-    price = 0.5 * len(knots) * math.log(is_known.sum())
-    if gain <= price:
-        return None
+    (knots, logs, gain), price = curve, _price(curve, values)
 
     def cue(logs: Vector, **ghosts: float) -> StrengthCurve:
         places = rounded_places(knots, np.diff(knots).min()).tolist()
@@ -53,6 +50,20 @@ def fitted_strength(
     share = rounded(min(found.share, 0.99), 2)
     haunted = cue(found.logs, ghosts=share, least_start=_LEAST_START)
     return FittedStrength(cue(logs), gain, price, found.is_ghost, haunted)
+
+
+def _paying_curve(values: Vector, tracks: Tracks, is_false: Mask) -> Curve | None:
+    """Return the ratio of the values on tracks to the false ones, if it pays its price."""
+    is_known = ~np.isnan(values)
+    is_seen, is_unseen = (own[is_known] for own in (~tracks.is_free & ~is_false, is_false))
+    if min(is_seen.sum(), is_unseen.sum()) < _FEW:
+        return None
+    curve = ratio_curve(values[is_known], 1.0 * is_seen, 1.0 * is_unseen)
+    return curve if curve.gain > _price(curve, values) else None
+
+
+def _price(curve: Curve, values: Vector) -> float:
+    return 0.5 * len(curve.values) * math.log((~np.isnan(values)).sum())
 
 
 def _on_brief_tracks(tracks: Tracks) -> Mask:
