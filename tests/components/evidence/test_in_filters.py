@@ -219,6 +219,16 @@ def test_no_track_starts_at_a_detection_that_is_too_weak():
     assert subject.posterior.mass == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.parametrize(("least_start", "is_shared"), [(0.4, False), (0.6, True)])
+def test_a_detection_too_weak_to_start_a_track_stays_shared(least_start, is_shared):
+    """By its score, a track from it would be no ghost with a chance of 0.52."""
+    curve = ac.StrengthCurve("score", [0, 1], [-2, 2], ghosts=0.5, least_start=least_start)
+    pair = prior(gaussian([-2, 0, 0, 0], weight=0.8), gaussian([2, 0, 0, 0], weight=0.8))
+    update = updated(*parts(GM_PMB, evidence=[curve]), pair, *seen(0, (0, 0, {"score": 0.52})))
+    first, second = np.bincount(update.labels, np.exp(update.log_weight))
+    assert (first == pytest.approx(second, abs=0.01)) == is_shared
+
+
 @pytest.mark.parametrize("scale", [0.2, 1, 6])
 def test_a_box_is_filtered_and_smoothed_as_by_a_kalman_filter_with_scaled_noise(scale):
     rng, cells = np.random.default_rng(0), {"height": 10 * scale, "width": 4 * scale}
