@@ -136,6 +136,8 @@ class Checkup:
         task = Task(recording, scales_of(recording, is_reports), is_reports, given=self.tracker)
         task = task._replace(box=box_of(self.tracker.updater.evidence))
         given = Kinematics.guess(task, task.scales.step, None, None)
+        # The filter has taken the offsets off these scans already.
+        given = given.with_offsets({name: 0 * own for name, own in given.offsets.items()})
         fitted = given.updated(tracks)
         for name, variances in given.variances.items():
             ratios = np.sqrt(fitted.variances[name] / variances)

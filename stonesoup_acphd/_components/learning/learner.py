@@ -226,10 +226,15 @@ def _or_from_a_map(plain: Scored, few: Recording, advance: Advance) -> Scored:
     the targets, to whose noise the first has shrunk.
     """
     task, part = plain.settings.task, plain.tracks.recording
-    clutter = first_clutter(task, part)
+    offsets = plain.settings.kinematics.offsets
+    clutter = first_clutter(task, part.without_offsets(offsets))
     if all(own.spots is None for own in clutter.values()):
         return plain
-    mapped = _best(scored(own, few, advance) for own in blind_starts(task, clutter))
+    starts = (
+        own._replace(kinematics=own.kinematics.with_offsets(offsets))
+        for own in blind_starts(task, clutter)
+    )
+    mapped = _best(scored(own, few, advance) for own in starts)
     tried = [plain, scored(mapped.settings.opened(), part, advance)]
     return _best([improved(own, 1, advance) for own in tried if own.tracks] or tried)
 

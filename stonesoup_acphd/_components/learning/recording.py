@@ -1,7 +1,7 @@
 """The detections to learn from: sorted by sensor, and measured up."""
 
 import copy
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
 from functools import cached_property
 from itertools import groupby
@@ -26,7 +26,7 @@ from ..evidence.cells import numbers_of
 from ..sensing.measurements import MeasurementSet, size_of
 from ..sensing.rows import column_of, titles_of
 from ..sensing.scans import Scan
-from ..sensing.sensors import named_scans, sensor_of
+from ..sensing.sensors import named_scans, sensor_of, without_offset
 from ..tracking.tracker import CPHDTracker
 
 Scans = list[tuple[datetime, Scan | MeasurementSet]]
@@ -306,6 +306,18 @@ class Recording:
             for scan, look in zip(scans, self.looks, strict=True)
         ]
         return self.part(looks, 1.0)
+
+    def without_offsets(self, offsets: Mapping[str, Array]) -> "Recording":
+        """Return the same recording as a filter takes it, with each sensor's offset taken off."""
+        if not any(own.any() for own in offsets.values()):
+            return self
+        scans = [look.measured for look in self.looks]
+        moved = self.with_scans([without_offset(own, offsets[own.sensor]) for own in scans])
+        moved.coverages = {
+            name: own._replace(bounds=own.bounds - offsets[name][:, None])
+            for name, own in self.coverages.items()
+        }
+        return moved
 
     def no_finer_than(self, noise: float) -> "Recording":
         """Return the same recording, but with a least deviation for all that is measured."""

@@ -61,26 +61,20 @@ class Settings(NamedTuple):
         task = self.task
         strengths, real = CueChoice.of_strengths(task, tracks, is_false)
         kinematics = self.kinematics.updated(real, is_thorough)
-        sightings = self.sightings.updated(task, real, is_thorough)
+        sightings = self.sightings.updated(task, real, kinematics.offsets, is_thorough)
         sightings = sightings._replace(hiding=behind_others(task, real, sightings.hiding))
         evidence, margin = strengths.with_traits(task, real), _margin(task, sightings)
         lives = Lives.of(task, tracks, margin, kinematics.noise)
         if real is not tracks:
             lives = lives._replace(deaths=Lives.of(task, real, margin, kinematics.noise).deaths)
-        return Settings(
-            task,
-            kinematics,
-            sightings,
-            self.with_clutter(tracks.recording, is_false).false_alarms,
-            lives,
-            evidence,
-            self.knocks and Knocks.of(task, tracks.steps),
-        )
+        knocks = self.knocks and Knocks.of(task, tracks.steps)
+        found = Settings(task, kinematics, sightings, self.false_alarms, lives, evidence, knocks)
+        return found.with_clutter(tracks.recording, is_false)
 
     def with_clutter(self, recording: Recording, is_false: Mask) -> "Settings":
         """Return the settings with the clutter that makes some false detections likeliest."""
-        names = recording.coverages
-        found = {name: FalseAlarms.of(self.task, recording, name, is_false) for name in names}
+        taken = recording.without_offsets(self.kinematics.offsets)
+        found = {name: FalseAlarms.of(self.task, taken, name, is_false) for name in taken.coverages}
         return self._replace(false_alarms=self.false_alarms | found)
 
     def under(self, task: Task) -> "Settings":

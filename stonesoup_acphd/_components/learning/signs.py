@@ -104,7 +104,10 @@ def crowded(tracks: Tracks, noise: float) -> int:
 
 
 def shifted(tracks: Tracks, scales: Scales) -> int:
-    """Count the tracks that keep one offset, for most of their lives, from another sensor's."""
+    """Count the tracks that keep one offset, for most of their lives, from another sensor's.
+
+    Two tracks that one scan feeds are two targets, however alike they move.
+    """
     table, names = tracks.recording.table, tracks.names
     places, sensors = tracks.states[tracks.recording.mapping[:2]], table.sensors[tracks.looks]
     apart = 2 * float(np.ptp(places, axis=1).max()) or 1.0
@@ -119,7 +122,9 @@ def shifted(tracks: Tracks, scales: Scales) -> int:
         own = np.arange(tracks.firsts[name], tracks.lasts[name] + 1)
         partner = np.bincount(names[partners[own]]).argmax()
         met = own[names[partners[own]] == partner]
-        if partner != name and 2 * len(met) > len(own):
+        beside = tracks.looks[tracks.firsts[partner] : tracks.lasts[partner] + 1]
+        met = met[~np.isin(tracks.looks[met], beside)]
+        if 2 * len(met) > len(own):
             offsets = places[:, partners[met]] - places[:, met]
             usual = np.median(offsets, axis=1, keepdims=True)
             spread = np.median(np.linalg.norm(offsets - usual, axis=0))

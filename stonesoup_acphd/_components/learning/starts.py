@@ -102,12 +102,12 @@ def with_offsets(settings: Settings, recording: Recording) -> Settings:
 
     One that is wider than the gate makes parallel tracks, from which no trial would find it.
     """
-    task, values = settings.task, dict(settings.kinematics.values)
+    task, offsets = settings.task, {}
     for name in {*offset_sensors(task)} & {*recording.coverages}:
         differences = _differences(recording, name, reference_sensor(task), task.levers(name))
         if differences.size:
-            values[f"{name}.offset"] = commonest(differences) / task.levers(name)
-    return settings._replace(kinematics=settings.kinematics._replace(values=values))
+            offsets[name] = commonest(differences) / task.levers(name)
+    return settings._replace(kinematics=settings.kinematics.with_offsets(offsets))
 
 
 def _differences(recording: Recording, name: str, reference: str, levers: Array) -> Array:

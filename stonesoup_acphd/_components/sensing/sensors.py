@@ -11,6 +11,7 @@ from stonesoup.base import Base, Property
 from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.types.detection import Detection, GaussianDetection
 
+from ..._maths.arrays import Array
 from .. import checks, models
 from ..shortcuts import values_of
 from .clusters import is_clustered, with_equals_as_one
@@ -193,7 +194,10 @@ def measurement_sets(
     return found
 
 
-def _without_offset(scan: MeasurementSet, offset: Sequence[float]) -> MeasurementSet:
+def without_offset(scan: MeasurementSet, offset: Sequence[float] | Array) -> MeasurementSet:
+    """Take a sensor's offset off its scan. Its clutter and its view hold for what is left."""
+    if not scan.detections:
+        return scan
     if len(offset) != len(scan.points):
         raise ValueError(
             f"the offset of {scan.sensor} has {len(offset)} values, but its detections have "
@@ -228,8 +232,8 @@ def _as_taken(
 ) -> MeasurementSet:
     """Give a scan its noise and, if it is of reports, its exposure; and take off its offset."""
     model, _, chance, offset = sensor
-    if offset is not None and scan.detections:
-        scan = _without_offset(scan, offset)
+    if offset is not None:
+        scan = without_offset(scan, offset)
     if overrides_noise and model and any(own is not model for own, _ in scan.filled_groups):
         scan = scan._replace(noise=models.measurement(model).noise)
     if not isinstance(chance, DetectionRate):

@@ -1,7 +1,7 @@
 """The motion, the speeds, and the sensors' noise and offsets, which are fitted together."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +69,16 @@ class Kinematics(NamedTuple):
         return {name: self.values[f"{name}.noise_covar"] for name in names}
 
     @property
+    def offsets(self) -> dict[str, Array]:
+        """Those of each sensor's values."""
+        return {name: self.values[f"{name}.offset"] for name in self.variances}
+
+    def with_offsets(self, offsets: Mapping[str, Array]) -> "Kinematics":
+        """Return the same with other offsets for some sensors."""
+        changes = {f"{name}.offset": own for name, own in offsets.items()}
+        return self._replace(values=self.values | changes)
+
+    @property
     def noise(self) -> float:
         """The largest standard deviation, as a length, of the sensors that give positions."""
         task = self.family.task
@@ -108,7 +118,7 @@ class Kinematics(NamedTuple):
             used = sum(int(np.count_nonzero(values[name])) for name in priors)
             unclear = {name: (errors[name] > _CLEAR) & (values[name] != 0) for name in optional}
             if dropped := sum(int(own.sum()) for own in unclear.values()):
-                lean = values | {name: values[name] * ~unclear[name] for name in optional}
+                lean = values | {key: np.where(unclear[key], 0, values[key]) for key in optional}
                 held = {name: prior for name, prior in priors.items() if name not in optional}
                 other = maximise(terms, lean, held, 2)
                 if other.log_posterior > score - dropped * price:

@@ -1,6 +1,7 @@
 """How often targets are detected: by each sensor, and whether they hide from all."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,7 +79,9 @@ class Sightings(NamedTuple):
         chances = {n: own if callable(own) else min(own, _OPEN) for n, own in self.chances.items()}
         return self._replace(chances=chances, hiding=self.hiding or Hiding())
 
-    def updated(self, task: Task, tracks: Tracks, is_thorough: bool) -> "Sightings":
+    def updated(
+        self, task: Task, tracks: Tracks, offsets: Mapping[str, Array], is_thorough: bool
+    ) -> "Sightings":
         """Count the hits and misses between the first and the last detection of each track."""
         names = [*tracks.recording.coverages]
         if task.is_reports:  # a few reports would not show the slowest targets
@@ -91,6 +94,7 @@ class Sightings(NamedTuple):
         if may_hide:
             hiding, is_hidden, price = _hiding(tracks, task.scales.seconds)
         chances, guesses = dict(self.chances), set()
+        whole = task.recording.without_offsets(offsets)
         for name in names:
             looks, states, is_hit = looks_within(tracks, name, is_hidden)
             if len(self.chances) == 1:
@@ -98,7 +102,7 @@ class Sightings(NamedTuple):
                     np.clip((is_hit.sum() + 1.8) / (len(looks) + 2), _LEAST, _MOST), 3
                 )
             elif len(looks):
-                chances[name] = _best_view(task, tracks.recording, name, looks, states, is_hit)
+                chances[name] = _best_view(whole, tracks.recording, name, looks, states, is_hit)
             guesses |= {f"{name}.prob_detect"} if len(looks) < _FEW else set()
         return Sightings(chances, hiding, price, frozenset(guesses))
 
@@ -148,7 +152,7 @@ def _hiding(tracks: Tracks, unit: float) -> tuple[Hiding | None, Mask, float]:
 
 
 def _best_view(
-    task: Task, recording: Recording, name: str, looks: Index, states: Array, is_hit: Mask
+    whole: Recording, recording: Recording, name: str, looks: Index, states: Array, is_hit: Mask
 ) -> FieldOfView:
     """Return the field of view and the probability that make some hits and misses likeliest."""
     scans = [recording.looks[at].measured for at in looks.tolist()]
@@ -156,7 +160,7 @@ def _best_view(
     numbers = {pose: at for at, pose in enumerate(dict.fromkeys(poses))}
     index, tried = np.array([numbers[pose] for pose in poses]), []
     for fade in _FADES if recording.coverages[name].has_places else _FADES[:1]:
-        view, seen = _view(task.recording, name, 1.0, fade), np.zeros((len(looks), 1))
+        view, seen = _view(whole, name, 1.0, fade), np.zeros((len(looks), 1))
         for (position, heading), at in numbers.items():
             place = np.array(position) if position else None
             seen[index == at, 0] = view(states[:, index == at], place, heading)
