@@ -230,11 +230,7 @@ def _or_from_a_map(plain: Scored, few: Recording, advance: Advance) -> Scored:
     clutter = first_clutter(task, part.without_offsets(offsets))
     if all(own.spots is None for own in clutter.values()):
         return plain
-    starts = (
-        own._replace(kinematics=own.kinematics.with_offsets(offsets))
-        for own in blind_starts(task, clutter)
-    )
-    mapped = _best(scored(own, few, advance) for own in starts)
+    mapped = _best(scored(own, few, advance) for own in blind_starts(task, clutter, offsets))
     tried = [plain, scored(mapped.settings.opened(), part, advance)]
     return _best([improved(own, 1, advance) for own in tried if own.tracks] or tried)
 

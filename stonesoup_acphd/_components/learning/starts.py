@@ -1,7 +1,7 @@
 """Where learning begins: blind guesses scaled to the detections, and a plain linker's links."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import product
 
 import numpy as np
@@ -48,7 +48,9 @@ def first_clutter(
     return found
 
 
-def blind_starts(task: Task, clutter: dict[str, FalseAlarms]) -> list[Settings]:
+def blind_starts(
+    task: Task, clutter: dict[str, FalseAlarms], offsets: Mapping[str, Array] | None = None
+) -> list[Settings]:
     """Return settings for each guess of a step, with a noise far below it, below, and as large."""
     shares = _NOISES_OF_REPORTS if task.is_reports else _NOISES
     widest = max(task.scales.spacing / _CROWDED, shares[0] * task.scales.steps[0])
@@ -59,7 +61,8 @@ def blind_starts(task: Task, clutter: dict[str, FalseAlarms]) -> list[Settings]:
     ]
     if task.given:
         guesses.append(Kinematics.guess(task, task.scales.step, None, None))
-    sightings, lives = Sightings.guess(task), Lives.guess(task)
+    guesses = [own.with_offsets(offsets or {}) for own in guesses]
+    sightings, lives = Sightings.guess(task, guesses[0].offsets), Lives.guess(task)
     evidence = CueChoice.guess(task)
     return [Settings(task, own, sightings, clutter, lives, evidence) for own in guesses]
 
@@ -72,8 +75,8 @@ def sparse_starts(task: Task, recording: Recording) -> list[Settings]:
         for step, share in product(task.scales.steps.tolist(), _NOISES)
         if share * step <= 2 * task.scales.spacing / _CROWDED
     ]
-    others = Sightings.guess(task), clutter, _FEW_LIVES, CueChoice.guess(task)
-    return [Settings(task, own, *others) for own in guesses]
+    others = clutter, _FEW_LIVES, CueChoice.guess(task)
+    return [Settings(task, own, Sightings.guess(task, own.offsets), *others) for own in guesses]
 
 
 def linked_starts(blind: Settings, recording: Recording) -> Iterator[Settings]:
@@ -100,14 +103,17 @@ def linked_starts(blind: Settings, recording: Recording) -> Iterator[Settings]:
 def with_offsets(settings: Settings, recording: Recording) -> Settings:
     """Give each sensor the commonest offset of its detections from those of the reference.
 
-    One that is wider than the gate makes parallel tracks, from which no trial would find it.
+    One that is wider than the gate makes parallel tracks, from which no trial would find it. Only
+    the nearest detections are paired: further ones would join distinct targets that move alike.
     """
     task, offsets = settings.task, {}
     for name in {*offset_sensors(task)} & {*recording.coverages}:
         differences = _differences(recording, name, reference_sensor(task), task.levers(name))
         if differences.size:
             offsets[name] = commonest(differences) / task.levers(name)
-    return settings._replace(kinematics=settings.kinematics.with_offsets(offsets))
+    kinematics = settings.kinematics.with_offsets(offsets)
+    sightings = Sightings.guess(task, kinematics.offsets)
+    return settings._replace(kinematics=kinematics, sightings=sightings)
 
 
 def _differences(recording: Recording, name: str, reference: str, levers: Array) -> Array:

@@ -63,6 +63,21 @@ def test_the_view_of_a_sensor_with_an_offset_is_where_it_truly_sees():
     assert turned.max_range == pytest.approx(plain.max_range, abs=error)
 
 
+@pytest.mark.parametrize("offset", [(70, -50), (130, 90)])
+def test_an_offset_that_moves_targets_out_of_the_sensors_own_area_is_found(offset):
+    table = two_sensors(offset, paths=(STARTS / 4, SPEEDS))
+    found = ac.fit_tracker(table).updater.sensors[1].offset
+    assert found == pytest.approx(offset, abs=4 * np.sqrt(2 / 180))  # from 180 pairs
+
+
+def test_a_row_of_targets_that_each_sensor_sees_a_part_of_is_not_folded_onto_itself():
+    row = np.column_stack([np.zeros(4), 30 * np.arange(4)]), np.array([5, 0])
+    table = two_sensors((3, 4), sees=lambda x, y: y > 15, paths=row)
+    is_kept = (table["sensor"] == "b") | (table["y"] < 75)
+    tracker = ac.fit_tracker({title: own[is_kept] for title, own in table.items()})
+    assert tracker.updater.sensors[1].offset == pytest.approx((3, 4), abs=4 * np.sqrt(2 / 90))
+
+
 def test_an_offset_that_a_config_states_is_not_taken_for_noise():
     tracker = ac.fit_tracker(two_sensors())
     tracker.updater.sensors[1].offset = [400, -300]

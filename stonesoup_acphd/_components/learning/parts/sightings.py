@@ -47,7 +47,7 @@ class Sightings(NamedTuple):
     guesses: frozenset[str] = frozenset()
 
     @classmethod
-    def guess(cls, task: Task) -> "Sightings":
+    def guess(cls, task: Task, offsets: Mapping[str, Array]) -> "Sightings":
         """Make one that is right for few files, but follows the targets of most."""
         recording, seconds = task.recording, task.scales.seconds
         if task.is_reports:
@@ -56,7 +56,8 @@ class Sightings(NamedTuple):
             return cls(dict.fromkeys(recording.coverages, DetectionRate(rounded(rate, 2))))
         if len(recording.coverages) == 1:
             return cls(dict.fromkeys(recording.coverages, 0.85))
-        return cls({name: _view(recording, name, 0.7, None) for name in recording.coverages})
+        taken = recording.without_offsets(offsets)
+        return cls({name: _view(taken, name, 0.7, None) for name in taken.coverages})
 
     def of_timing(self, tracks: Tracks) -> float:
         """Return the log likelihood of the times of some tracks' reports, under the rates.
