@@ -311,13 +311,14 @@ class Recording:
         """Return the same recording as a filter takes it, with each sensor's offset taken off."""
         if not any(own.any() for own in offsets.values()):
             return self
-        looks = []
+        moved = copy.copy(self)
+        moved.__dict__.pop("table", None)
+        moved.looks = []
         for look in self.looks:
             scan, offset = look.measured, offsets[look.measured.sensor]
             if offset.any():
                 look = self._look(scan.timestamp, without_offset(scan, offset), None, look.run)
-            looks.append(look)
-        moved = self.part(looks, 1.0)
+            moved.looks.append(look)
         moved.coverages = {
             name: own._replace(bounds=own.bounds - offsets[name][:, None])
             for name, own in self.coverages.items()

@@ -191,7 +191,7 @@ class Settings(NamedTuple):
         """Return one sensor, with the values that the user knows."""
         task, values = self.task, self.kinematics.values
         clutter: Any = self.false_alarms[name].clutter(recording, name)
-        chance, offset = self.sightings.chances[name], values[f"{name}.offset"]
+        chance, offset = self.sightings.chances[name], self.kinematics.offsets[name]
         if task.given:
             own = sensor_of(task.given.updater, name)
             clutter = own.clutter if task.knows("clutter", name) else clutter

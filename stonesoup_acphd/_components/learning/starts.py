@@ -75,8 +75,10 @@ def sparse_starts(task: Task, recording: Recording) -> list[Settings]:
         for step, share in product(task.scales.steps.tolist(), _NOISES)
         if share * step <= 2 * task.scales.spacing / _CROWDED
     ]
-    others = clutter, _FEW_LIVES, CueChoice.guess(task)
-    return [Settings(task, own, Sightings.guess(task, own.offsets), *others) for own in guesses]
+    if not guesses:
+        return []
+    others = Sightings.guess(task, guesses[0].offsets), clutter, _FEW_LIVES, CueChoice.guess(task)
+    return [Settings(task, own, *others) for own in guesses]
 
 
 def linked_starts(blind: Settings, recording: Recording) -> Iterator[Settings]:
