@@ -1,6 +1,6 @@
 # Each departure from the paper, undone one at a time.
 #   stonesoup-acphd run examples/ablation.yaml --out results/ablation
-format_version: 1
+format_version: 2
 title: Departures from the paper
 runs: 20
 seed: 2

@@ -1,6 +1,6 @@
 # Eight aircraft that go straight and turn hard: three modes beside the best single models.
 #   stonesoup-acphd run examples/aircraft.yaml --out results/aircraft
-format_version: 1
+format_version: 2
 title: Aircraft that turn
 runs: 10
 seed: 5

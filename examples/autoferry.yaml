@@ -1,7 +1,7 @@
 # The U-ACPHD filter for the Autoferry radar: a ship's radar that reaches 500 m and scans every 1.7 s.
 #   stonesoup-acphd track scenario2_radar.csv --config examples/autoferry.yaml --out tracks.csv
 !stonesoup_acphd.CPHDTracker
-format_version: 1
+format_version: 2
 predictor: !stonesoup_acphd.UnscentedAuxiliaryPredictor
   transition_model: !stonesoup.models.transition.linear.CombinedLinearGaussianTransitionModel
     - model_list:

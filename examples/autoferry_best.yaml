@@ -4,7 +4,7 @@
 # minute; remove fixed_after to keep it.
 #   stonesoup-acphd track scenario2_radar.csv --config examples/autoferry_best.yaml --out tracks.csv
 !stonesoup_acphd.CPHDTracker
-format_version: 1
+format_version: 2
 predictor: !stonesoup_acphd.UnscentedAuxiliaryPredictor
   transition_model: !stonesoup.models.transition.linear.CombinedLinearGaussianTransitionModel
     - model_list:

@@ -89,7 +89,7 @@ def main() -> None:
     entrants = filters(*([name for name in cases if name.endswith(suite)] for suite in SUITES))
     path = options.out / "experiment.yaml"
     YAML().dump(
-        {"format_version": 1, "title": "Autoferry", "scenarios": cases, "filters": entrants}, path
+        {"format_version": 2, "title": "Autoferry", "scenarios": cases, "filters": entrants}, path
     )
     if options.only_write:
         return

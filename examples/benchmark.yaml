@@ -1,6 +1,6 @@
 # Time and peak memory beside Stone Soup's filters: on the same scans, in one run, on one thread.
 #   stonesoup-acphd run examples/benchmark.yaml --out results/benchmark --workers 1
-format_version: 1
+format_version: 2
 title: Speed beside Stone Soup's filters
 runs: 5
 seed: 3

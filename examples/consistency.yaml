@@ -1,7 +1,7 @@
 # Are the covariances honest? The truth moves by the filter's own model, noise included, so the
 # column nees should be near 5, the dimension of the state.
 #   stonesoup-acphd run examples/consistency.yaml --out results/consistency
-format_version: 1
+format_version: 2
 title: Honest covariances
 runs: 30
 seed: 6

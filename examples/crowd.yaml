@@ -1,6 +1,6 @@
 # From 50 to 500 targets, ten a square kilometre, among four false alarms a target.
 #   stonesoup-acphd run examples/crowd.yaml --out results/crowd --workers 1
-format_version: 1
+format_version: 2
 title: A growing crowd
 runs: 3
 seed: 8

@@ -1,7 +1,7 @@
 # When do particles pay? A wide beam at close range: the likelihood is a banana that one Gaussian
 # cannot follow.
 #   stonesoup-acphd run examples/curved.yaml --out results/curved
-format_version: 1
+format_version: 2
 title: A wide beam at close range
 runs: 50
 seed: 9

@@ -1,6 +1,6 @@
 # Ten targets that cross and turn, and pairs that travel close together and part.
 #   stonesoup-acphd run examples/identity.yaml --out results/identity
-format_version: 1
+format_version: 2
 title: Keeping identities
 runs: 10
 seed: 7

@@ -1,6 +1,6 @@
 # A clutter rate that is learned from a bad guess, beside one that is known.
 #   stonesoup-acphd run examples/learned_rate.yaml --out results/learned_rate
-format_version: 1
+format_version: 2
 title: Learning the clutter rate
 runs: 30
 seed: 5

@@ -1,6 +1,6 @@
 # Four targets that meet, as in the MTT toolbox of Á. F. García-Fernández; each run has a new truth.
 #   stonesoup-acphd run examples/meeting.yaml --out results/meeting
-format_version: 1
+format_version: 2
 title: Four targets that meet
 runs: 30
 seed: 4

@@ -2,7 +2,7 @@
 # Probability Hypothesis Density Filter", with our other filters and Stone Soup's on the same scans.
 # Each `reference` is from its Tables 3 and 4, which rest on 100 runs.
 #   stonesoup-acphd run examples/paper.yaml --out results/paper
-format_version: 1
+format_version: 2
 title: The paper's experiment
 runs: 50
 seed: 1

@@ -1,6 +1,6 @@
 # Accuracy against time, as the particles go from 100 to 10,000.
 #   stonesoup-acphd run examples/particles.yaml --out results/particles --workers 1
-format_version: 1
+format_version: 2
 title: The number of particles
 runs: 10
 seed: 4

@@ -14,8 +14,6 @@ from ._apps.experiments.scenarios import (
     ScriptedScenario,
     SimulatedScenario,
 )
-from ._apps.files.detections import CSVScanReader
-from ._apps.files.truth import CSVTruthReader
 from ._apps.learned import LearnedTracker, fit_tracker
 from ._apps.table_calls import link_table, track_table
 from ._apps.track_objects import to_table
@@ -60,6 +58,8 @@ from ._components.tracking.fixed_lag import FixedLagTracker
 from ._components.tracking.initiator import CPHDInitiator
 from ._components.tracking.track_life import TrackLife
 from ._components.tracking.tracker import CPHDTracker
+from ._io.detections import CSVScanReader
+from ._io.truth import CSVTruthReader
 
 __all__ = [
     "Birth",

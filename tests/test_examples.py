@@ -13,7 +13,7 @@ from stonesoup_acphd._apps.cli import main
 from stonesoup_acphd._apps.experiments.plan import Plan
 from stonesoup_acphd._apps.experiments.summary import summarise
 from stonesoup_acphd._apps.experiments.trial import run_trial
-from stonesoup_acphd._apps.files.config import Config, Limits
+from stonesoup_acphd._io.config import Config, Limits
 
 from .helpers import ROOT
 

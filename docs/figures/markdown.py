@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stonesoup_acphd._apps.files.output import write_text
+from stonesoup_acphd._io.output import write_text
 
 Blocks = dict[str, str]
 BLOCK = re.compile(r"(<!-- figure: (\S+) -->\n).*?(<!-- end -->)", re.S)

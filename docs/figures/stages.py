@@ -7,12 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from stonesoup_acphd import load_tracker
-from stonesoup_acphd._apps.files.results.links import Links
-from stonesoup_acphd._apps.files.results.track_text import TrackWriter
-from stonesoup_acphd._apps.files.results.tracks import TrackLayout
-from stonesoup_acphd._apps.files.results.with_ids import write_linked
-from stonesoup_acphd._apps.files.scan_file import ScanFile
 from stonesoup_acphd._components.tracking.tracker import smoothed_run, take_scan
+from stonesoup_acphd._io.links import Links, write_linked
+from stonesoup_acphd._io.scan_file import ScanFile
+from stonesoup_acphd._io.track_text import TrackWriter
+from stonesoup_acphd._io.tracks import TrackLayout
 
 
 @contextmanager

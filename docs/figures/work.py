@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from stonesoup_acphd import run_experiment
 from stonesoup_acphd._apps import cli
-from stonesoup_acphd._apps.files.output import write_text
+from stonesoup_acphd._io.output import write_text
 
 from .markdown import with_error
 

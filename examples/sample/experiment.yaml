@@ -1,5 +1,5 @@
 # A small experiment with one scenario of each kind: a script, a simulator and a recording.
-format_version: 1
+format_version: 2
 title: A small experiment
 runs: 2
 seed: 1

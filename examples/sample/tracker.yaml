@@ -1,5 +1,5 @@
 # A tracker for detections.csv: a simulated moving radar, two targets and two false alarms a scan.
-format_version: 1
+format_version: 2
 tracker: !stonesoup_acphd.CPHDTracker
   predictor: !stonesoup_acphd.UnscentedAuxiliaryPredictor
     transition_model: !stonesoup.models.transition.linear.CombinedLinearGaussianTransitionModel

@@ -1,6 +1,7 @@
 """The command line."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -13,6 +14,8 @@ from typing import Any
 
 from .. import _startup
 from .._components.learning.fit import STILL_THINGS, TIMINGS
+from .._io.config import Limits
+from .._io.errors import InputError
 from .commands.demo import demo
 from .commands.fit import fit_files
 from .commands.flags import add_flags, for_argparse, typed_settings
@@ -20,8 +23,6 @@ from .commands.link import link
 from .commands.request import Hints, Request
 from .commands.track import track
 from .experiments.runner import run_experiment
-from .files.config import Limits
-from .files.sheets.text import InputError
 
 PROGRAM = "stonesoup-acphd"
 
@@ -45,14 +46,20 @@ def _file(text: str) -> Path:
 def _add_run_options(command: argparse.ArgumentParser, out: str, dash: str) -> None:
     """Add what `track` and `link` share."""
     add = command.add_argument
-    add("detections", type=Path, metavar="DETECTIONS.csv", help=f"text or Parquet; {dash}")
+    add("detections", type=Path, metavar="DETECTIONS.csv", help=f"text, Parquet or .xlsx; {dash}")
     add(
         "--config",
         type=Path,
         metavar="TRACKER.yaml",
-        help="the tracker, trusted like code; with none, it is learned from the file",
+        help="the tracker; with none, it is learned from the file",
     )
-    add("--out", type=_file, required=True, metavar=out, help="or .parquet; - for standard output")
+    add(
+        "--out",
+        type=_file,
+        required=True,
+        metavar=out,
+        help="or .parquet or .xlsx; - for standard output",
+    )
     smoothing = command.add_mutually_exclusive_group().add_argument
     smoothing("--smooth", action="store_true", help="mend and smooth the tracks with hindsight")
     smoothing("--lag", type=_at_least(1), metavar="N", help="smooth with N scans of hindsight only")
@@ -146,14 +153,21 @@ def parser() -> argparse.ArgumentParser:
 
     running = command("run", "Run an experiment; the same command resumes it.")
     add = running.add_argument
-    add("experiment", type=Path, metavar="EXPERIMENT.yaml", help="trusted like code")
+    add("experiment", type=Path, metavar="EXPERIMENT.yaml", help="its scenarios and filters")
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     add("--runs", type=_at_least(1), metavar="N", help="replaces the file's number of runs")
     add("--workers", type=_at_least(1), metavar="N", help="local processes (one for each core)")
     add("--scheduler", metavar="ADDRESS", help="use this Dask cluster instead")
 
     for reader in tracking, linking, fitting, running:
-        for name, default in Limits()._asdict().items():
+        reader.add_argument(
+            "--allow-import",
+            action="append",
+            default=[],
+            metavar="MODULE",
+            help="a module of yours whose code a config may name",
+        )
+        for name, default in [*Limits()._asdict().items()][:2]:
             flag = f"--{name.replace('_', '-')}"
             reader.add_argument(
                 flag, type=_at_least(1), default=default, metavar="N", help=f"a limit ({default})"
@@ -164,7 +178,7 @@ def parser() -> argparse.ArgumentParser:
 def _request(options: argparse.Namespace) -> Request:
     given = vars(options).copy()
     given["hints"] = Hints.of(given)
-    given["settings"], given["flags"] = typed_settings(options.settings)
+    given["settings"], given["flags"] = typed_settings(options.settings, options.limits)
     if options.command == "fit":
         del given["detections"]
     if options.command == "link":
@@ -176,7 +190,9 @@ def _dispatch(options: argparse.Namespace) -> int:
     if options.command == "demo":
         demo(options.out, options.seed)
         return 0
-    options.limits = Limits(options.max_config_bytes, options.max_config_nodes)
+    options.limits = Limits(
+        options.max_config_bytes, options.max_config_nodes, options.allow_import
+    )
     if options.command == "fit":
         fit_files(options.detections, _request(options))
         return 0
@@ -201,6 +217,9 @@ def _say(message: object, *_: Any, kind: str = "warning", **__: Any) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 2 for bad input, 1 for another failure, 130 if interrupted."""
+    for console in sys.stdout, sys.stderr:  # whose encoding may lack a user's letters
+        if isinstance(console, io.TextIOWrapper):
+            console.reconfigure(errors="backslashreplace")
     options = parser().parse_args(for_argparse(sys.argv[1:] if arguments is None else arguments))
     try:
         with warnings.catch_warnings():

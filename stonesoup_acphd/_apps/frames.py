@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -31,6 +31,11 @@ class Frame(NamedTuple):
         rows = slice(None) if mapping is None else list(mapping)
         positions = {name: mean_of(state)[rows] for name, state in states.items()}
         return cls(time, positions, states)
+
+    def moved(self, move: Callable[[Array], Array]) -> "Frame":
+        """Return its positions as a function makes them, which takes and gives them as columns."""
+        points = move(np.array([*self.positions.values()]).T).T if self.positions else ()
+        return Frame(self.time, dict(zip(self.positions, points, strict=True)))
 
 
 def mean_of(state: State) -> Array:
@@ -101,22 +106,24 @@ def detection_positions(detections: Iterable[Any], model: Any, mapping: Sequence
     usable = [d for d in detections if (d.measurement_model or model) is not None]
     groups = split_unnamed(usable, model) if usable else ()
     scans = (MeasurementSet.of(Scan(group), datetime.min, model) for group in groups)
-    return np.concatenate([np.zeros((0, 2)), *(scan_positions(scan, mapping) for scan in scans)])
+    return np.concatenate(
+        [np.zeros((0, 2)), *(scan_positions(scan, mapping[:2]) for scan in scans)]
+    )
 
 
 def scan_positions(scan: MeasurementSet, mapping: Sequence[int]) -> Array:
-    """Return the positions (m, 2) of those of a scan's detections that imply one."""
-    parts = [np.zeros((0, 2))]
+    """Return the positions (m, k) of those of a scan's detections that imply one."""
+    parts = [np.zeros((0, len(mapping)))]
     for model, columns in scan.filled_groups:
         states = models.implied_states(model, scan.points.take(columns, 1))
         if states is not None:
-            parts.append(states[list(mapping[:2])].T)
+            parts.append(states[list(mapping)].T)
     return np.concatenate(parts)
 
 
-def truth_frames(reader: Iterable[tuple[datetime, Any]]) -> list[Frame]:
-    """Read a truth file's paths as frames."""
+def truth_frames(truth: Mapping[datetime, Mapping[str, Sequence[float]]]) -> list[Frame]:
+    """Return the true positions of a recording, by the time and the id, as frames."""
     return [
-        Frame(time, {path.id: mean_of(path.state) for path in sorted(paths, key=lambda p: p.id)})
-        for time, paths in reader
+        Frame(time, {name: np.array(own[name]) for name in sorted(own)})
+        for time, own in sorted(truth.items())
     ]

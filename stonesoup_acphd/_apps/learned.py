@@ -19,13 +19,14 @@ from .._components.mixins import changed
 from .._components.sensing.scans import as_scan, timed_scans
 from .._components.tracking.scan_tracker import ScanTracker
 from .._components.tracking.tracker import CPHDTracker
-from .commands.fit import fit_sheets
+from .._io.config import Limits
+from .._io.data_frames import UserTable, user_table
+from .._io.detections import CSVScanReader
+from .._io.formats import open_source
+from .commands.fit import fit_sources
 from .commands.flags import checked_settings
 from .commands.request import Hints
 from .commands.setup import reader_for
-from .files.detections import CSVScanReader
-from .files.sheets.libraries import Held, held
-from .files.sheets.opening import sheet_of
 
 
 def fit_tracker(
@@ -67,10 +68,10 @@ def fit_tracker(
     """
     named = {name: settings.pop(name, None) for name in Hints._fields}
     hints = Hints.of(named | {"still_things": still_things, "timing": timing})
-    reader = CSVScanReader(**checked_settings(settings))
+    reader = CSVScanReader(**checked_settings(settings, Limits()))
     if isinstance(scans, str | os.PathLike):
         return _fit_rows(changed(reader, path=Path(scans)), None, tracker, known, hints)
-    if not _is_by_time(scans) and (table := held(scans)):
+    if not _is_by_time(scans) and (table := user_table(scans)):
         return _fit_rows(reader, table, tracker, known, hints)
     if others := [name for name in settings if name != "ignore"]:
         raise TypeError(f"{others[0]} is a setting for a path or a table, not for scans")
@@ -86,7 +87,7 @@ def _is_by_time(table: Any) -> bool:
 
 def _fit_rows(
     reader: CSVScanReader,
-    table: Held | None,
+    table: UserTable | None,
     start: CPHDTracker | None,
     known: Collection[str],
     hints: Hints,
@@ -94,7 +95,7 @@ def _fit_rows(
     """Learn from a reader's file, or from a table."""
     if start is not None:
         reader = reader_for(checks.instance("tracker", start, CPHDTracker).updater, reader)
-    found, settings, _ = fit_sheets(reader, [sheet_of(reader, table)], start, known, hints)
+    found, settings, _ = fit_sources(reader, [open_source(reader, table)], start, known, hints)
     found.tracker.detector = reader_for(found.tracker.updater, changed(settings, path=reader.path))
     return found.tracker
 

@@ -8,7 +8,8 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import datetime
-from itertools import chain
+from html import escape
+from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -19,12 +20,12 @@ from stonesoup.types.groundtruth import GroundTruthPath, GroundTruthState
 from stonesoup.types.state import State
 from stonesoup.types.track import Track
 
+from .._io.errors import InputError
+from .._io.geography import Geography
+from .._io.output import check_writable, whole_file, write_text
+from .._io.scale import Scale
+from .._io.tracks import ByTime
 from .._maths.arrays import Array
-from .files.geography import Plane
-from .files.output import check_writable, whole_file, write_text
-from .files.results.tracks import ByTime
-from .files.scale import Scale
-from .files.sheets.text import InputError
 from .frames import Frame, paths_of
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ _NAME_OFFSET = 10
 _MAP_POINTS = 300
 _OUTLINES_APART, _MOST_OUTLINES = 6, 12
 """The deviations between two outlines of a track, and the most that it gets."""
+_MOST_MAPS = 100
 _REPLAY_FRAMES = 300
 _REPLAY_POINTS = 20_000
 
@@ -43,7 +45,7 @@ _REPLAY_POINTS = 20_000
 class Scene(NamedTuple):
     """What a picture shows."""
 
-    detections: dict[datetime, Array]  # positions (m, 2)
+    detections: dict[datetime, Array]  # positions (m, 2 or 3)
     tracks: list[Frame]
     truth: list[Frame]
     is_sparse: bool = False  # whether a frame holds only the tracks that were fed
@@ -80,7 +82,7 @@ def save_figure(figure: "Figure", path: Path) -> None:
         figure.savefig(stream, format=path.suffix[1:].lower(), dpi=110)
 
 
-def draw_map(axes: Any, scene: Scene) -> None:
+def draw_map(axes: Any, scene: Scene, has_legend: bool = True) -> None:
     """Draw detections, true paths and tracks from above."""
     points = np.concatenate([np.zeros((0, 2)), *scene.detections.values()])
     axes.plot(
@@ -92,11 +94,14 @@ def draw_map(axes: Any, scene: Scene) -> None:
         rasterized=True,
     )
     for number, line in enumerate(_lines_of(scene.truth).values()):
-        axes.plot(*line.T, "k--", linewidth=0.9, zorder=3, label=None if number else "truth")
+        axes.plot(
+            *_cut(line, scene).T, "k--", linewidth=0.9, zorder=3, label=None if number else "truth"
+        )
     lines = _lines_of(scene.tracks)
     for number, line in enumerate(lines.values()):
         label = None if number else "tracks"
-        axes.plot(*line.T, ".-", color=f"C{number}", linewidth=1.6, markersize=3, label=label)
+        style = {"color": f"C{number}", "linewidth": 1.6, "markersize": 3}
+        axes.plot(*_cut(line, scene).T, ".-", label=label, **style)
     for number, name in enumerate(lines if scene.outlines else ()):
         label = None if number else "extents"
         outlines = _as_one_line(scene.outlines.get(name, ()))
@@ -106,17 +111,24 @@ def draw_map(axes: Any, scene: Scene) -> None:
         _write_names(axes, lines, np.array([1, -aspect if scene.scale.is_image else aspect]))
     axes.set(xlabel=x_title, ylabel=y_title)
     axes.set_aspect(aspect, adjustable="datalim")
-    if scene.scale.plane:
+    if scene.scale.geography:
         axes.ticklabel_format(useOffset=False)
         axes.locator_params(axis="x", nbins=5)
     if scene.scale.is_image:
         axes.invert_yaxis()
-    _legend_above(axes)
+    if has_legend:
+        _legend_above(axes)
 
 
 def _lines_of(frames: list[Frame]) -> dict[str, Array]:
     """Return the path (n, 2) of each target."""
     return {name: np.array([own[:2] for _, own in path]) for name, path in paths_of(frames).items()}
+
+
+def _cut(line: Array, scene: Scene) -> Array:
+    """Put a gap into a path (n, 2) wherever it leaves a map of the earth at one side."""
+    is_jump = np.abs(np.diff(line[:, 0])) > (180 if scene.scale.geography else np.inf)
+    return np.insert(line, is_jump.nonzero()[0] + 1, np.nan, axis=0)
 
 
 def _as_one_line(lines: Iterable[Array]) -> Array:
@@ -147,8 +159,8 @@ def _write_names(axes: Any, lines: dict[str, Array], stretch: Array) -> None:
 
 def _axes_of(scale: Scale) -> tuple[str, str, float]:
     """Return the titles of a map's axes, and the length of a unit of y over that of one of x."""
-    if scale.plane:
-        shrink = math.cos(math.radians(min(abs(scale.plane.origin[0]), 89)))
+    if scale.geography:
+        shrink = math.cos(math.radians(min(abs(_middle_of(scale.geography)[0]), 89)))
         return "longitude (degrees)", "latitude (degrees)", 1 / shrink
     unit = scale.length and f" ({scale.length})"
     return f"x{unit}", f"y{unit}", 1.0
@@ -158,34 +170,58 @@ def _legend_above(axes: Any) -> None:
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize=8)
 
 
-def _in_degrees(scene: Scene, plane: Plane) -> Scene:
-    """Return a scene as longitudes and latitudes, which run on past 180 degrees."""
+def _middle_of(geography: Geography) -> list[float]:
+    """Return the latitude and the longitude at the middle of a map."""
+    return geography.plane.origin if geography.plane else [0.0, 0.0]
+
+
+def _on_the_map(scene: Scene) -> Scene:
+    """Return a scene in the two coordinates of its map. Longitudes run on past 180 degrees."""
+    geography = scene.scale.geography
 
     def converted(points: Array) -> Array:
-        latitudes, longitudes = plane.to_degrees(points.T)
-        middle = plane.origin[1]
-        return np.column_stack([(longitudes - middle + 180) % 360 - 180 + middle, latitudes])
+        if not (geography and points.size):
+            return points[:2]
+        (latitudes, longitudes, *_), middle = geography.degrees(points), _middle_of(geography)[1]
+        return np.array([(longitudes - middle + 180) % 360 - 180 + middle, latitudes])
 
-    def moved(frame: Frame) -> Frame:
-        points = np.reshape([own[:2] for own in frame.positions.values()], (-1, 2))
-        return Frame(frame.time, dict(zip(frame.positions, converted(points), strict=True)))
-
+    outlines = {} if geography and geography.is_earth_centred else scene.outlines
     return scene._replace(
-        detections={time: converted(points) for time, points in scene.detections.items()},
-        tracks=[*map(moved, scene.tracks)],
-        truth=[*map(moved, scene.truth)],
-        outlines={name: [*map(converted, own)] for name, own in scene.outlines.items()},
+        detections={time: converted(points.T).T for time, points in scene.detections.items()},
+        tracks=[frame.moved(converted) for frame in scene.tracks],
+        truth=[frame.moved(converted) for frame in scene.truth],
+        outlines={name: [converted(line.T).T for line in own] for name, own in outlines.items()},
     )
 
 
-def write_plot(scene: Scene, path: Path, title: str) -> None:
-    """Write a map beside the number of targets or, for an .html path, a replay."""
-    if scene.scale.plane:
-        scene = _in_degrees(scene, scene.scale.plane)
+def write_plot(scenes: Mapping[str, Scene], path: Path, title: str) -> None:
+    """Write the map of each recording, by its name, or for an .html path its replay."""
+    if len(scenes) > _MOST_MAPS:
+        title += f": the first {_MOST_MAPS} of {len(scenes)} recordings"
+    scenes = {name: _on_the_map(own) for name, own in islice(scenes.items(), _MOST_MAPS)}
     if path.suffix.lower() == ".html":
-        _write_replay(scene, path)
+        _write_replays(scenes, path, title)
+    elif len(scenes) > 1:
+        _write_maps(scenes, path, title)
     else:
-        _write_still(scene, path, title)
+        _write_still(next(iter(scenes.values())), path, title)
+
+
+def _write_maps(scenes: Mapping[str, Scene], path: Path, title: str) -> None:
+    from matplotlib.figure import Figure
+
+    columns = math.ceil(math.sqrt(len(scenes)))
+    rows = math.ceil(len(scenes) / columns)
+    figure = Figure(figsize=(4.5 * columns, 4.2 * rows + 0.6), layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    legend: dict[str, Any] = {}
+    for at, (name, scene) in enumerate(scenes.items(), 1):
+        axes = figure.add_subplot(rows, columns, at)
+        draw_map(axes, scene, has_legend=False)
+        axes.set_title(name, fontsize=10, parse_math=False)
+        legend.update(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
+    figure.legend([*legend.values()], [*legend], loc="outside lower center", ncols=4, frameon=False)
+    save_figure(figure, path)
 
 
 def _write_still(scene: Scene, path: Path, title: str) -> None:
@@ -258,18 +294,32 @@ def _whole_picture(scene: Scene) -> list[dict[str, Any]]:
         ("extents", [*chain(*scene.outlines.values())], {"color": blue, "width": 1}),
     ):
         if lines:
-            x, y = _as_one_line(lines).T
+            x, y = _as_one_line(_cut(line, scene) for line in lines).T
             traces.append({"x": x, "y": y, "mode": "lines", "line": style, "name": name})
     return traces
 
 
-def _write_replay(scene: Scene, path: Path) -> None:
+def _write_replays(scenes: Mapping[str, Scene], path: Path, title: str) -> None:
+    parts = [f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{escape(title)}</title>']
+    for at, (name, scene) in enumerate(scenes.items()):
+        if len(scene.tracks) > 1:
+            page = _replay_of(scene).to_html(
+                full_html=False,
+                include_plotlyjs=len(parts) == 1,
+                auto_play=False,
+                div_id=f"replay{at or ''}",
+            )
+            parts.append(f"<h2>{escape(name)}</h2>{page}" if name else page)
+    if len(parts) == 1:
+        raise InputError.at(path, None, "a replay needs scans at two times or more")
+    write_text(path, "\n".join([*parts, "</html>"]))
+
+
+def _replay_of(scene: Scene) -> Any:
     from stonesoup.plotter import AnimatedPlotterly
 
     frames = scene.tracks[:: -(-len(scene.tracks) // _REPLAY_FRAMES)]
     times = [frame.time for frame in frames]
-    if len(times) < 2:
-        raise InputError.at(path, None, "a replay needs scans at two times or more")
     detections = [
         Detection(point, timestamp=time) for time in times for point in scene.detections[time]
     ]
@@ -305,4 +355,4 @@ def _write_replay(scene: Scene, path: Path) -> None:
         slider.currentvalue.prefix = "frame "
         for step, time in zip(slider.steps, times, strict=True):
             step.label = str(scene.scale.frame_at(time))
-    write_text(path, plotter.fig.to_html(include_plotlyjs=True, auto_play=False, div_id="replay"))
+    return plotter.fig

@@ -14,14 +14,18 @@ _QUIET = 20.0
 """The seconds for which learning goes on without a word, where there is no terminal for a bar."""
 
 
-def progress(items: Iterable[Any], total: int | None, done: int, unit: str) -> Any:
+def progress(
+    items: Iterable[Any], total: int | None, done: int, unit: str, is_shown: bool = True
+) -> Any:
     """Wrap the items that are left in a bar on standard error, if that is a terminal."""
     try:
         has_size = all(os.get_terminal_size(sys.stderr.fileno()))
     except (AttributeError, OSError, ValueError):
         has_size = True
     size = {} if has_size else {"ncols": 79, "nrows": 23}  # tqdm would draw nothing
-    return tqdm(items, total=total, initial=done, unit=unit, disable=None, **size)
+    return tqdm(
+        items, total=total, initial=done, unit=unit, disable=None if is_shown else True, **size
+    )
 
 
 @contextmanager

@@ -7,14 +7,14 @@ from typing import Any
 
 from .._components import checks
 from .._components.learning.fit import STILL_THINGS, TIMINGS
+from .._io.config import Limits
+from .._io.data_frames import FrameTable, user_table
+from .._io.links import linked_table
 from .commands.flags import SETTINGS, checked_settings
 from .commands.job import job_of
 from .commands.link import linked_ids
 from .commands.request import Hints, Request
-from .commands.track import tracked_columns
-from .files.config import Limits
-from .files.results.with_ids import linked_table
-from .files.sheets.libraries import HeldArrow, held
+from .commands.track import tracks_like
 
 _LOG = logging.getLogger("stonesoup_acphd")
 _OPTIONS = ("lag", "seed", "plot", "truth", *Hints._fields, *Limits._fields)
@@ -35,7 +35,7 @@ def track_table(table: Any, config: Any = None, smooth: bool = False, **settings
     settings
         The command's flags, with underscores: the properties of `CSVScanReader`, and ``lag``,
         ``seed``, ``still_things``, ``timing``, ``strength``, ``trait``, ``identity``,
-        ``extent``, ``plot`` and ``truth``.
+        ``extent``, ``plot``, ``truth`` and ``allow_import``.
 
     Raises
     ------
@@ -43,10 +43,10 @@ def track_table(table: Any, config: Any = None, smooth: bool = False, **settings
         If the table cannot be read. The message names the row or the setting.
     """
     request = _request(table, config, smooth, settings)
-    with job_of(request) as job:
-        columns = tracked_columns(job)
-        job.show()
-    return request.table.like(columns) if request.table else columns
+    job = job_of(request)
+    tracks = tracks_like(job, request.table)
+    job.show()
+    return tracks
 
 
 def link_table(table: Any, config: Any = None, **settings: Any) -> Any:
@@ -57,13 +57,13 @@ def link_table(table: Any, config: Any = None, **settings: Any) -> Any:
     """
     smooth = settings.pop("smooth", False) or settings.get("lag") is None
     request = _request(table, config, smooth, settings)
-    with job_of(request, is_linking=True) as job:
-        linked = linked_table(job.scans.table, linked_ids(job))
-        job.show()
+    job = job_of(request, is_linking=True)
+    linked = linked_table(job.file.table, linked_ids(job))
+    job.show()
     if request.table or isinstance(linked, dict):
         return linked
-    arrow = HeldArrow(linked)
-    return {title: arrow.column(at) for at, title in enumerate(arrow.titles)}
+    frame = FrameTable(linked)  # that of a Parquet file
+    return {title: frame.column(at) for at, title in enumerate(frame.titles)}
 
 
 def _request(table: Any, config: Any, smooth: bool, settings: dict[str, Any]) -> Request:
@@ -78,18 +78,21 @@ def _request(table: Any, config: Any, smooth: bool, settings: dict[str, Any]) ->
     if smooth and "lag" in given:
         raise ValueError("give smooth or lag, not both")
     is_path = isinstance(table, str | os.PathLike)
-    source = None if is_path else held(table)
+    source = None if is_path else user_table(table)
     if source is None and not is_path:
         kind = type(table).__name__
         raise TypeError(f"a table must be a DataFrame, a mapping of columns or a path, not {kind}")
+    limits = Limits(**{name: given[name] for name in Limits._fields if name in given})
     return Request(
         detections=Path(table) if is_path else None,
         table=source,
         config=Path(config) if isinstance(config, str | os.PathLike) else config,
         smooth=bool(smooth),
         hints=Hints.of(given),
-        limits=Limits(**{name: given[name] for name in Limits._fields if name in given}),
-        settings=checked_settings({name: given[name] for name in SETTINGS if name in given}),
+        limits=limits,
+        settings=checked_settings(
+            {name: given[name] for name in SETTINGS if name in given}, limits
+        ),
         say=_LOG.info,
         lag=given.get("lag"),
         seed=given.get("seed"),

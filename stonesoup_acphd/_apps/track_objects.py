@@ -13,17 +13,18 @@ from .._components import checks
 from .._components.filtering.report import Estimates, Report
 from .._components.sensing.clusters import KEYS
 from .._components.tracking.estimates import traits_of_states
+from .._io.cell_types import from_values
+from .._io.data_frames import NamedArrays
+from .._io.track_columns import TrackColumns, columns_of, typed
+from .._io.tracks import TrackLayout, with_corner
 from .._maths.algebra.gaussian import Kernels
-from .files.results.track_columns import TrackColumns
-from .files.results.tracks import TrackLayout, with_corner
-from .files.sheets.libraries import Named
 from .frames import mean_of
 
 _USUAL_MAPPINGS = {2: [0, 1], 3: [0, 1, 2], 4: [0, 2], 5: [0, 2], 6: [0, 2, 4], 7: [0, 2, 5]}
 """Where Stone Soup's usual motion models have the position, by the size of the state."""
 
 
-def to_table(tracks: Iterable[Track], mapping: Sequence[int] | None = None) -> Named:
+def to_table(tracks: Iterable[Track], mapping: Sequence[int] | None = None) -> NamedArrays:
     """Return tracks as a dict of arrays, with the columns that the command `track` writes.
 
     Parameters
@@ -37,16 +38,18 @@ def to_table(tracks: Iterable[Track], mapping: Sequence[int] | None = None) -> N
     by_time: dict[datetime, dict[str, Any]] = defaultdict(dict)
     for track in [tracks] if isinstance(tracks, Track) else tracks:
         for state in checks.instance("each of tracks", track, Track):
-            by_time[state.timestamp][str(track.id)] = state
-    if None in by_time:
-        raise ValueError("each state of a track needs a timestamp")
+            if state.timestamp is None:
+                raise ValueError("each state of a track needs a timestamp")
+            by_time[checks.instant(state.timestamp)][str(track.id)] = state
     rows = TrackColumns(_layout_of([s for own in by_time.values() for s in own.values()], mapping))
     for time in sorted(by_time):
         states = [*by_time[time].values()]
         traits = traits_of_states(states)
-        rows.add(Report(time, [*by_time[time]], _estimates_of(states), traits=traits))
+        rows.add(
+            Report(states[0].timestamp, [*by_time[time]], _estimates_of(states), traits=traits)
+        )
     rows.flush()
-    return rows.columns()
+    return typed(rows.layout, columns_of(rows.layout, rows.blocks), from_values)
 
 
 def _layout_of(states: list[Any], mapping: Sequence[int] | None) -> TrackLayout:
@@ -69,7 +72,7 @@ def _layout_of(states: list[Any], mapping: Sequence[int] | None) -> TrackLayout:
         checks.dimensions("mapping", mapping, ndim),
         with_corner(traits_of_states(states)),
     )
-    return TrackLayout(mapping, ndim, None, [*extras], modes, traits=traits)
+    return TrackLayout(mapping, ndim, [*extras], modes, traits=traits)
 
 
 def _detection_of(state: Any) -> Any:

@@ -154,6 +154,12 @@ def distribution(name: str, value: Any) -> Array:
     return array / array.sum()
 
 
+def instant(time: datetime) -> datetime:
+    """Return a time that compares and hashes by the real time, not by a zone's wall clock."""
+    offset = time.utcoffset()
+    return time if offset is None else time.replace(tzinfo=timezone(offset), fold=0)
+
+
 def elapsed(earlier: datetime, later: datetime) -> timedelta:
     """Return the real time between two timestamps, also across a change of the clocks."""
     zone = earlier.tzinfo

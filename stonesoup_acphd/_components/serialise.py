@@ -1,9 +1,10 @@
 """The package's YAML tags: `!stonesoup_acphd.Name`, whatever module a class lives in."""
 
 import inspect
-import pkgutil
+import sys
 from collections import OrderedDict
 from collections.abc import Collection
+from operator import attrgetter
 from types import FunctionType
 from typing import Any
 
@@ -17,7 +18,7 @@ from .sensing.scans import Scan
 from .tracking.scan_tracker import ScanTracker
 
 PREFIX = "!stonesoup_acphd."
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """The version of configs. One that states none has version 1."""
 
 _RUN_TIME = ("weight", "context", "diagnostics", "looks")
@@ -114,7 +115,7 @@ class _FunctionName(str):
 def _represent(dumper: Any, component: Base) -> Node:
     dumper.add_representer(_FunctionName, _represent_function)
     values: dict[str, Any] = OrderedDict()
-    if isinstance(component, ScanTracker):
+    if isinstance(component, ScanTracker) or "format_version" in type(component).properties:
         values["format_version"] = FORMAT_VERSION
     for name, value in stated(component).items():
         is_function = isinstance(value, FunctionType)
@@ -136,7 +137,13 @@ def _represent_function(dumper: Any, name: str) -> Node:
 
 
 def _construct_function(constructor: Any, node: Node) -> Any:
-    return pkgutil.resolve_name(node.value)
+    """Find a function for Stone Soup's own loader, where no user can allow an import."""
+    module, colon, name = node.value.partition(":")
+    module, name = (module, name) if colon else module.rsplit(".", 1)
+    if module not in sys.modules:
+        cause = f"a config imports no code; import {module} first, or use load_tracker"
+        raise ConstructorError(None, None, cause, node.start_mark)
+    return attrgetter(name)(sys.modules[module])
 
 
 def _construct(constructor: Any, name: str, node: Node) -> Base:
@@ -146,7 +153,8 @@ def _construct(constructor: Any, name: str, node: Node) -> Base:
             key.value: plain(constructor.construct_object(value, deep=True))
             for key, value in entries(node)
         }
-        check_version("the config", values.pop("format_version", 1), FORMAT_VERSION)
+        check_version("the config", version := values.pop("format_version", 1), FORMAT_VERSION)
+        values |= {"format_version": version} if "format_version" in cls.properties else {}
         for key in values:
             check_key(key, cls.properties, cls.__name__)
         return cls(**values)

@@ -7,8 +7,8 @@ from stonesoup.types.detection import Detection
 from stonesoup.types.track import Track
 
 import stonesoup_acphd as ac
-from stonesoup_acphd._apps.files.sheets.text import Text
 from stonesoup_acphd._components.shortcuts import Stamp
+from stonesoup_acphd._io.streams import Input
 
 from .. import helpers as h
 
@@ -17,7 +17,7 @@ def counted(monkeypatch, cls, method, counts):
     original = getattr(cls, method)
 
     def counting(self, *args, **kwargs):
-        counts[getattr(self, "name", cls.__name__) if cls is Text else cls.__name__] += 1
+        counts[getattr(self, "name", cls.__name__) if cls is Input else cls.__name__] += 1
         return original(self, *args, **kwargs)
 
     monkeypatch.setattr(cls, method, counting)
@@ -28,7 +28,7 @@ def test_track_works_on_arrays_from_the_file_to_the_tracks(here, command, monkey
     counts = Counter()
     for cls, method in (Detection, "__init__"), (Track, "__init__"), (Stamp, "__call__"):
         counted(monkeypatch, cls, method, counts)
-    counted(monkeypatch, Text, "lines", counts)
+    counted(monkeypatch, Input, "lines", counts)
     assert command(f"track detections.csv --out tracks.csv {flags}")[0] == 0
     assert counts == {"detections.csv": 1}
     reader = ac.CSVScanReader("detections.csv", measurement_model=h.radar())

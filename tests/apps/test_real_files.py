@@ -15,7 +15,7 @@ from stonesoup.models.measurement.linear import LinearGaussian
 from stonesoup.models.measurement.nonlinear import CartesianToBearingRangeRate2D
 
 import stonesoup_acphd as ac
-from stonesoup_acphd._apps.files.geography import Plane
+from stonesoup_acphd._io.geography import Plane
 
 from .. import helpers as h
 from .test_reader import CLEAN, HEADER, ROWS, read, table

@@ -1,6 +1,7 @@
 """Checkpoints: a tracker's whole state in one zip file of JSON and arrays, with no pickle in it.
 
-header.json has the version and the generators. state.json, floats.npy and integers.npy have the
+header.json has the version, the generators and the notes of the command, which since version 4
+include the config of a tracker that was learned. state.json, floats.npy and integers.npy have the
 particles, labels, tracks, history and learned clutter. tracks.csv has the rows so far. A
 simulator's links from detections to the truth are not kept.
 """
@@ -10,6 +11,8 @@ import json
 import shutil
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -23,8 +26,8 @@ from ..._components.serialise import check_version
 from ..._components.tracking.fixed_lag import FixedLagTracker, lag_memory_of
 from ..._components.tracking.scan_tracker import progress_of, resume
 from ..._components.tracking.tracker import CPHDTracker, catch_up, memory_of
-from ..files.output import whole_file
-from ..files.sheets.text import InputError
+from ..._io.errors import InputError
+from ..._io.output import whole_file
 from .codec import Decoder, Encoder
 from .other_modes import forget_modes
 from .schema import KINDS
@@ -32,7 +35,7 @@ from .version1 import Version1Decoder
 from .version2 import KINDS_2, upgraded
 
 FORMAT = "stonesoup-acphd checkpoint"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _BUFFERS = {"f": "floats.npy", "i": "integers.npy"}
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -102,40 +105,30 @@ def load(
 
     A tracker that ``is_learned`` anew may have other modes than the saved one.
     """
-    try:
-        with zipfile.ZipFile(path) as archive:
-            header = json.loads(archive.read("header.json"))
-            has_other_modes = _check(header, tracker, is_learned)
-            if archive.testzip():
-                raise zipfile.BadZipFile
-            buffers = {
-                kind: np.lib.format.read_array(archive.open(name), allow_pickle=False)
-                for kind, name in _BUFFERS.items()
-            }
-            given, data = _own_models(tracker), json.loads(archive.read("state.json"))
-            if header["format_version"] == 1:
-                parts = Version1Decoder(given[:-1], buffers, KINDS_2).parts(
-                    data, filter_of(tracker)
-                )
-            else:
-                kinds = KINDS_2 if header["format_version"] == 2 else KINDS
-                parts = [*map(Decoder(given, buffers, kinds).decode, data)]
-            if header["format_version"] <= 2:
-                parts = upgraded(parts, filter_of(tracker))
-            if [*map(type, parts)] != [*map(type, _parts(tracker))]:
-                raise TypeError
-            for memory in parts[::2] if has_other_modes else ():
-                forget_modes(memory, filter_of(tracker).predictor.transition_model)
-            for generator, saved in zip(_generators(tracker), header["generators"], strict=True):
-                copy.deepcopy(generator).state = saved
-            if rows is not None and "tracks.csv" in archive.namelist():
-                shutil.copyfileobj(archive.open("tracks.csv"), rows)
-    except _DAMAGE:
-        raise InputError.at(
-            path, None, "this is no checkpoint, or it is truncated or damaged"
-        ) from None
-    except (OSError, ValueError) as error:
-        raise InputError.at(path, None, getattr(error, "strerror", None) or error) from None
+    with _opened(path) as (archive, header):
+        has_other_modes = _check(header, tracker, is_learned)
+        if archive.testzip():
+            raise zipfile.BadZipFile
+        buffers = {
+            kind: np.lib.format.read_array(archive.open(name), allow_pickle=False)
+            for kind, name in _BUFFERS.items()
+        }
+        given, data = _own_models(tracker), json.loads(archive.read("state.json"))
+        if header["format_version"] == 1:
+            parts = Version1Decoder(given[:-1], buffers, KINDS_2).parts(data, filter_of(tracker))
+        else:
+            kinds = KINDS_2 if header["format_version"] == 2 else KINDS
+            parts = [*map(Decoder(given, buffers, kinds).decode, data)]
+        if header["format_version"] <= 2:
+            parts = upgraded(parts, filter_of(tracker))
+        if [*map(type, parts)] != [*map(type, _parts(tracker))]:
+            raise TypeError
+        for memory in parts[::2] if has_other_modes else ():
+            forget_modes(memory, filter_of(tracker).predictor.transition_model)
+        for generator, saved in zip(_generators(tracker), header["generators"], strict=True):
+            copy.deepcopy(generator).state = saved
+        if rows is not None and "tracks.csv" in archive.namelist():
+            shutil.copyfileobj(archive.open("tracks.csv"), rows)
 
     for owner, own, saved, progress in zip(
         (filter_of(tracker), tracker), _parts(tracker)[::2], parts[::2], parts[1::2], strict=False
@@ -147,11 +140,32 @@ def load(
     return header["notes"]
 
 
+def notes_of(path: Path) -> dict[str, Any]:
+    """Return the notes of a checkpoint, with what its version implies of how its file was read."""
+    with _opened(path) as (_, header):
+        implied = {"sequence": [], "config_version": 1} if header["format_version"] < 4 else {}
+        return implied | dict(header["notes"])
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[zipfile.ZipFile, dict[str, Any]]]:
+    """Give a checkpoint and its header. An error within names the file."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            header = json.loads(archive.read("header.json"))
+            if header["format"] != FORMAT:
+                raise KeyError("format")
+            check_version("the checkpoint", header["format_version"], FORMAT_VERSION)
+            yield archive, header
+    except _DAMAGE:
+        cause = "this is no checkpoint, or it is truncated or damaged"
+        raise InputError.at(path, None, cause) from None
+    except (OSError, ValueError) as error:
+        raise InputError.at(path, None, getattr(error, "strerror", None) or error) from None
+
+
 def _check(header: dict[str, Any], tracker: AnyTracker, is_learned: bool) -> bool:
     """Refuse a state that does not fit a tracker. Tells whether it has other modes."""
-    if header["format"] != FORMAT:
-        raise KeyError("format")
-    check_version("the checkpoint", header["format_version"], FORMAT_VERSION)
     saved = {"modes": 1, "evidence": []} | header["tracker"]
     if is_learned and not saved["evidence"]:  # it goes on as it began
         filter_of(tracker).updater.evidence = ()

@@ -11,10 +11,10 @@ from ..._components.filtering.predictors import UnscentedAuxiliaryPredictor
 from ..._components.filtering.proposals.auxiliary import UnscentedAuxiliaryCPHDUpdater
 from ..._components.sensing.clutter import UniformClutter
 from ..._components.tracking.tracker import CPHDTracker
+from ..._io.output import check_own
+from ..._io.scale import Scale
 from ..._maths.compiling import working_clock
 from ..experiments.scenarios import ScriptedScenario, recorded_positions
-from ..files.output import check_own
-from ..files.scale import Scale
 from ..frames import Frame, frames_of
 from ..metrics import Metrics
 from ..plots import Scene, write_plot
@@ -62,5 +62,5 @@ def demo(folder: Path, seed: int) -> None:
     scene = Scene(
         recorded_positions(scenario, recording), online, recording.truth, scale=Scale("m")
     )
-    write_plot(scene, picture, "U-ACPHD on the paper's scenario, online")
+    write_plot({"": scene}, picture, "U-ACPHD on the paper's scenario, online")
     print(f"Picture: {picture}")

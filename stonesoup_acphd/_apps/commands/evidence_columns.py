@@ -7,10 +7,10 @@ from ..._components.evidence.cues import columns_of, extent_among
 from ..._components.evidence.extent import Extent
 from ..._components.evidence.traits import BoxSize
 from ..._components.sensing.clusters import COUNT
-from ..files.results.tracks import BOX
-from ..files.scan_file import ScanFile
-from ..files.sheets.text import InputError
-from ..files.spellings.columns import position_of, title_in
+from ..._io.columns import position_of, title_in
+from ..._io.errors import InputError
+from ..._io.scan_file import ScanFile
+from ..._io.tracks import BOX
 from .request import Hints
 
 
@@ -44,5 +44,5 @@ def _title_of(column: str, scans: ScanFile) -> str:
     if (title := title_in(titles, column)) not in titles:
         hint = checks.suggestion(column, titles)
         cause = f"there is no further column {column!r}, which the config's evidence names{hint}"
-        raise scans.table.heading.error(cause)
+        raise scans.table.schema.error(cause)
     return title

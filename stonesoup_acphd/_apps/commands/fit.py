@@ -1,44 +1,32 @@
-"""The `fit` command: a config that is learned from some detections files."""
+"""Learning a tracker from some detections files, and the `fit` command, which writes its config."""
 
-import shutil
-import tempfile
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..._components import serialise
 from ..._components.learning.fit import Fit, check_known, fit
 from ..._components.learning.recording import NoTargetsError
 from ..._components.mixins import changed
+from ..._components.serialise import FORMAT_VERSION
 from ..._components.tracking.tracker import CPHDTracker
-from ..checkpoints.archive import filter_of
-from ..files.config import Config
-from ..files.detections import CSVScanReader
-from ..files.output import check_outputs, naming, whole_file
-from ..files.scale import Scale
-from ..files.sheets.opening import sheet_of
-from ..files.sheets.sheet import Sheet
-from ..files.sheets.text import InputError, is_stream
-from ..files.spellings.columns import title_in
-from ..files.truth import CSVTruthReader
-from ..files.writing import stated, yaml_of
-from ..metrics import Metrics
+from ..._io.columns import title_in
+from ..._io.config import Config
+from ..._io.config_writer import stated, yaml_of
+from ..._io.detections import CSVScanReader
+from ..._io.errors import InputError
+from ..._io.formats import open_source
+from ..._io.output import check_outputs, write_text
+from ..._io.scale import Scale
+from ..._io.source import Source
+from ..._io.streams import is_stream
+from ..checkpoints.archive import AnyTracker, filter_of
 from ..progress import passes
 from .flags import with_settings
 from .reading import read_parts, read_unknown
 from .request import Hints, Request, tell
-from .setup import Setup, sections_of, setup_of
+from .setup import Setup, built_sections, sections_of, setup_of
 from .summary import remarks_for, summary_of
-
-_SECTIONS = {
-    "known": None,
-    "mapping": None,
-    "detections": CSVScanReader,
-    "truth": CSVTruthReader,
-    "metrics": Metrics,
-}
-"""Those of a config besides the tracker, with their classes."""
 
 
 class Start(NamedTuple):
@@ -53,14 +41,10 @@ class Start(NamedTuple):
     @classmethod
     def of(cls, config: Config | None, settings: Mapping[str, Any]) -> "Start":
         """Build a config, whose reader's ``settings`` may be replaced."""
-        nodes = sections_of(config) if config else {}
-        sections = {
-            key: config.build(nodes[key], key, cls=kind)
-            for key, kind in _SECTIONS.items()
-            if config and key in nodes
-        }
-        setup = setup_of(config, settings) if config and "tracker" in nodes else None
-        own = with_settings(sections.get("detections") or CSVScanReader(), settings)
+        sections = built_sections(config) if config else {}
+        setup = setup_of(config, settings) if config and "tracker" in sections_of(config) else None
+        plain = CSVScanReader(format_version=config.version() if config else FORMAT_VERSION)
+        own = with_settings(sections.get("detections") or plain, settings)
         return cls(config, sections, setup, setup.reader if setup else own)
 
 
@@ -79,41 +63,29 @@ def fit_files(paths: Sequence[Path], request: Request) -> None:
     check_outputs([request.out], [*paths, request.config])
     config = Config.read(request.config, request.limits) if request.config else None
     start = Start.of(config, request.settings)
-    with as_files(paths) as files:
-        sheets = [sheet_of(changed(start.reader, path=path)) for path in files]
-        try:
-            text = learned_config(start, sheets, request.hints, request.say)
-        except NoTargetsError as error:
-            raise InputError.at(paths[0], None, f"there is no tracker to learn: {error}") from None
-    with whole_file(request.out) as stream:
-        stream.write(text.encode())
+    sources = []
+    for path in paths:
+        say_if_stream(path)
+        sources.append(open_source(changed(start.reader, path=path)))
+    try:
+        learned = learn(start, sources, request.hints, request.say)
+    except NoTargetsError as error:
+        raise InputError.at(paths[0], None, f"there is no tracker to learn: {error}") from None
+    write_text(request.out, config_text(start, learned))
 
 
-@contextmanager
-def as_files(paths: Sequence[Path], to_learn: bool = True) -> Iterator[list[Path]]:
-    """Give files that can be read again: each stream is first copied to its end."""
-    with tempfile.TemporaryDirectory() as folder:
-        files = list(paths)
-        for at, path in enumerate(paths):
-            if is_stream(path):
-                if to_learn:
-                    tell(
-                        f"reading {path} to its end, to learn from it; a live stream needs a "
-                        "config, as `fit` writes it"
-                    )
-                files[at] = Path(folder) / f"input{at or ''}"
-                with (
-                    naming(path),
-                    files[at].open("wb") as copy,
-                    open(0 if str(path) == "-" else path, "rb", closefd=str(path) != "-") as source,
-                ):
-                    shutil.copyfileobj(source, copy)
-        yield files
+def say_if_stream(path: Path | None) -> None:
+    """Say why nothing comes out yet, if a stream is to be learned from."""
+    if path and is_stream(path):
+        tell(
+            f"reading {path} to its end, to learn from it; a live stream needs a config, as `fit` "
+            "writes it"
+        )
 
 
-def fit_sheets(
+def fit_sources(
     reader: CSVScanReader,
-    sheets: Sequence[Sheet],
+    sources: Sequence[Source],
     start: CPHDTracker | None,
     known: Collection[str],
     hints: Hints,
@@ -125,9 +97,9 @@ def fit_sheets(
     timing = hints.timing
     try:
         if start:
-            reading = read_parts(reader, sheets, start)
+            reading = read_parts(reader, sources, start)
         else:
-            reading, timing = read_unknown(reader, sheets, timing)
+            reading, timing = read_unknown(reader, sources, timing)
         say(reading.columns)
         with blame_known or nullcontext():
             check_known(known, start, reading.recording)
@@ -135,49 +107,62 @@ def fit_sheets(
         is_reported = reading.is_geographic and not reading.reader.scan_period
         still = hints.still_things or ("targets" if is_reported else None)
         roles = hints.roles._replace(ignore=reader.ignore or (), is_boxes=reading.is_boxes)
-        roles = roles.respelled(lambda column: title_in(sheets[0].header, column))
+        roles = roles.respelled(lambda column: title_in(sources[0].titles, column))
         found = fit(
             reading.recording, start, known, still, timing, roles, advance, is_posed_by_reader=True
         )
     except (InputError, NoTargetsError):
         raise
     except (TypeError, ValueError) as error:
-        raise InputError.at(sheets[0].path, None, error) from error
+        raise InputError.at(sources[0].name, None, error) from error
     settings = changed(reading.reader, path=None, measurement_model=None, clutter=None, sensors=())
     return Learned(
         found, settings if start else changed(settings, check_bounds=False), reading.scale
     )
 
 
-def learned_config(
-    start: Start, sheets: Sequence[Sheet], hints: Hints, say: Callable[[str], object]
-) -> str:
-    """Learn from some files, say what was learned, and return the text of the config.
+def learn(
+    start: Start, sources: Sequence[Source], hints: Hints, say: Callable[[str], object]
+) -> Learned:
+    """Learn from some files as a config asks, and say what was learned.
 
     Raises `NoTargetsError` if they hold only clutter.
     """
     config, own, setup, reader = start
     known, given = own.get("known") or [], setup and filter_of(setup.tracker)
-    say(f"learning a tracker from {', '.join(Path(sheet.path).name for sheet in sheets)}")
+    say(f"learning a tracker from {', '.join(Path(source.name).name for source in sources)}")
     blame = config.blame(sections_of(config)["known"], "") if config and known else None
     with passes(say) as advance:
-        found, reader, scale = fit_sheets(reader, sheets, given, known, hints, advance, blame, say)
-    summary = summary_of(found, scale)
-    say("\n".join(summary))
+        learned = fit_sources(reader, sources, given, known, hints, advance, blame, say)
+    say("\n".join(summary_of(learned.found, learned.scale)))
+    return learned
 
-    tracker: Any = found.tracker
-    if setup and setup.tracker is not given:
-        tracker = changed(setup.tracker, tracker=tracker, detector=None)
+
+def learned_setup(start: Start, learned: Learned) -> Setup:
+    """Return what the config of a learned tracker would say."""
+    return Setup.of(_whole_tracker(start, learned), learned.reader, start.sections)
+
+
+def config_text(start: Start, learned: Learned) -> str:
+    """Return the config of a learned tracker, with comments."""
+    found, reader, scale = learned
     sections = {
         key: stated(value) if key in ("detections", "truth", "metrics") else value
-        for key, value in (own | {"detections": reader}).items()
+        for key, value in (start.sections | {"detections": reader}).items()
     }
     sections = {
-        "format_version": serialise.FORMAT_VERSION,
-        **{k: v for k, v in sections.items() if v},
-        "tracker": tracker,
+        "format_version": reader.format_version,
+        **{key: value for key, value in sections.items() if value},
+        "tracker": _whole_tracker(start, learned),
     }
-    head = "".join(
-        f"# {line}\n" for line in (f"A tracker that stonesoup-acphd fit {summary[0]}", *summary[1:])
-    )
-    return head + yaml_of(sections, remarks_for(found, known, scale))
+    first, *summary = summary_of(found, scale)
+    remarks = remarks_for(found, sections.get("known", ()), scale)
+    return yaml_of(sections, [f"A tracker that stonesoup-acphd fit {first}", *summary], remarks)
+
+
+def _whole_tracker(start: Start, learned: Learned) -> AnyTracker:
+    """Return the learned filter, within any tracker that the config has around its own."""
+    outer = start.setup and start.setup.tracker
+    if outer is None or outer is filter_of(outer):
+        return learned.found.tracker
+    return changed(outer, tracker=learned.found.tracker, detector=None)

@@ -5,17 +5,23 @@ import re
 import shlex
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..._components import checks
 from ..._components.mixins import changed
-from ..files.config import Config, Limits
-from ..files.detections import CSVScanReader
-from ..files.sheets.text import InputError
-from ..files.spellings.advice import flag_of
+from ..._io.config import Config, Limits
+from ..._io.detections import CSVScanReader
+from ..._io.errors import InputError, flag_of
 
-SETTINGS = {name: own for name, own in CSVScanReader.properties.items() if name != "path"}
+SETTINGS = {
+    name: own
+    for name, own in CSVScanReader.properties.items()
+    if name not in ("path", "format_version")
+}
+_REPEATABLE = ("columns", "ignore", "sequence")
+_COMPONENTS = ("measurement_model", "sensors", "clutter")
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 
 
@@ -29,8 +35,8 @@ def _pairs(text: str, value_of: Callable[[str], Any]) -> dict[str, Any]:
     return {name.strip(): value_of(value) for name, value in pairs}
 
 
-def _component(text: str) -> Any:
-    config = Config(Path("the flag"), text, Limits())
+def _component(text: str, limits: Limits = Limits()) -> Any:  # noqa: B008
+    config = Config(Path("the flag"), text, limits)
     return config.build(config.root, "")
 
 
@@ -38,10 +44,11 @@ _FORMS: dict[str, tuple[str, Callable[[str], Any]]] = {
     "columns": ("NAME=COLUMN,...", lambda text: _pairs(text, _column)),
     "measurement": ("COLUMN,...", lambda text: [*map(_column, text.split(","))]),
     "ignore": ("COLUMN,...", lambda text: text.split(",")),
+    "sequence": ("COLUMN", lambda text: text.split(",")),
     "origin": ("LAT,LON", lambda text: [*map(float, text.split(","))]),
     "scan_period": ("SECONDS", lambda text: _pairs(text, float) if "=" in text else float(text)),
     "start_time": ("ISO-TIME", lambda text: datetime.fromisoformat(text.replace("Z", "+00:00"))),
-    **dict.fromkeys(("measurement_model", "sensors", "clutter"), ("YAML", _component)),
+    **dict.fromkeys(_COMPONENTS, ("YAML", _component)),
 }
 _PLAIN_FORMS: dict[type, tuple[str, Callable[[str], Any]]] = {
     bool: ("true or false", lambda text: _TRUTHS[text.lower()]),
@@ -56,13 +63,14 @@ def _form_of(name: str) -> tuple[str, Callable[[str], Any]]:
     return _FORMS.get(name) or _PLAIN_FORMS[SETTINGS[name].cls]
 
 
-def checked_settings(given: Mapping[str, Any]) -> dict[str, Any]:
+def checked_settings(given: Mapping[str, Any], limits: Limits) -> dict[str, Any]:
     """Return the values of some settings, each of which may be given as the text of its flag."""
     settings = {}
     for name, value in given.items():
         if name not in SETTINGS:
             raise TypeError(f"{name} is no setting{checks.suggestion(name, [*SETTINGS])}")
         form, read = _form_of(name)
+        read = partial(_component, limits=limits) if name in _COMPONENTS else read
         try:
             settings[name] = read(value) if isinstance(value, str) else value
         except InputError as error:
@@ -125,10 +133,10 @@ def for_argparse(arguments: Sequence[str]) -> list[str]:
     return spelled
 
 
-def typed_settings(pairs: Sequence[tuple[str, str]]) -> tuple[dict[str, Any], str]:
+def typed_settings(pairs: Sequence[tuple[str, str]], limits: Limits) -> tuple[dict[str, Any], str]:
     """Return the settings of some flags, and those flags again as they would be typed."""
     texts = dict(pairs)
-    for listed in texts.keys() & {"columns", "ignore"}:
+    for listed in texts.keys() & _REPEATABLE:
         texts[listed] = ",".join(text for name, text in pairs if name == listed)
     flags = ""
     for name, text in sorted(texts.items()):
@@ -136,4 +144,4 @@ def typed_settings(pairs: Sequence[tuple[str, str]]) -> tuple[dict[str, Any], st
             flags += f" {flag_of(name if _TRUTHS[text] else f'no_{name}')}"
         else:
             flags += f" {flag_of(name)} {shlex.quote(text)}"
-    return checked_settings(texts), flags
+    return checked_settings(texts, limits), flags

@@ -1,13 +1,12 @@
-"""What comes before and after a run: the checks, the tracker, the scores and the picture."""
+"""What comes before and around a run: the checks, the tracker, and a run for each recording."""
 
+import copy
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from datetime import datetime
+from itertools import count
 from pathlib import Path
-
-import numpy as np
+from typing import Any, TypeVar
 
 from ..._components import models
 from ..._components.evidence.extent import POINT_COUNT
@@ -16,132 +15,191 @@ from ..._components.learning.recording import NoTargetsError
 from ..._components.mixins import changed
 from ..._components.sensing.sensors import measurement_models
 from ..._components.tracking.fixed_lag import FixedLagTracker
-from ..checkpoints.archive import filter_of
-from ..files.config import Config, Limits
-from ..files.output import check_outputs
-from ..files.results.tracks import BOX, TrackLayout, TrackRows, with_corner
-from ..files.scan_file import ScanFile
-from ..files.sheets.opening import sheet_of
-from ..files.sheets.sheet import Sheet
-from ..files.sheets.text import InputError, is_stream
-from ..files.truth import share_frames, share_origin
-from ..frames import Frame, at_scan_times, truth_frames
-from ..plots import Scene, check_plot_path, outlines_of, write_plot
+from ..._io.config import Config, digest
+from ..._io.detections import CSVScanReader
+from ..._io.errors import InputError
+from ..._io.formats import open_source
+from ..._io.memory_source import MemorySource
+from ..._io.output import check_outputs
+from ..._io.scan_file import ScanFile
+from ..._io.scans import ScanSequence
+from ..._io.source import Source
+from ..._io.streams import is_stream
+from ..._io.tracks import BOX, TrackLayout, id_order, with_corner
+from ..checkpoints.archive import filter_of, notes_of
+from ..plots import check_plot_path
+from ..progress import progress
+from .display import Display, View
 from .evidence_columns import match_evidence
-from .fit import Start, as_files, learned_config
-from .reading import columns_taken, with_frame_rate
+from .fit import Start, config_text, learn, learned_setup, say_if_stream
+from .reading import columns_taken, with_idle_choices, with_models
 from .request import Request
 from .run import Run
 from .setup import Setup, sections_of, set_seeds, setup_around, setup_of
+
+_Rows = TypeVar("_Rows")
+_WORTH_PROCESSES = 4000
+"""The scans, or as many times fifty rows, that take about as long as starting the processes."""
 
 
 class Job:
     """Detections that have been checked, and their tracker. With no ``setup`` none was learned."""
 
-    def __init__(
-        self, request: Request, setup: Setup | None, scans: ScanFile, is_learned: bool
-    ) -> None:
-        self.request, self.scans = request, scans
-        self.run = setup and Run(request, setup, scans, is_learned)
-        self._truth: list[Frame] = []
-        if setup and request.truth and scans.count:  # a fault in it should not wait for the run
-            self._truth = self._read_truth(setup, scans.times())
+    def __init__(self, request: Request, setup: Setup | None, file: ScanFile) -> None:
+        self.request, self.setup, self.file = request, setup, file
+        self.display = setup and Display(request, setup, file)
+        self._numbers = count(1)
+        for path in map(self._checkpoint_of, range(1, len(file.recordings))):
+            _check_checkpoint(replace(request, checkpoint=path))
+
+    @property
+    def has_several(self) -> bool:
+        """Whether the detections are of several recordings."""
+        return len(self.file.recordings) > 1
 
     def layout(self) -> TrackLayout:
         """Return the columns of the tracks."""
-        readings, extras = self.scans.readings, [*self.scans.table.extras]
-        geography = readings.geography if readings.is_geographic else None
-        if self.run is None:
-            box = BOX if readings.box else ()
-            return TrackLayout([0, 2], 4, geography, extras, 0, self.scans.scale, box)
-        motion = filter_of(self.run.tracker).predictor.transition_model
+        extras, scale = [*self.file.table.extras], self.file.scale
+        if self.setup is None:
+            mapping = [0, 2, 4][: 2 + self.file.reader.earth_centred]
+            box = BOX if self.file.readings.box else ()
+            return TrackLayout(mapping, 2 * len(mapping), extras, 0, scale, box)
+        inner = filter_of(self.setup.tracker)
+        motion, cues = inner.predictor.transition_model, cues_of(inner.updater)
         modes = len(models.first_modes(motion)) * models.switches(motion)
-        mapping, cues = self.run.setup.mapping, cues_of(filter_of(self.run.tracker).updater)
-        layout = TrackLayout(mapping, motion.ndim_state, geography, extras, modes, self.scans.scale)
-        counts = [POINT_COUNT] if cues and cues.extent else []
-        return layout._replace(traits=counts + with_corner(cues.titles if cues else ()))
+        traits = [POINT_COUNT] * bool(cues and cues.extent) + with_corner(
+            cues.titles if cues else ()
+        )
+        return TrackLayout(self.setup.mapping, motion.ndim_state, extras, modes, scale, traits)
 
-    def fill(self, rows: TrackRows) -> None:
-        """Run the tracker to the end of the detections."""
-        if self.run:
-            self.run.filter(rows)
+    def each(self, work: Callable[[Run], _Rows]) -> Iterator[tuple[ScanSequence, _Rows]]:
+        """Yield each recording in order, with what some work makes of its run."""
+        recordings, setup, display = self.file.recordings, self.setup, self.display
+        if setup is None or display is None:
+            return
+        if not self.has_several:
+            run = Run(self.request, setup, recordings[0])
+            rows, display.views[recordings[0].key] = work(run), run.view
+            yield recordings[0], rows
+            return
+        from joblib import Parallel, cpu_count, delayed
+
+        size = sum((own.count or 0) + own.row_count() / 50 for own in recordings)
+        workers = min(cpu_count(), len(recordings)) if size > _WORTH_PROCESSES else 1
+        request = replace(self.request, table=None, config=self.request.config_path)
+        results = Parallel(workers, return_as="generator", max_nbytes=None)(
+            delayed(_run_apart)(
+                work, replace(request, checkpoint=self._checkpoint_of(at)), setup, own
+            )
+            for at, own in enumerate(recordings)
+        )
+        finished = progress(results, len(recordings), 0, "recording")
+        for (rows, view, warned), scans in zip(finished, recordings, strict=True):
+            for message in warned:
+                warnings.warn(message, stacklevel=1)
+            display.views[scans.key] = view
+            yield scans, rows
+
+    def run_all(self, work: Callable[[Run], None]) -> None:
+        """Do some work that returns nothing."""
+        for _ in self.each(work):
+            pass
+
+    def new_ids(self, scans: ScanSequence, ids: Iterable[str]) -> dict[str, str]:
+        """Return what becomes of a recording's ids, so that no two recordings share one."""
+        if not (self.has_several and self.setup and self.display):
+            return {name: name for name in ids}
+        prefix = filter_of(self.setup.tracker).id_prefix
+        names = {old: f"{prefix}{next(self._numbers)}" for old in sorted({*ids}, key=id_order)}
+        self.display.views[scans.key].names = names
+        return names
+
+    def naming_cells(self, scans: ScanSequence) -> dict[str, Any]:
+        """Return the cells that tell a recording from the others, by their titles."""
+        return {title: scans.first_row().extras[title][0] for title in self.file.sequence_titles}
 
     def show(self) -> None:
         """Score and draw the tracks, if that was asked for."""
-        request, run = self.request, self.run
-        if run is None or not (times := [*run.points]):
-            return
-        tracks = [Frame(time, run.frames.get(time, {})) for time in times]
-        if request.truth:
-            self._truth = self._truth or self._read_truth(run.setup, times)
-            self._say_scores(run.setup, tracks)
-        if request.plot:
-            is_sparse, scale = run.survey.is_reports, self.scans.scale
-            scene = Scene(
-                run.points, tracks, self._truth, is_sparse, scale, outlines_of(run.extents, tracks)
-            )
-            write_plot(scene, request.plot, request.detections.name if request.detections else "")
+        if self.display:
+            self.display.show()
 
-    def _read_truth(self, setup: Setup, times: list[datetime]) -> list[Frame]:
-        share_frames(setup.truth, self.scans.reader)
-        share_origin(setup.truth, self.scans.readings.geography.plane)
-        frames = truth_frames(setup.truth)
-        try:
-            return at_scan_times(frames, times)
-        except ValueError as error:
-            raise InputError.at(str(self.request.truth), None, error) from None
-
-    def _say_scores(self, setup: Setup, tracks: list[Frame]) -> None:
-        series, totals = setup.metrics.score(tracks, self._truth)
-        scores = {name: np.mean(series[name]) for name in ("ospa", "gospa")} | totals
-        self.request.say(f"scored at {len(series['ospa'])} scans:")
-        for name, value in scores.items():
-            if value is not None and name != "right_track_count":
-                self.request.say(f"  {name.replace('_', ' '):<18}{value:.4g}")
+    def _checkpoint_of(self, at: int) -> Path | None:
+        path = self.request.checkpoint
+        return path.with_name(f"{path.name}.{at + 1}") if path and at else path
 
 
-@contextmanager
-def job_of(request: Request, is_linking: bool = False) -> Iterator[Job]:
+def _run_apart(
+    work: Callable[[Run], _Rows], request: Request, setup: Setup, scans: ScanSequence
+) -> tuple[_Rows, View, list[Warning | str]]:
+    """Run one of several recordings, perhaps in another process, and hand its warnings back."""
+    with warnings.catch_warnings(record=True) as warned:
+        warnings.simplefilter("default")
+        run = Run(request, setup._replace(tracker=copy.deepcopy(setup.tracker)), scans, False)
+        return work(run), run.view, [own.message for own in warned]
+
+
+def job_of(request: Request, is_linking: bool = False) -> Job:
     """Check a request, and build or learn its tracker. Linking reads a stream to its end first."""
     _check_request(request)
-    given = request.config
+    given, saved = request.config, request.checkpoint
     config = Config.read(given, request.limits) if isinstance(given, Path) else None
-    is_learned = given is None or (config is not None and "tracker" not in sections_of(config))
-    if request.hints.are_for_learning and not is_learned:
+    notes = notes_of(saved) if saved and saved.exists() else {}
+    if "sequence" in notes:  # a resumed run parts the rows as it began to
+        request = replace(request, settings={"sequence": notes["sequence"], **request.settings})
+    if given is None or (config and "tracker" not in sections_of(config)):
+        return _learned_job(request, config, notes, is_linking)
+    if request.hints.are_for_learning:
         raise InputError(
             "--still-things, --timing and --extent are for learning, but the config has a tracker"
         )
-    paths = [request.detections] if request.detections and (is_learned or is_linking) else []
-    with as_files(paths, is_learned) as files:
-        request = replace(request, detections=files[0]) if files else request
-        if is_learned:
-            yield _learned_job(request, config, is_linking)
-            return
-        settings = request.settings
-        setup = setup_of(config, settings) if config else setup_around(given, settings)
-        if is_linking and isinstance(setup.tracker, FixedLagTracker):  # it has its own hindsight
-            request = replace(request, smooth=False)
-        setup = _applied(request, setup)
-        scans = ScanFile(setup.reader, sheet_of(setup.reader, request.table), is_linking)
-        match_evidence(filter_of(setup.tracker).updater, scans, request.hints)
-        if not scans.table.heading.has_standard_titles:
-            request.say(columns_taken(scans))
-        yield Job(request, setup, scans, is_learned=False)
+    settings = request.settings
+    setup = setup_of(config, settings) if config else setup_around(given, settings)
+    if is_linking and isinstance(setup.tracker, FixedLagTracker):  # it has its own hindsight
+        request = replace(request, smooth=False)
+    setup = _applied(request, setup)
+    is_live = not (is_linking or setup.reader.sequence)
+    source = open_source(setup.reader, request.table, is_live, is_linking)
+    file = _scan_file(request, setup.reader, source, is_linking)
+    match_evidence(filter_of(setup.tracker).updater, file, request.hints)
+    if not file.table.schema.has_standard_titles or len(file.recordings) > 1:
+        request.say(columns_taken(file))
+    return Job(request, setup, file)
 
 
-def _learned_job(request: Request, config: Config | None, is_linking: bool) -> Job:
-    """Learn a config, and build it. The detections are not split again."""
+def _learned_job(
+    request: Request, config: Config | None, notes: dict[str, Any], is_linking: bool
+) -> Job:
+    """Learn a tracker, unless a checkpoint holds the one that its run began with."""
     start = Start.of(config, request.settings)
-    sheet: Sheet = sheet_of(changed(start.reader, path=request.detections), request.table)
-    try:
-        text = learned_config(start, [sheet], request.hints, request.say)
-    except NoTargetsError as error:
-        warnings.warn(f"{sheet.path}: no track was found: {error}", stacklevel=2)
-        reader = changed(with_frame_rate(start.reader, sheet), check_bounds=False)
-        return Job(request, None, ScanFile(reader, sheet), is_learned=True)
-    path = config.path if config else Path(sheet.path)
-    setup = _applied(request, setup_of(Config(path, text, Limits(len(text), len(text)))))
-    return Job(request, setup, ScanFile(setup.reader, sheet, is_linking), is_learned=True)
+    reader = changed(start.reader, path=request.detections)
+    if "config_version" in notes:
+        reader.format_version = notes["config_version"]
+    say_if_stream(request.detections)
+    source = open_source(reader, request.table, keeps_rows=is_linking)
+    if is_linking and not (request.plot or request.truth or start.setup):
+        reader = with_idle_choices(reader, source)
+    if model := notes.get("model"):
+        assert request.checkpoint is not None
+        limits = request.limits._replace(max_config_nodes=len(model))
+        setup = setup_of(Config(request.checkpoint, model, limits))
+    else:
+        try:
+            learned = learn(start._replace(reader=reader), [source], request.hints, request.say)
+        except NoTargetsError as error:
+            warnings.warn(f"{source.name}: no track was found: {error}", stacklevel=2)
+            reader = reader if start.setup else with_models(reader, [source])
+            return Job(request, None, ScanFile(changed(reader, check_bounds=False), source))
+        setup = learned_setup(start, learned)
+        model = config_text(start, learned) if request.checkpoint else None
+    setup = setup._replace(identity=digest(config.root) if config else "", is_learned=True)
+    setup = _applied(request, setup._replace(model=model))
+    return Job(request, setup, _scan_file(request, setup.reader, source, is_linking))
+
+
+def _scan_file(request: Request, reader: CSVScanReader, source: Source, links: bool) -> ScanFile:
+    """Read the scans. Their lines serve to link rows, and to give a table's cells their types."""
+    has_lines = links or (isinstance(source, MemorySource) and not request.checkpoint)
+    return ScanFile(reader, source, has_lines)
 
 
 def _check_request(request: Request) -> None:
@@ -153,10 +211,13 @@ def _check_request(request: Request) -> None:
         )
     if request.plot:
         check_plot_path(request.plot)
-    config = request.config if isinstance(request.config, Path) else None
-    check_outputs(
-        (request.out, request.plot, request.checkpoint), (request.detections, config, request.truth)
-    )
+    _check_checkpoint(request)
+
+
+def _check_checkpoint(request: Request) -> None:
+    """Refuse outputs that would replace another file of the command, or an earlier run."""
+    inputs = request.detections, request.config_path, request.truth
+    check_outputs((request.out, request.plot, request.checkpoint), inputs)
     if request.checkpoint and request.checkpoint.exists() and not request.resume:
         raise InputError.at(
             request.checkpoint, None, "it exists; add --resume, or delete it to start anew"
@@ -173,7 +234,7 @@ def _applied(request: Request, setup: Setup) -> Setup:
     inner.keep_history = request.smooth
     inner.track_life.max_states = 1  # the rows are written as they come
     if request.smooth or request.lag:
-        name = request.config if isinstance(request.config, Path) else "the tracker"
+        name = request.config_path or "the tracker"
         if tracker is not inner:
             raise InputError.at(name, None, "a FixedLagTracker smooths already")
         needed = inner.predictor.transition_model, *measurement_models(inner.updater)

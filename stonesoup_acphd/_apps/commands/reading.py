@@ -1,7 +1,7 @@
 """How to read files that come with no tracker: their units, their sensors and their timing."""
 
 import warnings
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -20,13 +20,16 @@ from ..._components.learning.windows import sampled
 from ..._components.mixins import changed
 from ..._components.sensing.sensors import SensorModel
 from ..._components.tracking.tracker import CPHDTracker
+from ..._io.detections import CSVScanReader
+from ..._io.errors import InputError, columns_advice, numbered
+from ..._io.readings import CARTESIAN, POLAR, counting_frames
+from ..._io.scale import Scale
+from ..._io.scan_file import ScanFile
+from ..._io.scans import FileScan
+from ..._io.source import Source
+from ..._io.units import NM
 from ..._maths.fitting.rates import frame_step
-from ..files.detections import CSVScanReader
-from ..files.readings import AS_METRES, CARTESIAN, MOST_RADIANS, POLAR, ReadingsFile
-from ..files.scale import Scale
-from ..files.scan_file import FileScan, ScanFile
-from ..files.sheets.sheet import Sheet
-from ..files.sheets.text import InputError
+from .census import AS_POSITION, Census
 
 _MODELS: dict[tuple[str, ...], Any] = {
     ("elevation", "bearing", "range"): CartesianToElevationBearingRange,
@@ -37,7 +40,6 @@ _MODELS: dict[tuple[str, ...], Any] = {
     ("bearing",): Cartesian2DToBearing,
 }
 """By their columns. The first that a sensor fills is taken."""
-_AS_POSITION = AS_METRES | {"left": "x", "top": "y"}
 
 
 class Reading(NamedTuple):
@@ -54,36 +56,42 @@ class Reading(NamedTuple):
     is_boxes: bool
 
 
-def columns_taken(scans: ScanFile) -> str:
+def columns_taken(file: ScanFile) -> str:
     """Say which of a file's columns are taken for what."""
-    table, layouts = scans.table, scans.readings.layouts.values()
+    table, layouts = file.table, file.readings.layouts.values()
     measured = {name for layout in layouts for name in layout.columns}
     idle = {*POLAR, *CARTESIAN} - measured if measured else set()
     taken = [
-        f"{table.header[at]!r} as {'a measurement' if name in table.heading.listed_units else name}"
+        f"{file.source.titles[at]!r} as "
+        + ("a measurement" if name in table.schema.listed_units else name)
+        + " in degrees" * (table.schema.units.get(name) == "degrees")
         for name, at in sorted(table.positions.items(), key=lambda item: item[1])
-        if _AS_POSITION.get(name, name) not in idle
+        if AS_POSITION.get(name, name) not in idle
     ]
+    if len(file.recordings) > 1:
+        titles = " and ".join(map(repr, file.sequence_titles))
+        taken.append(f"{titles} as the sequence, with {len(file.recordings)} recordings")
     return f"taking the columns {', '.join(taken)}"
 
 
 def read_parts(
-    reader: CSVScanReader, sheets: Sequence[Sheet], start: CPHDTracker | None = None
+    reader: CSVScanReader, sources: Sequence[Source], start: CPHDTracker | None = None
 ) -> Reading:
-    """Read a sample of each file, all on one plane."""
+    """Read a sample of each recording of each file, all on one plane."""
     runs = []
-    for sheet in sheets:
+    for source in sources:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of rows that are skipped, which tracking tells
-            scans = ScanFile(changed(reader, check_bounds=False), sheet)
-            for run in sampled(scans, _describe, len(sheets)):
-                runs.append([(time, scan.measured(time)) for time, scan in run])
-        if reader.origin is None and (plane := scans.readings.geography.plane):
+            file = ScanFile(changed(reader, check_bounds=False), source)
+            for scans in file.recordings:
+                for run in sampled(scans, _describe, len(sources) * len(file.recordings)):
+                    runs.append([(time, scan.measured(time)) for time, scan in run])
+        if reader.origin is None and (plane := file.readings.geography.plane):
             reader = changed(reader, origin=plane.origin)
-    is_geographic = "latitude" in scans.table.positions
+    is_geographic = "latitude" in file.table.positions
     recording = checked_recording(runs, start)
-    is_boxes = bool(scans.readings.box)
-    return Reading(reader, recording, is_geographic, scans.scale, columns_taken(scans), is_boxes)
+    is_boxes = bool(file.readings.box)
+    return Reading(reader, recording, is_geographic, file.scale, columns_taken(file), is_boxes)
 
 
 def _describe(scan: FileScan) -> tuple[int, list[str]]:
@@ -91,12 +99,12 @@ def _describe(scan: FileScan) -> tuple[int, list[str]]:
 
 
 def read_unknown(
-    reader: CSVScanReader, sheets: Sequence[Sheet], timing: str | None
+    reader: CSVScanReader, sources: Sequence[Source], timing: str | None
 ) -> tuple[Reading, str]:
     """Read files with models of what their columns hold. Also returns how they are timed."""
-    reading = read_parts(_with_models(with_frame_rate(reader, sheets[0]), sheets), sheets)
+    reading = read_parts(with_models(reader, sources), sources)
     if reading.reader.frame_rate and reader.frame_step == 1:
-        reading = _with_frame_step(reading, sheets)
+        reading = _with_frame_step(reading, sources)
     if reading.is_boxes:  # each frame shows all that are in view
         timing = timing or "scans"
     recording = reading.recording
@@ -107,67 +115,55 @@ def read_unknown(
     periods = {name: own.period for name, own in found.items() if own.period}
     if periods and reader.scan_period is None:
         period: Any = periods if len(found) > 1 else next(iter(periods.values()))
-        reading = read_parts(changed(reading.reader, scan_period=period), sheets)
+        reading = read_parts(changed(reading.reader, scan_period=period), sources)
     busiest = max(found, key=lambda name: recording.coverages[name].detections)
     return reading, "reports" if found[busiest].kind == "reports" else "scans"
 
 
-def _with_frame_step(reading: Reading, sheets: Sequence[Sheet]) -> Reading:
+def _with_frame_step(reading: Reading, sources: Sequence[Source]) -> Reading:
     """Read again if the frames with no row are likelier not looked at than empty."""
     table = reading.recording.table
     frames = np.rint(table.seconds[table.looks] * reading.reader.frame_rate).astype(int)
     gaps = np.diff(frames)
     if not (gaps > 0).any() or (step := frame_step(gaps[gaps > 0])) == 1:
         return reading
-    return read_parts(changed(reading.reader, frame_step=step), sheets)
+    return read_parts(changed(reading.reader, frame_step=step), sources)
 
 
-def with_frame_rate(reader: CSVScanReader, sheet: Sheet) -> CSVScanReader:
-    """Let the tracker count in frames, if the rows have those and no rate is given."""
-    if reader.frame_rate or "time" in sheet.columns_for(reader):
-        return reader
-    return changed(reader, frame_rate=1.0)
+def with_idle_choices(reader: CSVScanReader, source: Source) -> CSVScanReader:
+    """Settle what a file leaves open, where either way would link the same rows.
+
+    That is the size of a nm, and the way round that bearings go if all are from one place.
+    """
+    found = source.columns_for(reader)
+    if reader.length_unit is None and "x" in found and found["x"][0][1] == NM:
+        reader = changed(reader, length_unit="nanometres")
+    if reader.compass is None and {"bearing", "sensor_heading"} & found.keys():
+        census = Census.of(counting_frames(reader, source), [source])
+        is_polar = not any("x" in counts for counts in census.filled.values())
+        reader = changed(reader, compass=False) if is_polar and len(census.places) < 2 else reader
+    return reader
 
 
-def _with_models(reader: CSVScanReader, sheets: Sequence[Sheet]) -> CSVScanReader:
-    """Give each sensor a model of unit noise, and take angles that are too large as degrees."""
-    filled: dict[str, Counter[str]] = defaultdict(Counter)
-    heights, are_degrees = set[float](), False
-    for sheet in sheets:
-        table = ReadingsFile(reader, sheet).table
-        wanted = [*map(table.heading.name_of, reader.measurement or ())] or (
-            *POLAR[:3],
-            *CARTESIAN,
-            *_AS_POSITION,
-        )
-        for rows in table.chunks():
-            kept = table.sound_rows(rows)
-            numbers = {name: values[kept] for name, values in rows.numbers.items()}
-            sensors = rows.texts["sensor"][kept] if rows.texts else np.full(len(kept), "", object)
-            for name in numbers.keys() & wanted:
-                is_given, own = ~np.isnan(numbers[name]), _AS_POSITION.get(name, name)
-                for sensor, count in Counter(sensors[is_given].tolist()).items():
-                    filled[sensor][own] += count
-                if own in ("z", "elevation") and len(heights) < 2:
-                    heights.update(np.unique(numbers[name][is_given])[:2])
-            for name in numbers.keys() & {"bearing", "sensor_heading"}:
-                are_degrees |= not table.heading.units[name] and bool(
-                    (np.abs(numbers[name]) > MOST_RADIANS).any()
-                )
-    if are_degrees and any(_may_be_polar(counts) for counts in filled.values()):
-        way = "clockwise from north" if reader.compass else "anticlockwise from +x (east)"
-        warnings.warn(
-            f"{sheets[0].path}: the angles are taken as degrees, {way}; "
-            "angle_unit and compass (--angle-unit degrees, --compass) settle that",
-            stacklevel=2,
-        )
+def with_models(reader: CSVScanReader, sources: Sequence[Source]) -> CSVScanReader:
+    """Give each sensor a model of unit noise, and the reader what the values show that it needs."""
+    reader = counting_frames(reader, sources[0])
+    census = Census.of(reader, sources)
+    if census.has_large_angles and any(map(_may_be_polar, census.filled.values())):
         reader = changed(reader, angle_unit="degrees")
     if reader.measurement_model or reader.sensors:
         return reader
-    is_level = len(heights) < 2
+    is_level = len(census.heights) < 2
     columns = {
-        name: _columns(counts, is_level, sheets[0].path) for name, counts in sorted(filled.items())
+        name: _columns(counts, is_level, sources[0])
+        for name, counts in sorted(census.filled.items())
     }
+    if reader.earth_centred or (census.is_wide and reader.origin is None and not census.places):
+        altitude = sources[0].columns_for(reader).get("altitude")
+        if altitude and not all("z" in own for own in columns.values()):
+            titles = (sources[0].titles[at] for at, _ in altitude)
+            reader = changed(reader, ignore=[*(reader.ignore or ()), *titles])
+        reader, columns = changed(reader, earth_centred=True), dict.fromkeys(columns, CARTESIAN)
     has_height = {name: bool({"z", "elevation"} & {*own}) for name, own in columns.items()}
     found = {
         name: _MODELS[own](
@@ -189,7 +185,7 @@ def _may_be_polar(counts: Counter[str]) -> bool:
     return bool(counts["range"]) or not counts["x"]
 
 
-def _columns(counts: Counter[str], is_level: bool, path: str) -> tuple[str, ...]:
+def _columns(counts: Counter[str], is_level: bool, source: Source) -> tuple[str, ...]:
     """Return what a sensor measures. A height counts only if it varies and is never missing."""
     most = max(counts.values())
     has = {name for name, count in counts.items() if count > most / 2}
@@ -197,8 +193,9 @@ def _columns(counts: Counter[str], is_level: bool, path: str) -> tuple[str, ...]
     for columns in _MODELS:
         if {*columns} <= has:
             return columns
-    raise InputError.at(
-        path,
-        None,
-        f"a sensor gives only {', '.join(sorted(has))}; that needs a config with its model",
+    advice = columns_advice(*(["bearing"] if "range" in has else sorted({"x", "y"} - has)))
+    cause = (
+        f"a sensor gives only {', '.join(sorted(has))}; the header has {numbered(source.titles)}; "
+        f"{advice}. Any other measurement needs a config with its model"
     )
+    raise InputError.at(source.name, None, cause)

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from ..._components import checks
 from ..._components.learning.parts.roles import Roles
+from ..._io.config import Limits
+from ..._io.data_frames import UserTable
 from ..checkpoints.archive import AnyTracker
-from ..files.config import Limits
-from ..files.sheets.libraries import Held
 
 
 class Hints(NamedTuple):
@@ -79,8 +79,13 @@ class Request:
     """Those of the reader, which replace the config's."""
     flags: str = ""
     """The same as they were typed, each after a space."""
-    table: Held | None = None
+    table: UserTable | None = None
     """In place of a file of detections."""
     format: str | None = None
     """That of the tracks, if it is not ours."""
     say: Callable[[str], object] = tell
+
+    @property
+    def config_path(self) -> Path | None:
+        """That of the config, if it is a file."""
+        return self.config if isinstance(self.config, Path) else None

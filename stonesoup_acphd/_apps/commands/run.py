@@ -20,15 +20,15 @@ from ..._components.filtering.report import Report
 from ..._components.tracking.estimates import latest_reports
 from ..._components.tracking.fixed_lag import FixedLagTracker, flush_reports, take_scan_late
 from ..._components.tracking.tracker import smoothed_run, take_scan
-from ..._maths.arrays import Array
+from ..._io.errors import InputError
+from ..._io.scans import FileScan, ScanSequence
+from ..._io.track_text import saved_frames
+from ..._io.tracks import TrackRows
 from ..checkpoints import archive
 from ..checkpoints.archive import filter_of
-from ..files.results.track_text import saved_frames
-from ..files.results.tracks import ByTime, TrackRows
-from ..files.scan_file import FileScan, ScanFile
-from ..files.sheets.text import InputError
 from ..frames import scan_positions
 from ..progress import progress
+from .display import View
 from .request import Request
 from .setup import Setup
 from .survey import Survey
@@ -37,16 +37,15 @@ from .survey import Survey
 class Run:
     """Filters the scans into rows, and saves both as it goes."""
 
-    def __init__(self, request: Request, setup: Setup, scans: ScanFile, is_learned: bool) -> None:
+    def __init__(
+        self, request: Request, setup: Setup, scans: ScanSequence, is_alone: bool = True
+    ) -> None:
+        """One that ``is_alone`` shows its progress, and saves itself when it is interrupted."""
         self.request, self.setup, self.scans = request, setup, scans
-        self.tracker, self._is_learned = setup.tracker, is_learned
-        self.survey = Survey(filter_of(self.tracker), scans, request, is_learned)
-        self.points: dict[datetime, Array] = {}
-        """The positions (m, 2) of each time's detections, if they are to be drawn or scored."""
-        self.frames: ByTime = {}
-        """The positions of the tracks at each time, likewise."""
-        self.extents: ByTime = {}
-        """And their extents on the level, if they have any."""
+        self.tracker, self._is_alone = setup.tracker, is_alone
+        self.survey = Survey(filter_of(self.tracker), scans, request, setup.is_learned)
+        self.view = View(self.survey.is_reports)
+        self.first_time: datetime | None = None
         self._is_shown = bool(request.plot or request.truth)
         self.notes: dict[str, Any] = {"scans": 0, "input": "", "poses": ""}
         self._due = clock.monotonic() + request.checkpoint_every
@@ -55,51 +54,58 @@ class Run:
 
     def resume(self, text: IO[bytes]) -> bytes:
         """Go on from any checkpoint, whose rows go into ``text``. Returns their first line."""
-        request, self._text = self.request, text
-        learned_by = request.hints.as_saved() if self._is_learned else None
+        request, setup, self._text = self.request, self.setup, text
+        learned_by = request.hints.as_saved() if setup.is_learned else None
         if request.checkpoint and request.resume and request.checkpoint.exists():
-            self.notes = archive.load(self.tracker, request.checkpoint, text, self._is_learned)
+            self.notes = archive.load(self.tracker, request.checkpoint, text, setup.is_learned)
             self._check_config(request.checkpoint, learned_by)
         elif request.resume:
             request.say(f"{request.checkpoint} does not exist yet: starting anew")
-        self.notes |= {"config": self.setup.identity, "learned_by": learned_by}
+        self.notes |= {"config": setup.identity, "learned_by": learned_by, "model": setup.model}
+        self.notes["sequence"] = setup.reader.sequence
         text.seek(0)
         begun, self._has_old_rows = text.readline(), bool(text.readline())
         if self._is_shown and self._has_old_rows:
-            self.frames, self.extents = saved_frames(text)
+            self.view.positions, self.view.extents = saved_frames(text)
         text.seek(0, os.SEEK_END)
         return begun
 
     def _check_config(self, path: Path, learned_by: str | None) -> None:
-        """Refuse a checkpoint of another config, unless both were learned in the same way."""
-        saved = self.notes.get("config", "")
-        if saved == self.setup.identity:
-            return
-        is_same_way = self.notes.get("learned_by", learned_by) == learned_by  # older ones don't say
-        if not (learned_by and is_same_way and saved.endswith(f" {self.request.seed}")):
+        """Refuse a checkpoint of another config, or of a tracker that was learned otherwise."""
+        saved, own = self.notes.get("config", ""), self.setup.identity
+        is_same = self.notes.get("learned_by", learned_by) == learned_by  # older ones don't say
+        if "model" in self.notes:
+            is_same &= (saved, self.notes["model"]) == (own, self.setup.model)
+        else:  # before version 4; a file that it could read may need another flag now
+            is_same &= saved.endswith(f" {self.request.seed}")
+            is_same &= bool(learned_by) or saved.split(" ")[0] == own.split(" ")[0]
+        if not is_same:
             raise InputError.at(path, None, "it was saved with another config or seed")
-        warnings.warn(
-            f"{path}: it was saved with other values than were learned now, as from fewer rows or "
-            "by another version; its tracks go on under the new ones",
-            stacklevel=1,
-        )
+        if learned_by and "model" not in self.notes:
+            warnings.warn(
+                f"{path}: an earlier version saved it without what it had learned, so its tracks "
+                "go on under the values that were learned now",
+                stacklevel=1,
+            )
 
     def filter(self, writer: TrackRows) -> None:
         """Run the tracker to the end of the detections."""
-        writer.frames = self.frames if self._is_shown else None
-        writer.extents = self.extents
-        is_prompt = self.scans.count is None and not isinstance(self.tracker, FixedLagTracker)
+        writer.frames = self.view.positions if self._is_shown else None
+        writer.extents = self.view.extents
+        is_live, is_late = self.scans.is_live, isinstance(self.tracker, FixedLagTracker)
         scans = (
             (time, scan, scan is own[-1]) for time, own in self.scans.by_time() for scan in own
         )
         remaining = progress(
-            self._skip(scans, writer), self.scans.count, self.notes["scans"], "scan"
+            self._skip(scans, writer), self.scans.count, self.notes["scans"], "scan", self._is_alone
         )
-        with _deferred_stop(bool(self.request.checkpoint)) as stop, remaining:
+        with _deferred_stop(bool(self.request.checkpoint) and self._is_alone) as stop, remaining:
             for time, scan, is_last in remaining:
                 self._take(time, scan, writer)
-                if is_last and is_prompt:
-                    writer.flush()
+                if is_last and is_live:
+                    if not is_late:
+                        writer.flush()
+                    writer.send()
                 if stop or clock.monotonic() >= self._due:
                     self._save(writer)
                 if stop:
@@ -142,18 +148,19 @@ class Run:
         if "poses" not in self.notes and not np.array_equal(saved.position, last.position):
             return False  # version 1 hashed no poses
         # Positions that were put on the plane, or seen from another pose, were rounded otherwise.
-        is_converted = self.scans.readings.is_geographic or bool(last.period)
+        is_converted = bool(self.scans.scale.geography) or bool(last.period)
         is_close = saved.points.shape == last.points.shape and np.allclose(
             saved.points, last.points, 1e-9, 1e-6
         )
         return has_same_hashes or (is_converted and is_close and saved.timestamp == last.timestamp)
 
     def _keep_points(self, time: datetime, scan: Any) -> None:
-        points = scan_positions(scan, self.setup.mapping) if self.request.plot else np.zeros((0, 2))
-        self.points[time] = np.vstack([self.points.get(time, points[:0]), points])
+        kept, mapping = self.view.points, self.setup.mapping
+        points = scan_positions(scan, mapping) if self.request.plot else np.zeros((0, len(mapping)))
+        kept[time] = np.vstack([kept.get(time, points[:0]), points])
 
     def _take(self, time: datetime, scan: FileScan, writer: TrackRows) -> None:
-        tracker = self.tracker
+        tracker, self.first_time = self.tracker, self.first_time or time
         try:
             measured = scan.measured(time)
             if isinstance(tracker, FixedLagTracker):
@@ -162,7 +169,7 @@ class Run:
                 reports = take_scan(tracker, time, measured)
         except (TypeError, ValueError) as error:
             cause = f"at {self.scans.scale.moment(time)}: {error}"
-            raise InputError.at(self.scans.table.path, None, cause) from error
+            raise InputError.at(self.scans.name, None, cause) from error
         self._write(reports, writer)
         if self._is_shown:
             self._keep_points(time, measured)
@@ -182,10 +189,12 @@ class Run:
             for report in self.survey.smoothed(smoothed_run(filter_of(self.tracker))):
                 writer.add(report)
         writer.flush()
+        writer.send()
 
     def _save(self, writer: TrackRows) -> None:
         if self.request.checkpoint:
             start, every = clock.monotonic(), self.request.checkpoint_every
+            writer.send()
             self.notes["held"] = writer.saved()
             archive.save(self.tracker, self.request.checkpoint, self.notes, self._text)
             now = clock.monotonic()

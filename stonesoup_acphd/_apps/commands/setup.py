@@ -8,17 +8,25 @@ from typing import Any, NamedTuple
 from ..._components import checks
 from ..._components.mixins import Seeded, changed
 from ..._components.sensing.sensors import measurement_models
+from ..._components.serialise import FORMAT_VERSION
 from ..._components.tracking.fixed_lag import FixedLagTracker
 from ..._components.tracking.tracker import CPHDTracker
+from ..._io.config import Config, Limits, digest, is_tagged
+from ..._io.detections import CSVScanReader
+from ..._io.errors import InputError
+from ..._io.truth import CSVTruthReader
 from ..checkpoints.archive import AnyTracker, filter_of
-from ..files.config import Config, Limits, digest, is_tagged
-from ..files.detections import CSVScanReader
-from ..files.sheets.text import InputError
-from ..files.truth import CSVTruthReader
 from ..metrics import Metrics
 from .flags import with_settings
 
-_KEYS = ("tracker", "detections", "truth", "metrics", "mapping", "known")
+_SECTIONS = {
+    "known": None,
+    "mapping": None,
+    "detections": CSVScanReader,
+    "truth": CSVTruthReader,
+    "metrics": Metrics,
+}
+"""Those of a config besides the tracker, with their classes."""
 
 
 class Setup(NamedTuple):
@@ -29,32 +37,48 @@ class Setup(NamedTuple):
     truth: CSVTruthReader
     metrics: Metrics
     mapping: list[int]
-    identity: str
+    identity: str = ""
     """A hash of all that decides the tracks, but for the detections."""
+    is_learned: bool = False
+    model: str | None = None
+    """The config of a tracker that was learned, where a checkpoint is to hold that."""
+
+    @classmethod
+    def of(cls, tracker: AnyTracker, reader: CSVScanReader, sections: Mapping[str, Any]) -> "Setup":
+        """Put a tracker together with how to read its files, and with a config's other sections."""
+        inner = filter_of(tracker)
+        reader = reader_for(inner.updater, reader)
+        truth = sections.get("truth") or CSVTruthReader(format_version=reader.format_version)
+        mapping = _position_mapping(inner, reader, sections.get("mapping"))
+        return cls(tracker, reader, truth, sections.get("metrics") or Metrics(), mapping)
 
 
 def sections_of(config: Config) -> dict[str, Any]:
     """Return the nodes of a config's sections. It may also be a bare tracker."""
     is_bare = is_tagged(config.root)
-    return {"tracker": config.root} if is_bare else config.section(config.root, "", _KEYS)
+    keys = ["tracker", *_SECTIONS]
+    return {"tracker": config.root} if is_bare else config.section(config.root, "", keys)
+
+
+def built_sections(config: Config) -> dict[str, Any]:
+    """Build those of a config's sections that are not the tracker."""
+    nodes = sections_of(config)
+    return {
+        key: config.build(nodes[key], key, cls=kind)
+        for key, kind in _SECTIONS.items()
+        if key in nodes
+    }
 
 
 def setup_of(config: Config, settings: Mapping[str, Any] | None = None) -> Setup:
     """Build a config that has a tracker. Some ``settings`` may replace those of its reader."""
-    nodes = sections_of(config)
-
-    def section(key: str, cls: Any = None, default: Any = None) -> Any:
-        return config.build(nodes[key], key, cls=cls) if key in nodes else default
-
     with config.blame(config.root, ""):
-        tracker = section("tracker")
-        inner = filter_of(tracker)
-        own = section("detections", CSVScanReader, _reader_of(tracker))
-        reader = reader_for(inner.updater, with_settings(own, settings or {}))
-        mapping = _position_mapping(inner, reader, section("mapping"))
-    truth = section("truth", CSVTruthReader, CSVTruthReader())
-    metrics = section("metrics", Metrics, Metrics())
-    return Setup(tracker, reader, truth, metrics, mapping, digest(config.root))
+        tracker = config.build(sections_of(config)["tracker"], "tracker")
+        filter_of(tracker)
+        sections = built_sections(config)
+        reader = sections.get("detections") or _reader_of(tracker, config.version())
+        setup = Setup.of(tracker, with_settings(reader, settings or {}), sections)
+    return setup._replace(identity=digest(config.root))
 
 
 def setup_around(given: Any, settings: Mapping[str, Any]) -> Setup:
@@ -65,9 +89,7 @@ def setup_around(given: Any, settings: Mapping[str, Any]) -> Setup:
     tracker = inner = _rebuilt(changed(filter_of(given), detector=None))
     if isinstance(given, FixedLagTracker):
         tracker = changed(given, tracker=inner, detector=None)
-    reader = reader_for(inner.updater, with_settings(_reader_of(given), settings))
-    mapping = _position_mapping(inner, reader, None)
-    return Setup(tracker, reader, CSVTruthReader(), Metrics(), mapping, "")
+    return Setup.of(tracker, with_settings(_reader_of(given, FORMAT_VERSION), settings), {})
 
 
 def _rebuilt(tracker: CPHDTracker) -> CPHDTracker:
@@ -76,8 +98,9 @@ def _rebuilt(tracker: CPHDTracker) -> CPHDTracker:
     return changed(tracker, predictor=changed(tracker.predictor), updater=changed(tracker.updater))
 
 
-def _reader_of(tracker: AnyTracker) -> CSVScanReader:
-    return tracker.detector if isinstance(tracker.detector, CSVScanReader) else CSVScanReader()
+def _reader_of(tracker: AnyTracker, version: int) -> CSVScanReader:
+    is_reader = isinstance(tracker.detector, CSVScanReader)
+    return tracker.detector if is_reader else CSVScanReader(format_version=version)
 
 
 def reader_for(updater: Any, settings: CSVScanReader) -> CSVScanReader:
@@ -107,16 +130,17 @@ def load_setup(path: Path, limits: Limits) -> Setup:
     return setup_of(config)
 
 
-def load_tracker(path: Path | str, detections: Path | str | None = None, **limits: int) -> Any:
+def load_tracker(path: Path | str, detections: Path | str | None = None, **limits: Any) -> Any:
     """Build the tracker of a config, as the command `track` does.
 
     Parameters
     ----------
     path
-        The config. It builds Python objects, so trust it like code.
+        The config.
     detections
         A file to become the tracker's ``detector``, which is read as the config says.
     limits
+        ``allow_import``, a list of your own modules whose code the config may name; and
         ``max_config_bytes`` and ``max_config_nodes``.
     """
     setup = load_setup(Path(path), Limits(**limits))

@@ -18,8 +18,8 @@ from ..._components.sensing.learned_clutter import LearnedRateClutter
 from ..._components.sensing.probabilities import DetectionRate
 from ..._components.sensing.sensors import SensorModel, sensor_of
 from ..._components.sensing.static_map import StaticClutterMap, total_rate
-from ..files.scale import Scale
-from ..files.writing import Remarks
+from ..._io.config_writer import Remarks
+from ..._io.scale import Scale
 
 _REMARKS = {
     "known": "The values that `fit` holds.",

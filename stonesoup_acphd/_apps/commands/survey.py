@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,9 +16,9 @@ from ..._components.learning.checkup import Checkup
 from ..._components.learning.inspection import Inspection
 from ..._components.sensing.probabilities import DetectionRate
 from ..._components.tracking.tracker import CPHDTracker, latest_history, memory_of
+from ..._io.scans import FileScan, ScanSequence
 from ..._maths.arrays import Array
 from ..._maths.fitting.timing import is_uneven
-from ..files.scan_file import FileScan, ScanFile
 from .request import Request
 
 _SAMPLE = 300
@@ -35,11 +34,11 @@ class Survey:
     """Watches the scans go by."""
 
     def __init__(
-        self, tracker: CPHDTracker, scans: ScanFile, request: Request, is_learned: bool
+        self, tracker: CPHDTracker, scans: ScanSequence, request: Request, is_learned: bool
     ) -> None:
         self._inspection, self._is_smoothed = Inspection(tracker), request.smooth
         self.tracker, self.scans, self._request = tracker, scans, request
-        self._config = None if is_learned else request.config
+        self._has_config = not is_learned
         self._checkup = Checkup(tracker)
         self._first: list[tuple[datetime, FileScan]] = []
         self._count = self._detections = 0
@@ -51,7 +50,7 @@ class Survey:
     def note(self, time: datetime, scan: FileScan) -> None:
         """Take note of a scan that the tracker has just taken."""
         self._count, self._detections = self._count + 1, self._detections + len(scan.rows)
-        if self._config:
+        if self._has_config:
             self._checkup.note()
         for entry in () if self._is_smoothed else latest_history(self.tracker):
             self._inspection.note(entry)
@@ -87,12 +86,12 @@ class Survey:
 
     def _warn(self, message: str) -> None:
         self._has_warned = True
-        warnings.warn(f"{self.scans.table.path}: {message}", stacklevel=2)
+        warnings.warn(f"{self.scans.name}: {message}", stacklevel=2)
 
     def _check_tracks(self) -> None:
         """Warn of the signs of failure in the whole result."""
         tracks, broken, close, shifted, missed, stretch = self._inspection.verdict()
-        purpose = "learn a tracker anew" if self._config else "edit what was learned"
+        purpose = "learn a tracker anew" if self._has_config else "edit what was learned"
         relearn = f"To {purpose}, run: {self._fit('')}"
         if broken:
             mend = "" if self._is_smoothed else "--smooth mends many such breaks. "
@@ -145,12 +144,12 @@ class Survey:
                 )
 
     def _advice(self, setting: str = "") -> str:
-        is_start = setting != "mapping" and isinstance(self._config, Path)
-        start = f" --config {shlex.quote(str(self._config))}" if is_start else ""
+        is_start = setting != "mapping" and self._has_config and self._request.config_path
+        start = f" --config {shlex.quote(str(self._request.config))}" if is_start else ""
         return f"To learn the values, run: {self._fit(start)}"
 
     def _fit(self, flags: str) -> str:
-        if self._request.table:
+        if not self._request.detections:
             return "fit_tracker(table)"
         path = shlex.quote(str(self.scans.reader.path))
         return f"stonesoup-acphd fit {path}{self._request.flags}{flags} --out fitted.yaml"
@@ -161,13 +160,13 @@ class Survey:
         if len(times) < 5:
             return
         steps = np.array([(later - earlier).total_seconds() for earlier, later in pairwise(times)])
-        if self._config:
+        if self._has_config:
             self._check_steps(float(np.median(steps)))
             self._check_angles([scan for _, scan in first])
         for name in dict.fromkeys(scan.sensor for _, scan in first):
             own = [(time, scan) for time, scan in first if scan.sensor == name]
             if (
-                self._config
+                self._has_config
                 and not (self.is_reports or own[0][1].period)
                 and is_stamped_one_by_one([(time, scan.rows) for time, scan in own])
             ):
@@ -177,9 +176,8 @@ class Survey:
                     "a turn; for position reports, make prob_detect a DetectionRate"
                 )
                 break
-        if "x" in self.scans.table.positions and not (
-            self.scans.table.heading.length_unit or self.scans.scale.is_image
-        ):
+        has_x = any("x" in layout.columns for layout in self.scans.layouts.values())
+        if has_x and not (self.scans.scale.length or self.scans.scale.is_image):
             points = [scan.rows.values[:2].T for _, scan in first if len(scan.rows.kinds) > 1]
             if looks_like_degrees(np.concatenate([np.zeros((0, 2)), *points])):
                 self._warn(
@@ -201,7 +199,7 @@ class Survey:
         ]
         widths = [
             np.ptp(own.bounds[own.kinds.index(Bearing)])
-            for own in self.scans.readings.layouts.values()
+            for own in self.scans.layouts.values()
             if own.bounds and Bearing in own.kinds
         ]
         spread = np.degrees(np.ptp(sizes)) if len(sizes) > 30 else np.inf
@@ -237,7 +235,7 @@ class Survey:
             f"none of the {self._detections} detections line up as the model expects. They may "
             "all be "
             "clutter; or else the birth misses the targets' places or speeds, noise_covar is too "
-            f"small, or the clutter's rate is too high. {self._advice() if self._config else ''}"
+            f"small, or the clutter's rate is too high. {self._advice() * self._has_config}"
         )
 
 

@@ -21,9 +21,9 @@ from stonesoup.types.state import State
 from ..._components.mixins import changed
 from ..._components.sensing.scans import Scan
 from ..._components.tracking.scan_tracker import ScanTracker
-from ..files.detections import CSVScanReader
-from ..files.scan_file import ScanFile
-from ..files.writing import stated
+from ..._io.config_writer import stated
+from ..._io.detections import CSVScanReader
+from ..._io.scan_file import ScanFile
 from ..frames import mean_of
 from ..learned import LearnedTracker
 from .scenarios import RecordedScenario, Recording, Scenario
@@ -66,7 +66,9 @@ def check_reading(wanted: CSVScanReader, scenario: Scenario) -> None:
     others = {
         name: value
         for name, value in stated(wanted).items()
-        if name not in _OF_THE_FILTER and not np.array_equal(value, getattr(reader, name))
+        if name not in _OF_THE_FILTER
+        and not np.array_equal(value, getattr(reader, name))
+        and not (name == "compass" and not value and not reader.compass)
     }
     if others:
         settings = ", ".join(f"{name}: {value}" for name, value in others.items())

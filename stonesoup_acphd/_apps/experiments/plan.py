@@ -14,8 +14,8 @@ from stonesoup.tracker import Tracker
 from ..._components import checks
 from ..._components.serialise import check_key
 from ..._components.tracking.tracker import CPHDTracker
+from ..._io.config import Config, children, digest, is_tagged, variable_name
 from ..commands.setup import Setup, load_setup
-from ..files.config import Config, children, digest, is_tagged, variable_name
 from ..learned import LearnedTracker
 from ..metrics import Metrics
 from .equal_terms import check_reading
@@ -124,6 +124,7 @@ class Plan:
         if isinstance(scenario, RecordedScenario):
             for reader in scenario.detections, scenario.truth:
                 reader.path = self.config.path.parent / reader.path
+                reader.format_version = min(reader.format_version, self.config.version())
         return scenario
 
     def tracker(self, case: Case, entrant: Entrant) -> Tracker:
@@ -163,7 +164,8 @@ class Plan:
     def resolved(self, versions: dict[str, str]) -> str:
         """Return the experiment as it was run, as a file that can be run again."""
         yaml, stream = YAML(), io.StringIO()
-        settings = {"format_version": 1, "title": self.title, "runs": self.runs, "seed": self.seed}
+        settings: dict[str, Any] = {"format_version": self.config.version(), "title": self.title}
+        settings |= {"runs": self.runs, "seed": self.seed}
         pairs = yaml.representer.represent_data(settings | {"versions": versions}).value
         rest = [
             (yaml.representer.represent_data(key), node)

@@ -11,7 +11,10 @@ from itertools import groupby, product
 from pathlib import Path
 from typing import Any
 
-from ..files.output import as_text, check_own, is_own, whole_file, write_text
+from tabulate import tabulate
+
+from ..._io.output import check_own, is_own, whole_file, write_text
+from ..._io.track_text import cells_of
 from ..metrics import SERIES
 from ..plots import save_figure
 from .differences import COLUMNS, SCORES, Rows
@@ -166,11 +169,10 @@ def terminal_table(summary: Summary) -> str:
 
 
 def _aligned(table: list[list[str]]) -> str:
-    table = [
-        ["".join(c if c.isprintable() else " " for c in cell) for cell in line] for line in table
+    lines = [
+        ["".join(c if c.isprintable() else " " for c in cell) for cell in own] for own in table
     ]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in table)
+    return tabulate(lines, tablefmt="plain", disable_numparse=True)
 
 
 def _cells(rows: Rows, columns: Iterable[str]) -> list[list[str]]:
@@ -195,12 +197,7 @@ def _cell(row: dict[str, Any], column: str) -> str:
 
 
 def _html_table(rows: Rows, columns: Iterable[str]) -> str:
-    lines = [
-        "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in line)
-        for number, line in enumerate(_cells(rows, columns))
-        for tag in ["td" if number else "th"]
-    ]
-    return "<table>" + "\n".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+    return tabulate(_cells(rows, columns), "firstrow", "html", stralign=None, disable_numparse=True)
 
 
 def _scans(summary: Summary) -> Iterator[dict[str, Any]]:
@@ -218,5 +215,5 @@ def _write_csv(path: Path, columns: list[str], rows: Iterable[dict[str, Any]]) -
         text = io.TextIOWrapper(stream, encoding="utf-8", newline="")  # type: ignore[type-var]
         writer = csv.writer(text)
         writer.writerow(columns)
-        writer.writerows([as_text(row.get(column)) for column in columns] for row in rows)
+        writer.writerows(cells_of(map(row.get, columns)) for row in rows)
         text.detach()

@@ -13,9 +13,9 @@ from types import ModuleType
 from typing import Any
 
 from ..._components import checks
-from ..files.config import Config, Limits
-from ..files.output import remove_dead_drafts
-from ..files.sheets.text import InputError
+from ..._io.config import Config, Limits
+from ..._io.errors import InputError
+from ..._io.output import remove_dead_drafts
 from ..progress import progress
 from .plan import Plan
 from .store import Job, RunStore
@@ -32,14 +32,14 @@ def run_experiment(
     scheduler: str | None = None,
     executor: Executor | None = None,
     verbose: bool = False,
-    **limits: int,
+    **limits: Any,
 ) -> list[dict[str, Any]]:
     """Run the runs of an experiment that ``out`` does not hold yet, and write its report.
 
     Parameters
     ----------
     path
-        The experiment file. It builds Python objects, so trust it like code.
+        The experiment file.
     out
         The folder for the results.
     runs
@@ -53,6 +53,7 @@ def run_experiment(
     verbose
         Whether to print the table of results.
     limits
+        ``allow_import``, a list of your own modules whose code the file may name; and
         ``max_config_bytes`` and ``max_config_nodes``.
 
     Returns

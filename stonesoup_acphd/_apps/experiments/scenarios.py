@@ -23,10 +23,10 @@ from stonesoup.types.groundtruth import GroundTruthPath, GroundTruthState
 from ..._components import checks
 from ..._components.sensing.scans import Scan, scans_of
 from ..._components.serialise import check_key
+from ..._io.detections import CSVScanReader
+from ..._io.scan_file import ScanFile
+from ..._io.truth import CSVTruthReader, truth_for
 from ..._maths.arrays import Array
-from ..files.detections import CSVScanReader
-from ..files.scan_file import ScanFile
-from ..files.truth import CSVTruthReader, share_origin
 from ..frames import Frame, at_scan_times, detection_positions, truth_frames
 from .scripts import DRAWN, SCRIPTS, Script
 from .seeding import seeded
@@ -285,9 +285,9 @@ class RecordedScenario(Scenario):
         with warnings.catch_warnings():  # in an experiment, each filter's own model is moved
             warnings.filterwarnings("ignore", ".*with no measurement_model to move")
             scans = [(time, scan.as_scan()) for time, scan in file]
-        share_origin(self.truth, file.readings.geography.plane)
+        truth = truth_frames(truth_for(self.truth, file).get(file.recordings[0].key, {}))
         times = sorted({time for time, _ in scans})
-        return Recording(scans, at_scan_times(truth_frames(self.truth), times))
+        return Recording(scans, at_scan_times(truth, times))
 
 
 def recorded_positions(scenario: Scenario, recording: Recording) -> dict[datetime, Array]:

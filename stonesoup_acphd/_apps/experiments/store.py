@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ..._components.serialise import check_version
-from ..files.output import write_text
-from ..files.sheets.text import InputError
+from ..._io.errors import InputError
+from ..._io.output import write_text
 
 FORMAT_VERSION = 1
 

@@ -18,7 +18,6 @@ from ..._maths.cue_values import (
     shapes_of,
 )
 from ..._maths.extents.overlaps import LEAST_OVERLAP
-from ..._maths.spelling import to_digits
 from ..._maths.traits import CLASS, NUMBER, ROWS, Trait
 from .. import checks
 from .cells import named, numbers_of
@@ -29,7 +28,6 @@ Described = dict[str, list[Any]]
 """By its title, one value or None for each target."""
 
 _FOREVER = 1e300
-_DIGITS = 7
 
 
 class TraitModel(Base):
@@ -269,5 +267,5 @@ def _refuse_negative(widths: Vector, heights: Vector, at: int) -> None:
 
 
 def as_values(values: Vector) -> list[float | None]:
-    """Return numbers as a track reports them: to seven digits, and None for NaN."""
-    return [own if own == own else None for own in to_digits(values, _DIGITS).tolist()]
+    """Return numbers as a track reports them: with None for NaN."""
+    return [own if own == own else None for own in values.tolist()]

@@ -9,6 +9,7 @@ import numpy as np
 from stonesoup.types.detection import Detection
 
 from ..._maths.arrays import Array, Index
+from ..checks import elapsed
 from ..sensing.clutter import ClutterDensity
 from ..sensing.learned_clutter import learn_from
 from ..sensing.measurements import MeasurementSet
@@ -80,7 +81,7 @@ class Context(NamedTuple):
             (old, age + 1)
             for old, age in self.recent
             if age < _MOST_SILENT_SCANS
-            and (old.sensor != scan.sensor or old.timestamp == scan.timestamp)
+            and (old.sensor != scan.sensor or not elapsed(old.timestamp, scan.timestamp))
         ]
         learns = type(clutter).learn is not ClutterDensity.learn
         if learns and (model := scan.groups[0].model) is not None:

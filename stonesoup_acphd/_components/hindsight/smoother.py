@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -176,25 +177,24 @@ def _without_first_guess(stager: Stager, stages: Sequence[Stage], paths: Paths) 
 def _ids(stages: Sequence[Stage], paths: Paths, is_target: Mask, prefix: str) -> dict[int, str]:
     """Give each trajectory the id of the online track that it shares most detections with.
 
-    If another has more of those, it gets a suffix, as in 3.2; with no such track, it is 0.1.
+    If another has more of those, or there is no such track, it gets a number that none has had.
     """
-    votes = Counter[tuple[int, str]]()
+    votes, highest = Counter[tuple[int, int]](), 0
     for stage, (rows, columns) in zip(stages, paths.hits, strict=True):
-        names = (f"{prefix}{number}" for number in stage.entry.tracks.labels.tolist())
-        online = dict(zip(stage.entry.columns.tolist(), names, strict=True))
+        numbers = stage.entry.tracks.labels.tolist()
+        online = dict(zip(stage.entry.columns.tolist(), numbers, strict=True))
+        highest = max([highest, *numbers])
         votes.update(
             (row, online[at])
             for row, at in zip(rows.tolist(), columns.tolist(), strict=True)
             if at in online
         )
-    ranked = [pair for pair, _ in votes.most_common() if is_target[pair[0]]]
-    ids: dict[int, str] = {}
-    uses = Counter[str]()
-    for row, name in ranked:
-        if row not in ids and not uses[name]:
-            ids[row], uses[name] = name, 1
-    for row, name in [*ranked, *((row, f"{prefix}0") for row in is_target.nonzero()[0].tolist())]:
-        if row not in ids:
-            uses[name] += 1
-            ids[row] = f"{name}.{uses[name]}"
-    return ids
+    found: dict[int, int] = {}
+    taken = set()
+    for (row, number), _ in votes.most_common():
+        if is_target[row] and row not in found and number not in taken:
+            found[row] = number
+            taken.add(number)
+    others = [row for row in is_target.nonzero()[0].tolist() if row not in found]
+    found.update(zip(others, count(highest + 1), strict=False))
+    return {row: f"{prefix}{number}" for row, number in found.items()}

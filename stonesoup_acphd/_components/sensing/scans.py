@@ -13,7 +13,7 @@ from stonesoup.sensor.sensor import SensorSuite
 from stonesoup.simulator.platform import PlatformDetectionSimulator
 from stonesoup.types.detection import Clutter, Detection, MissedDetection, TrueDetection
 
-from .. import models
+from .. import checks, models
 from ..shortcuts import values_of
 
 _USUAL = {Detection, TrueDetection, Clutter}
@@ -112,9 +112,11 @@ def _is_timed(item: Any) -> bool:
 def _times_of(sets: Sequence[Iterable[Detection]]) -> list[datetime]:
     """Return each set's latest timestamp. One that has none keeps the pace of the others."""
     stamps = ([own.timestamp for own in found if own.timestamp] for found in sets)
-    known = {at: max(own) for at, own in enumerate(stamps) if own} or {0: datetime(1970, 1, 1)}
+    known = {at: max(own, key=checks.instant) for at, own in enumerate(stamps) if own} or {
+        0: datetime(1970, 1, 1)
+    }
     places, start = np.array([*known]), next(iter(known.values()))
-    seconds = np.array([(time - start).total_seconds() for time in known.values()])
+    seconds = np.array([checks.elapsed(start, time).total_seconds() for time in known.values()])
     pace = np.ptp(seconds) / np.ptp(places) if len(places) > 1 else 1.0
     every = np.arange(len(sets))
     guesses = np.interp(every, places, seconds) + pace * (every - every.clip(places[0], places[-1]))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._maths.algebra.gaussian import Kernels
+from ..checks import elapsed
 from .track_table import Advance
 
 
@@ -24,7 +25,9 @@ def returned(step: Advance, now: datetime) -> Absences | None:
     for number in numbers[: len(numbers) - len(step.waiting)]:
         if number in absences:
             row = known.side["numbers"].tolist().index(number)
-            found += [(time, row, age, mass) for time, age, mass in absences[number] if time != now]
+            found += [
+                (time, row, age, mass) for time, age, mass in absences[number] if elapsed(time, now)
+            ]
     if not found:
         return None
     times, rows, ages, masses = zip(*found, strict=True)

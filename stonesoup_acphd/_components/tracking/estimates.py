@@ -184,7 +184,7 @@ def reports_of(states: Iterable[tuple[str, Any]]) -> list[Report]:
     """Return states, each with the id of its track, as one report for each time."""
     by_time = defaultdict(list)
     for name, state in states:
-        by_time[state.timestamp].append((name, state))
+        by_time[checks.instant(state.timestamp)].append((name, state))
     reports = []
     for time, pairs in sorted(by_time.items()):
         ids, own = zip(*pairs, strict=True)
@@ -283,6 +283,6 @@ def predicted_states(kernels: Kernels, times: Iterable[datetime]) -> list[Target
 
 def latest_reports(time: datetime | None, tracks: Iterable[Track]) -> list[Report]:
     """Return the report of those tracks whose last state is of some time; none if that is None."""
-    latest = [(track.id, track.state) for track in tracks if track.timestamp == time]
+    latest = [(t.id, t.state) for t in tracks if time and not checks.elapsed(t.timestamp, time)]
     nothing = Estimates(Kernels.empty(0), (), np.zeros((0, 0), dtype=int))
     return [] if time is None else reports_of(latest) or [Report(time, [], nothing)]

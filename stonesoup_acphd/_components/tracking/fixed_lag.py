@@ -128,7 +128,7 @@ class FixedLagTracker(ScanTracker):
         book, most = memory.book, self.tracker.track_life.max_states
         ids = dict.fromkeys(name for report in reports for name in report.ids)
         for name in ids:
-            gaps = [gap for gap in memory.unreported.pop(name, ()) if gap != time]
+            gaps = [gap for gap in memory.unreported.pop(name, ()) if checks.elapsed(gap, time)]
             for state in [coasted(book.tracks[name].state, gap, motion) for gap in gaps]:
                 book.add_state(name, state, motion, most)
         for report in reports:

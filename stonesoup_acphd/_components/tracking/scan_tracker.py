@@ -58,8 +58,9 @@ class ScanTracker(Tracker):
 def _after(scans: Iterator[tuple[datetime, Any]], last: datetime, count: int) -> Iterator[Any]:
     """Skip the scans up to a place."""
     for time, detections in scans:
-        count -= time == last
-        if time > last or count < 0:
+        seconds = checks.elapsed(last, time).total_seconds()
+        count -= seconds == 0
+        if seconds > 0 or count < 0:
             yield time, detections
             break
     yield from scans

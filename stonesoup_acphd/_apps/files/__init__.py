@@ -1,1 +1,0 @@
-"""Reading and writing files: detections, truth, configs, tracks and checkpoints."""

@@ -1,1 +1,0 @@
-"""The rows that come out: tracks as text or as columns, and detections with their ids."""

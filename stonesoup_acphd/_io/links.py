@@ -1,0 +1,97 @@
+"""The rows of the detections, given back with the ids of their tracks."""
+
+import codecs
+import csv
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from itertools import chain, zip_longest
+from types import SimpleNamespace
+from typing import IO, Any
+
+import polars as pl
+
+from .._components.filtering.report import Report
+from .._components.sensing.clusters import cells_within
+from .cell_types import from_text, id_column
+from .data_frames import ID, ArrayTable, UserTable, distinct_titles, linked_titles
+from .memory_source import MemorySource
+from .output import as_text
+from .scans import LINE
+from .source import CHUNK, Source, text_of
+from .table import Table
+from .text_source import Record, TextSource
+from .tracks import Block, TrackLayout, TrackRows
+
+
+class Links(TrackRows):
+    """Gathers the id of a track for the line of each point that fed one."""
+
+    def __init__(self, layout: TrackLayout) -> None:
+        super().__init__(layout._replace(extras=[]))
+        self.ids: dict[int, str] = {}
+
+    def add(self, report: Report) -> None:
+        """Take a report's links, and its states if they are to be drawn or scored."""
+        _, scans, sources = report.estimates
+        for scan, columns in zip(scans, sources.tolist(), strict=True):
+            fed = {at: name for at, name in zip(columns, report.ids, strict=True) if at >= 0}
+            pairs = zip(cells_within(scan, LINE, [*fed]), fed.values(), strict=True)
+            self.ids.update((line, name) for lines, name in pairs for line in lines)
+        if self.frames is None:
+            self.count += len(report.ids)
+        else:
+            super().add(report)
+
+    def _give(self, time: datetime, block: Block) -> None:
+        """The rows are wanted only as frames."""
+
+
+def write_linked(source: Source, ids: Mapping[int, str], stream: IO[bytes]) -> None:
+    """Write the rows as text. That of a file of text keeps its delimiter and its encoding."""
+    encoding = source.encoding if isinstance(source, TextSource) else "utf-8"
+    encoder, width = codecs.getincrementalencoder(encoding)(), len(source.titles)
+    # A writer quotes both kinds of line break only if it ends its own lines with both.
+    sink = SimpleNamespace(write=lambda line: stream.write(encoder.encode(line[:-2] + "\n")))
+    writer = csv.writer(sink, delimiter=source.header.delimiter)
+    writer.writerow([*map(as_text, linked_titles(source.titles)), ID])
+    for line, row in _records(source):
+        own, beyond = row[:width] + [""] * (width - len(row)), row[width:]
+        writer.writerow(map(as_text, [*own, ids.get(line, ""), *(beyond if any(beyond) else ())]))
+
+
+def _records(source: Source) -> Iterator[Record]:
+    if isinstance(source, TextSource):
+        yield from chain.from_iterable(source.records())
+        return
+    assert isinstance(source, MemorySource)
+    for start in range(0, len(source.lines), CHUNK):
+        lines, *columns = (own[start : start + CHUNK] for own in (source.lines, *source.columns))
+        rows = zip(*(map(text_of, own) for own in columns), strict=True)
+        yield from zip(lines.tolist(), map(list, rows), strict=True)
+
+
+def linked_table(table: Table, ids: Mapping[int, str]) -> Any:
+    """Return the rows as a table of their source's kind, or as columns if that is text."""
+    rows: UserTable
+    if isinstance(source := table.source, MemorySource):
+        rows, lines = source.table, source.lines.tolist()
+    else:
+        assert isinstance(source, TextSource)
+        records = [own for own in _records(source) if own[0] not in source.label_lines]
+        rows, lines = _typed_rows(records, table), [line for line, _ in records]
+    # As objects, so that the type does not depend on whether some row is on no track.
+    return rows.with_ids(id_column([ids.get(line) for line in lines]).astype(object))
+
+
+def _typed_rows(records: list[Record], table: Table) -> ArrayTable:
+    """Return some rows of text as typed columns, each under a title of its own."""
+    titles, width = [], len(table.source.titles)
+    columns = []
+    every = zip_longest(table.source.titles, *(row for _, row in records), fillvalue="")
+    for at, (title, *cells) in enumerate(every):
+        if at < width or any(cells):
+            column = from_text(cells)
+            read = table.numbers_at(at, pl.Series(cells)) if column.dtype == object else None
+            titles.append(title)
+            columns.append(column if read is None else read)
+    return ArrayTable(dict(zip(distinct_titles(titles), columns, strict=True)))
