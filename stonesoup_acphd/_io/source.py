@@ -15,7 +15,7 @@ from .errors import Damage
 from .header import Header
 from .settings import FileFormat
 
-CHUNK = 2048
+CHUNK = 8192
 """The rows that are handled at a time."""
 
 

@@ -7,6 +7,7 @@ as soon as its line is there, tells the line, and leaves a short row short.
 import copy
 import csv
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice, tee
@@ -67,23 +68,20 @@ class TextSource(Source):
 
     def _chunks(self, clock: int) -> Iterator[Cells]:
         lines: list[int] = []
-        rows: list[list[str]] = []
-        stamp = None
-        for line, cells in self._data(clock):
-            if len(rows) == CHUNK:
-                yield _as_cells(lines, rows)
-                lines, rows = [], []
+        cells: list[str] = []
+        stamp, last = None, deque[list[str]](maxlen=_COMPARED)
+        for line, row in self._data(clock):
             lines.append(line)
-            rows.append(cells)
-            if self.is_live:
-                if stamp not in (None, cells[clock]):
-                    yield _as_cells(lines, rows)
-                    lines, rows = [], []
-                stamp = cells[clock]
-        if rows:
-            yield _as_cells(lines, rows)
-        if self._file.lacks_end and len(rows) > 2 and _is_cut_short(rows[-_COMPARED:]):
-            self.cut_short = lines[-1]
+            cells += row
+            last.append(row)
+            if len(lines) == CHUNK or (self.is_live and stamp not in (None, row[clock])):
+                yield _as_cells(lines, cells)
+                lines, cells = [], []
+            stamp, last_line = row[clock], line
+        if lines:
+            yield _as_cells(lines, cells)
+        if self._file.lacks_end and len(last) > 2 and _is_cut_short([*last]):
+            self.cut_short = last_line
 
     def _data(self, clock: int) -> Iterator[Record]:
         """Yield the rows of data, each as wide as the header."""
@@ -172,9 +170,13 @@ def _single_spaced(lines: Iterable[str], width: int) -> Iterator[str]:
         yield " ".join(cells) if len(cells) >= width else text
 
 
-def _as_cells(lines: list[int], rows: list[list[str]]) -> Cells:
-    columns = (pl.Series(own, dtype=pl.String) for own in zip(*rows, strict=True))
-    return Cells(np.array(lines), [own.str.strip_chars(BLANK) for own in columns])
+def _as_cells(lines: list[int], cells: list[str]) -> Cells:
+    """Deal the cells of some rows, which follow each other, out to their columns."""
+    every, width = (
+        pl.Series(cells, dtype=pl.String).str.strip_chars(BLANK),
+        len(cells) // len(lines),
+    )
+    return Cells(np.array(lines), [every.gather_every(width, at) for at in range(width)])
 
 
 def _is_cut_short(rows: list[list[str]]) -> bool:
