@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import sys
 from datetime import datetime, timedelta
 from itertools import permutations, product
 from math import factorial
@@ -181,6 +182,12 @@ def enumerate_matchings(odds):
             for edge in edges:
                 marginals[edge] += weight
     return marginals / total
+
+
+def started(line, stdout=subprocess.PIPE, **options):
+    """Run a command line in a process of its own."""
+    line = [sys.executable, "-m", "stonesoup_acphd", *line.split()]
+    return subprocess.run(line, stdout=stdout, stderr=subprocess.PIPE, timeout=120, **options)
 
 
 def browser_page(path):

@@ -1,6 +1,7 @@
 """The public interface as text, one line for each thing that a program can use.
 
-`python -m tests.interface` prints it. A release adds its lines to `data/interface.txt`.
+`python -m tests.interface` prints it. A release adds those that its manual shows to
+`data/interface.txt`.
 """
 
 import inspect
@@ -10,11 +11,8 @@ from stonesoup_acphd._apps.cli import parser
 
 
 def arguments(function):
-    return " ".join(
-        {p.VAR_POSITIONAL: "*", p.VAR_KEYWORD: "**", p.KEYWORD_ONLY: "="}.get(p.kind, "") + p.name
-        for p in inspect.signature(function).parameters.values()
-        if p.name != "self" and p.kind != p.VAR_KEYWORD
-    )
+    names = inspect.signature(function).parameters
+    return " ".join(name for name in names if name not in ("self", "args", "kwargs"))
 
 
 def members(name, cls):

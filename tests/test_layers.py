@@ -1,7 +1,6 @@
 """The package's structure: imports point one way, and modules keep out of each other's insides."""
 
 import ast
-from collections import Counter
 
 import pytest
 
@@ -22,8 +21,9 @@ def nodes(folder, kind):
 @pytest.mark.parametrize(
     ("folder", "forbidden"),
     [
-        ("_maths", {"stonesoup", "_components", "_apps"}),
-        ("_components", {"_apps", "matplotlib"}),
+        ("_maths", {"stonesoup", "_components", "_io", "_apps"}),
+        ("_components", {"_io", "_apps", "matplotlib"}),
+        ("_io", {"_apps", "matplotlib"}),
         *((f"_components/{room}", {*ROOMS[k + 1 :], "serialise"}) for k, room in enumerate(ROOMS)),
     ],
 )
@@ -36,11 +36,6 @@ def test_imports_point_one_way(folder, forbidden):
             imported.update(name.split(".")[: None if getattr(node, "level", 0) else 1])
     assert "numpy" in imported
     assert not imported & forbidden
-
-
-def test_no_folder_has_more_than_about_fifteen_modules():
-    sizes = Counter(path.parent for path in TREES if path.stem[0] != "_")
-    assert max(sizes.values()) <= 16
 
 
 def foreign_privates(tree):

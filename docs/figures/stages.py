@@ -8,6 +8,7 @@ from pathlib import Path
 
 from stonesoup_acphd import load_tracker
 from stonesoup_acphd._components.tracking.tracker import smoothed_run, take_scan
+from stonesoup_acphd._io.formats import open_source
 from stonesoup_acphd._io.links import Links, write_linked
 from stonesoup_acphd._io.scan_file import ScanFile
 from stonesoup_acphd._io.track_text import TrackWriter
@@ -25,11 +26,12 @@ def stages_of(path: Path, config: Path, is_linking: bool) -> list[float]:
     """Return the seconds of reading, of tracking and of writing."""
     tracker, seconds = load_tracker(config, path), [0.0, 0.0, 0.0]
     tracker.keep_history = is_linking
-    layout = TrackLayout([0, 2], 4, None, [])
+    layout = TrackLayout([0, 2], 4, [])
     with tempfile.TemporaryFile() as out:
         rows = Links(layout) if is_linking else TrackWriter(out.write, layout)
         with _added_to(seconds, 0):  # from which the other two are taken off below
-            file = ScanFile(tracker.detector, has_lines=is_linking)
+            source = open_source(tracker.detector, keeps_rows=is_linking)
+            file = ScanFile(tracker.detector, source, is_linking)
             for moment, scan in file:
                 with _added_to(seconds, 1):
                     reports = take_scan(tracker, moment, scan.measured(moment))
@@ -37,11 +39,14 @@ def stages_of(path: Path, config: Path, is_linking: bool) -> list[float]:
                     for report in () if is_linking else reports:
                         rows.add(report)
         seconds[0] -= seconds[1] + seconds[2]
+        with _added_to(seconds, 2):
+            rows.flush()
+            rows.send()
         if is_linking:
             with _added_to(seconds, 1):
                 reports = [*smoothed_run(tracker)]
             with _added_to(seconds, 2):
                 for report in reports:
                     rows.add(report)
-                write_linked(file.table.sheet, rows.ids, out)
+                write_linked(source, rows.ids, out)
     return seconds
