@@ -14,6 +14,7 @@ from .._components.filtering.report import Report
 from .._components.sensing.clusters import cells_within
 from .cell_types import from_text, id_column
 from .data_frames import ID, ArrayTable, UserTable, distinct_titles, linked_titles
+from .errors import InputError, setting
 from .memory_source import MemorySource
 from .output import as_text
 from .scans import LINE
@@ -77,6 +78,9 @@ def linked_table(table: Table, ids: Mapping[int, str]) -> Any:
         rows, lines = source.table, source.lines.tolist()
     else:
         assert isinstance(source, TextSource)
+        if source.encoding == "latin_1" and not source.settings.encoding:  # which takes any bytes
+            cause = f"it is neither Unicode nor Windows-1252; set {setting('encoding', 'NAME')}"
+            raise InputError.at(source.name, None, cause)
         records = [own for own in _records(source) if own[0] not in source.label_lines]
         rows, lines = _typed_rows(records, table), [line for line, _ in records]
     # As objects, so that the type does not depend on whether some row is on no track.

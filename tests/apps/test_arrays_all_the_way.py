@@ -45,6 +45,7 @@ def test_a_tracker_of_the_users_own_still_gets_its_objects(here, track):
     text = (here / "tracker.yaml").read_text()
     own = text.replace("stonesoup_acphd.CPHDTracker", f"{__name__}.Noting")
     (here / "own.yaml").write_text(own)
-    assert track(config="own.yaml", out="own.csv")[1].count("scan of {'Detection'}") > 20
+    said = track(more=f"--allow-import {__name__}", config="own.yaml", out="own.csv")[1]
+    assert said.count("scan of {'Detection'}") > 20
     track(out="plain.csv")
     assert (here / "own.csv").read_text() == (here / "plain.csv").read_text()

@@ -106,7 +106,7 @@ def test_a_killed_run_resumes_to_the_same_tracks(here, track, name):
     assert track(more="--checkpoint saved --resume")[1] == track()[1]
 
 
-def test_a_run_with_no_config_resumes_though_more_rows_change_what_is_learned(here, command):
+def test_a_run_with_no_config_goes_on_with_the_model_that_it_first_learned(here, command):
     lines = (here / "detections.csv").read_text().splitlines(keepends=True)
     end = next(k for k in range(90, 118) if lines[k].split(",")[0] != lines[k - 1].split(",")[0])
     (here / "first.csv").write_text("".join(lines[:end]))
@@ -114,17 +114,24 @@ def test_a_run_with_no_config_resumes_though_more_rows_change_what_is_learned(he
     line = "track detections.csv --out - --checkpoint saved --resume"
     assert "another config or seed" in command(f"{line} --still-things targets")[2]
     status, after, errors = command(line)
-    assert (status, "its tracks go on" in errors) == (0, True)
+    assert (status, "learn" in errors) == (0, False)
+    command("fit first.csv --out first.yaml")
+    assert after == command("track detections.csv --config first.yaml --out -")[1]
     assert after.startswith(before)
     assert len(after) > len(before)
 
 
 @pytest.mark.parametrize("flags", ["", "--lag 3"])
-def test_a_run_with_no_config_keeps_its_ids_when_more_rows_bring_another_mode(here, command, flags):
+def test_a_run_saved_without_its_model_keeps_its_ids_when_more_rows_bring_another_mode(
+    here, command, flags
+):
     table = ordinary.hidden(np.random.default_rng(5))
     ordinary.write(here / "first.csv", table[table[:, 0] < 18])
     ordinary.write(here / "whole.csv", table)
     first = command(f"track first.csv --out - --checkpoint saved {flags}")[1]
+    with zipfile.ZipFile(here / "saved") as archive:
+        notes = json.loads(archive.read("header.json"))["notes"]
+    rewrite(here / "saved", format_version=3, notes={k: notes[k] for k in notes.keys() - {"model"}})
     status, output, errors = command(f"track whole.csv --out - --checkpoint saved --resume {flags}")
     assert (status, "hiding" in errors, "mode_probability_2" in first) == (0, True, False)
     assert ordinary.idf1(table, [*csv.DictReader(output.splitlines())]) > 0.95

@@ -80,7 +80,8 @@ def record(folder, speed=0.0, turn=0.0, period=1, delays=(0, 0), count=30):
 def compared(folder, filters, reader=""):
     lines = "".join(f"  {name}: {text}\n" for name, text in filters.items())
     (folder / "e.yaml").write_text(DEFINITIONS.replace(" READER", reader) + lines)
-    return {row["filter"]: row for row in ac.run_experiment(folder / "e.yaml", folder, workers=1)}
+    rows = ac.run_experiment(folder / "e.yaml", folder, workers=1, allow_import=[__name__])
+    return {row["filter"]: row for row in rows}
 
 
 def assert_all_follow(rows, within):

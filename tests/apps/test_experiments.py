@@ -127,7 +127,8 @@ def test_more_runs_reuse_the_saved_ones_but_a_changed_config_does_not(here, conf
 def test_a_failing_filter_is_reported_and_names_stay_text(here, config, command):
     edit(config, "!stonesoup_acphd.CPHDTracker", f"!{__name__}.Failing")
     edit(config, "  GM-PHD:", '  "=<script>$x_{$":')
-    status, _, errors = command("run experiment.yaml --out out --runs 1 --workers 1")
+    line = f"run experiment.yaml --out out --runs 1 --workers 1 --allow-import {__name__}"
+    status, _, errors = command(line)
     failed, _, other = read(here / "out/summary.csv")[:3]
     assert (status, failed["runs"], failed["failed"], other["runs"]) == (1, "0", "1", "1")
     assert "failed: PMB" in errors
@@ -140,10 +141,11 @@ def test_a_failing_filter_is_reported_and_names_stay_text(here, config, command)
 def test_the_same_command_goes_on_after_a_killed_worker(here, config, command):
     edit(config, "!stonesoup_acphd.CPHDTracker", f"!{__name__}.Dying")
     (here / "die").touch()
-    status, _, errors = command("run experiment.yaml --out out --workers 2")
+    line = f"run experiment.yaml --out out --workers 2 --allow-import {__name__}"
+    status, _, errors = command(line)
     assert (status, "a worker was killed" in errors) == (1, True)
     (here / "die").unlink()
-    assert command("run experiment.yaml --out out --workers 2")[0] == 0
+    assert command(line)[0] == 0
     assert len(saved(here / "out")) == 6
 
 
@@ -196,7 +198,8 @@ def test_a_script_with_threads_and_no_main_guard_runs_workers_with_no_warning(he
         "import threading, stonesoup_acphd as ac\n"
         "class Own(ac.CPHDTracker): pass\n"
         "threading.Thread(target=threading.Event().wait, daemon=True).start()\n"
-        "print(ac.run_experiment('experiment.yaml', 'out', runs=1, workers=2)[0]['runs'])\n"
+        "options = dict(runs=1, workers=2, allow_import=['__main__'])\n"
+        "print(ac.run_experiment('experiment.yaml', 'out', **options)[0]['runs'])\n"
     )
     line = [sys.executable, "-W", "always:This process", "script.py"]
     done = subprocess.run(line, capture_output=True, text=True)

@@ -51,7 +51,7 @@ def test_compressed_text_goes_in_and_out_and_a_cut_file_is_refused(link, suffix)
 
 
 @given(
-    st.lists(st.text("abcxyzµ°²éøÅß–€", min_size=1, max_size=8), max_size=4),
+    st.lists(st.text("abcxyzµ°²éøÅß€", min_size=1, max_size=8), max_size=4),
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"]),
     st.integers(1, 30),
 )

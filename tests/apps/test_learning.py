@@ -44,7 +44,7 @@ def test_standard_input_is_read_to_its_end_and_learned_from(here, command):
 
 def test_fit_takes_several_files_and_holds_what_is_known(here, command, track):
     edit(here / "tracker.yaml", "[[0.0001, 0], [0, 4]]", "[[0.0001, 0], [0, 400]]")
-    edit(here / "tracker.yaml", "format_version: 1", "known: [prob_detect]")
+    edit(here / "tracker.yaml", "format_version: 2", "known: [prob_detect]")
     header, *lines = (here / "detections.csv").read_text().splitlines()
     write(here / "first.csv", header, [[line] for line in lines[:60]])
     write(here / "second.csv", header, [[line] for line in lines[60:]])
@@ -96,8 +96,9 @@ def test_sensors_of_different_kinds_are_learned_each_for_itself(here, command):
             )
             table.append((k, "net", *rng.normal([x, y, 300 + x / 9], 12), "", "", "", ""))
     write(here / "two.csv", "time,sensor,x,y,z,bearing,range,sensor_x,sensor_y", table)
-    status, output, errors = command("track two.csv --out -")
-    assert (status, len(lengths(output)), "taken as degrees" in errors) == (0, 2, True)
+    assert "--compass or --no-compass" in command("track two.csv --out -")[2]
+    status, output, errors = command("track two.csv --out - --no-compass")
+    assert (status, len(lengths(output))) == (0, 2)
     assert re.search(r"radar +noise of 0\.[12]\d* degrees", errors)
     assert re.search(r"net +noise of( 1?\d(\.\d)? m( and)?){3}", errors)
 
@@ -149,7 +150,7 @@ def test_the_period_of_a_radar_that_stamps_each_plot_is_found(here, command):
             "prob_detect: 0.4",
             r"prob_detect is 0.4, but the data suggest 0.[89]",
         ),
-        ("format_version: 1", "detections: {angle_unit: degrees}", "suggests radians"),
+        ("format_version: 2", "detections: {angle_unit: degrees}", "suggests radians"),
     ],
 )
 def test_a_config_that_the_data_contradict_is_named_with_the_way_to_mend_it(

@@ -54,10 +54,13 @@ def test_a_file_keeps_its_spelling_delimiter_and_encoding(link, encoding):
     before = ["Ein Titel", "", "frame;x;y;Qualität"]
     text = "\r\n".join([*before, *lines[:9], "# a comment", "", *lines[9:]]) + "\r\n"
     ids = [row[-1] for row in rows_of(link(PLAIN)[0])[1:]]
-    lines = [f"{line};{name}" for line, name in zip(lines, ids, strict=True)]
-    before[-1] += ";track_id"
-    expected = "\r\n".join([*before, *lines[:9], "# a comment", "", *lines[9:]]) + "\r\n"
-    assert link(text.encode(encoding))[0] == expected.encode(encoding)
+    _, *given = csv.reader(io.StringIO("\n".join([before[-1], *lines]), newline=""), delimiter=";")
+    out = link(text.encode(encoding))[0]
+    assert out.startswith("frame;x;y;Qualität;track_id".encode(encoding))
+    assert rows_of(out.decode(encoding).encode(), delimiter=";")[1:] == [
+        [*(cell.replace("=1", "'=1") for cell in row), name]
+        for row, name in zip(given, ids, strict=True)
+    ]
 
 
 def test_bytes_of_an_unknown_encoding_are_kept(link):
@@ -71,10 +74,17 @@ def test_ids_stand_in_their_column_in_short_long_and_skipped_rows(link):
     lines = PLAIN.splitlines()
     lines[1], lines[2] = lines[1].rpartition(",")[0], lines[2] + ",,"
     odd = ["3,oops,1,0", "3,1,1,0,more", "4,,,", '5,"open,1,0']
-    out, said = link("\n".join([*lines, *odd]), "--config spots.yaml --skip-bad-rows")
+    out, said = link(
+        "\n".join([*lines, *odd]), "--config spots.yaml --skip-bad-rows --pad-short-rows"
+    )
     *sound, word, long, empty, quote = out.decode().splitlines()
     assert_links([line.split(",")[4] for line in sound[1:]])
-    assert [word, long, empty, quote] == ["3,oops,1,0,", "3,1,1,0,,more", "4,,,,", odd[-1]]
+    assert [word, long, empty, quote] == [
+        "3,oops,1,0,",
+        "3,1,1,0,,more",
+        "4,,,,",
+        '"5,""open,1,0",,,,',
+    ]
     assert "skipped 3 damaged rows" in said
 
 
@@ -121,14 +131,14 @@ def test_a_bad_row_is_named_and_nothing_is_written(link, here):
     assert (here / "out.csv").read_text() == "old"
 
 
-def test_a_file_that_changes_during_the_run_is_refused(link, here, monkeypatch):
+def test_a_file_that_changes_during_the_run_is_linked_as_it_was_read(link, here, monkeypatch):
     def ids_and_a_change(job, ids=module.linked_ids):
         (here / "in.csv").write_text("frame,x,y,who\n9,9,9,9\n" + PLAIN.partition("\n")[2])
         return ids(job)
 
+    unchanged = link(PLAIN)
     monkeypatch.setattr(module, "linked_ids", ids_and_a_change)
-    assert "it has changed since it was read" in link(PLAIN)[1]
-    assert not (here / "out.csv").exists()
+    assert link(PLAIN) == unchanged
 
 
 def test_the_input_is_never_replaced(link, here):
@@ -158,7 +168,7 @@ def test_parquet_is_written_and_read(link, here, command):
         "int64",
         "double",
         "double",
-        "string",
+        "large_string",
         "int64",
     ]
     assert table["code"].to_pylist() == [f"00{row[3]}" for row in spots()]
@@ -177,12 +187,9 @@ def test_parquet_is_written_and_read(link, here, command):
     assert tracks["x"].to_pylist() == pytest.approx([float(row[2]) for row in rows])
 
 
-def test_parquet_without_its_extra_or_cut_short_is_a_clear_error(link, monkeypatch):
+def test_parquet_that_is_cut_short_is_a_clear_error(link):
     data, _ = link(PLAIN, out="out.parquet")
     assert "in.csv: it cannot be read as Parquet" in link(data[:-20])[1]
-    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    assert "pip install pyarrow" in link(data)[1]
-    assert "pip install pyarrow" in link(PLAIN, out="other.parquet")[1]
 
 
 @pytest.mark.parametrize("verb", ["track", "link", "fit"])

@@ -52,7 +52,7 @@ def test_bearings_in_degrees_need_their_sense(read):
 
 def test_link_does_not_ask_for_a_sense_that_changes_nothing():
     rows = [(t, np.degrees(np.arctan2(x, y)), np.hypot(x, y)) for t, x, y, _ in spots()]
-    table = pd.DataFrame(rows, columns=["time", "azimuth (deg)", "range"])
+    table = pd.DataFrame(rows, columns=["time", "bearing (deg)", "range"])
     assert_links(ac.link_table(table)["track_id"].fillna(0))
     with pytest.raises(ValueError, match="compass"):
         ac.track_table(table)
@@ -166,7 +166,7 @@ def test_a_duration_is_a_time(config):
     frame, x, y, _ = np.array(spots()).T
     table = pd.DataFrame({"time": pd.to_timedelta(frame, unit="s"), "x": x, "y": y})
     tracks = ac.track_table(table, config)
-    assert (tracks["time"].max() - tracks["time"].min()).total_seconds() == 24
+    assert tracks["time"].max().timestamp() == 24
 
 
 def storms(rng):

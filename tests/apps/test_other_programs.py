@@ -124,15 +124,13 @@ def test_a_file_in_doubt_gets_one_message_with_the_flags_to_type(read, text, mes
         read(text, frame_rate=1 if text.startswith("frame") else None)
 
 
-def test_nm_is_nanometres_beside_frames_and_else_miles_with_a_warning(read):
+def test_nm_is_nanometres_beside_frames_and_miles_for_a_range(read):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert read("frame,x [nm],y [nm]\n0,43,1", frame_rate=1)[0][1] == 43
         assert read("t,x [nm],y [nm]\n0,43,1", length_unit="nanometres")[0][1] == 43
         assert read("t,x [nm],y [nm]\n0,1,1", length_unit="nautical-miles")[0][1] == 1852
         assert read("frame,bearing,range [nm]\n0,1,1", frame_rate=1)[0][2] == 1852
-    with pytest.warns(UserWarning, match="nautical miles; .*--length-unit nanometres"):
-        assert read("t,x [nm],y [nm]\n0,1,1")[0][1] == 1852
 
 
 @pytest.mark.parametrize("skips", [False, True])

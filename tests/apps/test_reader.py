@@ -97,8 +97,11 @@ FORMS = {
         table(header=["t", "az", *HEADER[2:]]),
         {"columns": {"time": "T", "bearing": "az"}},
     ),
-    "degrees": (table(DEGREES), {"angle_unit": "degrees"}),
-    "degrees in the header": (table(DEGREES, ["time", "bearing (°)", *HEADER[2:]]), {}),
+    "degrees": (table(DEGREES), {"angle_unit": "degrees", "compass": False}),
+    "degrees in the header": (
+        table(DEGREES, ["time", "bearing (°)", *HEADER[2:]]),
+        {"compass": False},
+    ),
     "compass": (
         table(changed(lambda cell: repr((90 - math.degrees(float(cell))) % 360), 1)),
         {"angle_unit": "degrees", "compass": True},
@@ -114,7 +117,7 @@ FORMS = {
         UTC | {"time_unit": "matlab-days"},
     ),
     "date and time": (table([[*r[0].split("T"), *r[1:]] for r in ROWS], ["Date", *HEADER]), {}),
-    "a row of units": (table([["UTC", "deg", "m", "[m]", "m"], *DEGREES]), {}),
+    "a row of units": (table([["UTC", "deg", "m", "[m]", "m"], *DEGREES]), {"compass": False}),
     "no header": (
         table(ROWS[1:], ROWS[0]),
         {"columns": {name: k for k, name in enumerate(HEADER, 1)}},
@@ -225,7 +228,7 @@ POLAR = "time,bearing,range\n"
         (POLAR + "2,1,1\n3,1,1\n1,1,1", {"max_unsorted_rows": 2}, "set max_unsorted_rows"),
         ("frame,bearing,range\n1,1,1", {}, "set frame_rate"),
         (POLAR + "739376.33333,1,1\n739376.33335,1,1", {}, "set time_unit to matlab-days"),
-        ("time bearing range sensor_x sensor_y\n1 2 3", {}, "write NaN"),
+        ("time bearing range sensor_x sensor_y\n1 2 3", {}, "the row has 3 cells"),
         ("time,lat,lon\n1,60,5", {}, "need a model of x and y"),
         ("time,lat,lon\n1,160,5", {"measurement_model": h.positions()}, "no place in degrees"),
         (
@@ -252,7 +255,9 @@ def test_a_file_in_the_order_of_time_is_read_in_flat_memory(tmp_path, request):
         tracemalloc.stop()
         return used
 
-    assert peak(1_000_000 if request.config.getoption("--long") else 20_000) < peak(5000) + 200_000
+    assert (
+        peak(1_000_000 if request.config.getoption("--long") else 60_000) < peak(20_000) + 200_000
+    )
 
 
 def test_a_truth_file_takes_the_same_forms_and_refuses_half_a_row(tmp_path):

@@ -43,7 +43,7 @@ def positions(here):
 def test_a_file_with_a_time_for_each_plot_needs_its_period_and_says_so(here, track, shared):
     file = shared / "faults/per_plot.csv"
     assert re.search("warning: .*scan_period", track(file)[2])
-    edit(here / "tracker.yaml", "format_version: 1", "detections: {scan_period: 1.5}")
+    edit(here / "tracker.yaml", "format_version: 2", "detections: {scan_period: 1.5}")
     errors = track(file, "--truth truth.csv")[2]
     assert (score(errors, "coverage") > 0.85, "warning" in errors) == (True, False)
 

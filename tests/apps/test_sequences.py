@@ -103,7 +103,7 @@ def test_one_model_is_learned_from_all_and_each_is_scored_and_drawn(config, comm
     status, _, errors = command("link films.csv --out out.csv --truth truth.csv --plot out.svg")
     assert status == 0
     assert "'video' as the sequence, with 2 recordings" in errors
-    assert ["idf1", "1", "1", "1"] in [line.split() for line in errors.splitlines()]
+    assert ["coverage", "1", "1", "1"] in [line.split() for line in errors.splitlines()]
     assert all(f"video {name}" in Path("out.svg").read_text() for name in "ab")
     assert_apart(pd.read_csv("out.csv"))
 

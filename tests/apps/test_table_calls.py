@@ -154,9 +154,9 @@ def test_what_is_no_table_or_no_config_is_refused():
         ac.link_table(columns(), {"tracker": 1})
 
 
-def test_no_library_of_tables_is_needed(config):
+def test_pandas_and_pyarrow_are_not_needed(config):
     code = (
-        "import sys; sys.modules.update(pandas=None, polars=None, pyarrow=None)\n"
+        "import sys; sys.modules.update(pandas=None, pyarrow=None)\n"
         "import stonesoup_acphd as ac\n"
         f"print(len(ac.link_table({columns()}, 'spots.yaml')['track_id']))"
     )

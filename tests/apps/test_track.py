@@ -75,7 +75,7 @@ def test_the_config_says_how_to_read_the_file(here, track):
     clean = rows(track()[1])
     (here / "degrees.csv").write_text(table(DEGREES))
     assert track("degrees.csv")[0] == 2
-    edit(here / "tracker.yaml", "format_version: 1", "detections: {angle_unit: degrees}")
+    edit(here / "tracker.yaml", "format_version: 2", "detections: {angle_unit: degrees}")
     assert float(rows(track("degrees.csv")[1])[-1]["x"]) == pytest.approx(float(clean[-1]["x"]))
 
 
@@ -142,13 +142,13 @@ BOMB = "a: &a [x, x, x, x, x, x, x, x, x, x]\n" + "".join(
             "prob_detect: 0.9\n    prob_detect: 0.8",
             "'prob_detect' is given twice",
         ),
-        ("format_version: 1", "format_version: 2", "newer version"),
-        ("format_version: 1", "detection: {}", "did you mean 'detections'"),
-        ("format_version: 1", "detections: {angle_unit: degree}", "did you mean 'degrees'"),
-        ("format_version: 1", "detections: {compass: yes}", "expected true or false"),
-        ("format_version: 1", BOMB, "--max-config-nodes"),
-        ("format_version: 1", "#" * 1_000_001, "--max-config-bytes"),
-        ("format_version: 1", "mapping: &a [*a]", "alias holds itself"),
+        ("format_version: 2", "format_version: 3", "newer version"),
+        ("format_version: 2", "detection: {}", "did you mean 'detections'"),
+        ("format_version: 2", "detections: {angle_unit: degree}", "did you mean 'degrees'"),
+        ("format_version: 2", "detections: {compass: yes}", "expected true or false"),
+        ("format_version: 2", BOMB, "--max-config-nodes"),
+        ("format_version: 2", "#" * 1_000_001, "--max-config-bytes"),
+        ("format_version: 2", "mapping: &a [*a]", "alias holds itself"),
         ("particles: 400", "particles: 400000000", "set max_particles"),
     ],
     ids=range(17),

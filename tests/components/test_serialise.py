@@ -95,7 +95,7 @@ def test_a_dumped_tracker_gives_the_same_tracks_where_only_stone_soup_is_importe
         ("!stonesoup_acphd.UniformCluter {}", "did you mean 'UniformClutter'"),
         ("!stonesoup_acphd.TrackLife {cost: 1}", "did you mean 'coast'"),
         ("!stonesoup_acphd.TrackLife {coast: -1}", "coast must be"),
-        ("!stonesoup_acphd.CPHDTracker {format_version: 2}", "newer version"),
+        ("!stonesoup_acphd.CPHDTracker {format_version: 3}", "newer version"),
     ],
 )
 def test_a_mistake_in_yaml_is_named(text, message):
