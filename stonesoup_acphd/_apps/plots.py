@@ -110,7 +110,8 @@ def draw_map(axes: Any, scene: Scene, has_legend: bool = True) -> None:
     if 0 < len(lines) <= _NAMED_TRACKS:
         _write_names(axes, lines, np.array([1, -aspect if scene.scale.is_image else aspect]))
     axes.set(xlabel=x_title, ylabel=y_title)
-    axes.set_aspect(aspect, adjustable="datalim")
+    is_globe = scene.scale.geography and scene.scale.geography.is_earth_centred
+    axes.set_aspect(aspect, adjustable="box" if is_globe else "datalim")  # not beyond the poles
     if scene.scale.geography:
         axes.ticklabel_format(useOffset=False)
         axes.locator_params(axis="x", nbins=5)

@@ -99,3 +99,15 @@ def test_an_old_run_of_one_mode_goes_on_under_the_modes_that_are_learned_now(sto
     assert (status, "its tracks go on" in errors) == (0, True), errors
     resumed, fresh = ([*csv.DictReader(text.splitlines())] for text in (output, command(line)[1]))
     assert [row["track_id"] for row in resumed] == [row["track_id"] for row in fresh]
+
+
+def test_a_checkpoint_of_version_4_goes_on_as_its_config_of_version_2_would(stored, command):
+    """Both were learned from the first 20 scans."""
+    shutil.copytree(STORED.with_name("v4"), stored, dirs_exist_ok=True)
+    line = "track detections.csv --out - --smooth"
+    status, output, errors = command(f"{line} --checkpoint learned.checkpoint --resume")
+    assert (status, errors) == (0, "")
+    texts = output, command(f"{line} --config fitted.yaml")[1]
+    resumed, fresh = ([*csv.DictReader(text.splitlines())] for text in texts)
+    assert [row["track_id"] for row in resumed] == [row["track_id"] for row in fresh] != []
+    assert_allclose(*([float(row["x"]) for row in run] for run in (resumed, fresh)), atol=0.01)
