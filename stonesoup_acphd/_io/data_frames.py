@@ -171,8 +171,12 @@ class FrameTable(UserTable):
             series = nw.new_series(title, values, backend=backend)
             return series.fill_nan(None) if series.dtype.is_float() else series
         if self._is_pandas:  # which would make floats of whole numbers where some are missing
-            pandas = backend.to_native_namespace()
-            native = pandas.Series(values, name=title).convert_dtypes(convert_string=False)
+            native = backend.to_native_namespace().Series(values, name=title)
+            native = (
+                native
+                if isinstance(next(filter(None, values), 0), str)
+                else native.convert_dtypes()
+            )
             return nw.from_native(native, series_only=True)
         return nw.new_series(title, values.tolist(), backend=backend)
 
