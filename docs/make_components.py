@@ -13,7 +13,7 @@ PAGE = Path(__file__).with_name("components.md")
 SECTIONS = {
     "Tables": "link_table track_table to_table",
     "Learning": "fit_tracker LearnedTracker check_tracker",
-    "Trackers": "CPHDTracker CPHDInitiator FixedLagTracker TrackLife TrackSmoother",
+    "Trackers": "CPHDTracker CPHDInitiator FixedLagTracker TrackLife TrackSmoother Filter",
     "Predictors and births": "UnscentedAuxiliaryPredictor BootstrapPredictor Birth GaussianBirth "
     "MeasurementBirth UniformBirth SwitchingTransitionModel DampedVelocity Jump "
     "DiscreteNoiseConstantTurn CommonStep",

@@ -45,4 +45,4 @@ def pytest_sessionstart(session):
         modules = [own for name, own in sys.modules.items() if name.startswith(_maths.__name__)]
         for value in [value for module in modules for value in vars(module).values()]:
             if isinstance(value, _Compiled):
-                value._build()
+                value.build()

@@ -82,7 +82,10 @@ def test_the_initiator_example_follows_its_targets():
 
 
 def test_the_example_of_own_parts_tracks_only_the_boat_from_the_harbour():
-    assert script("extending.py").splitlines() == ["track 1 is at x = 68"]
+    assert script("extending.py").splitlines() == [
+        "track 1 is at x = 68",
+        "under our own filter, track 1 is at x = 418",
+    ]
 
 
 @pytest.mark.parametrize("path", TRACKERS, ids=lambda path: path.name)

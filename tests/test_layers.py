@@ -9,8 +9,8 @@ from .helpers import ROOT
 PACKAGE = ROOT / "stonesoup_acphd"
 TREES = {path: ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")}
 ROOMS = ["models", "sensing", "evidence", "filtering", "hindsight", "tracking", "learning"]
-NOT_OURS = {"_replace", "_asdict", "_make", "_fields", "_exit", "_function", "_cache", "_startup"}
-"""Of named tuples and the os module, one of Stone Soup's and one of numba's, and a module."""
+NOT_OURS = {"_replace", "_asdict", "_make", "_fields", "_exit"}
+"""Those of named tuples, and one of the os module."""
 
 
 def nodes(folder, kind):

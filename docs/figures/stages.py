@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from stonesoup_acphd import load_tracker
-from stonesoup_acphd._components.tracking.tracker import smoothed_run, take_scan
+from stonesoup_acphd._components.tracking.tracker import memory_of, smoothed_run, take_scan
 from stonesoup_acphd._io.formats import open_source
-from stonesoup_acphd._io.links import Links, write_linked
+from stonesoup_acphd._io.links import LinkedIds, Links, write_linked
 from stonesoup_acphd._io.scan_file import ScanFile
 from stonesoup_acphd._io.track_text import TrackWriter
 from stonesoup_acphd._io.tracks import TrackLayout
@@ -44,9 +44,10 @@ def stages_of(path: Path, config: Path, is_linking: bool) -> list[float]:
             rows.send()
         if is_linking:
             with _added_to(seconds, 1):
-                reports = [*smoothed_run(tracker)]
+                reports = [*smoothed_run(tracker, memory_of(tracker).history)]
             with _added_to(seconds, 2):
                 for report in reports:
                     rows.add(report)
-                write_linked(source, rows.ids, out)
+                (ids := LinkedIds()).add(rows.lines, rows.ids)
+                write_linked(source, ids, out)
     return seconds

@@ -12,7 +12,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from .. import _startup
 from .._components.learning.fit import STILL_THINGS, TIMINGS
 from .._io.config import Limits
 from .._io.errors import InputError
@@ -224,7 +223,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _say
-            _startup.finish()
             return _dispatch(options)
     except InputError as error:
         _say(error, kind="error")
@@ -234,6 +232,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except (OSError, BrokenExecutor) as error:
         _say(error, kind="error")
+        return 1
+    except MemoryError:
+        _say("the memory has run out; --lag N smooths in less of it", kind="error")
         return 1
     except KeyboardInterrupt:
         resumes = options.command == "run" or getattr(options, "checkpoint", None)

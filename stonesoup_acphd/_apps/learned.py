@@ -18,7 +18,7 @@ from .._components.learning.recording import NoTargetsError
 from .._components.mixins import changed
 from .._components.sensing.scans import as_scan, timed_scans
 from .._components.tracking.scan_tracker import ScanTracker
-from .._components.tracking.tracker import CPHDTracker
+from .._components.tracking.tracker import CPHDTracker, with_models
 from .._io.config import Limits
 from .._io.data_frames import UserTable, user_table
 from .._io.detections import CSVScanReader
@@ -94,7 +94,7 @@ def _fit_rows(
 ) -> CPHDTracker:
     """Learn from a reader's file, or from a table."""
     if start is not None:
-        reader = reader_for(checks.instance("tracker", start, CPHDTracker).updater, reader)
+        reader = reader_for(with_models(start).updater, reader)
     found, settings, _ = fit_sources(reader, [open_source(reader, table)], start, known, hints)
     found.tracker.detector = reader_for(found.tracker.updater, changed(settings, path=reader.path))
     return found.tracker

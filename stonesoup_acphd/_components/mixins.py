@@ -1,5 +1,7 @@
 """Groups of properties that predictors and updaters share."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -59,9 +61,16 @@ def generators_of(*parts: object) -> list[np.random.BitGenerator]:
     return [part._rng.bit_generator for part in parts if isinstance(part, Seeded)]
 
 
-def is_replaced(method: Any, original: Any) -> bool:
-    """Tell whether a subclass, or the object itself, has another method in place of ours."""
-    return getattr(method, "__func__", None) is not original
+@contextmanager
+def rewound_on_error(*parts: object) -> Iterator[None]:
+    """Put the generators of some parts back, if what they draw for fails."""
+    draws = [(own, own.state) for own in generators_of(*parts)]
+    try:
+        yield
+    except BaseException:
+        for generator, state in draws:
+            generator.state = state
+        raise
 
 
 def changed(component: Any, **values: Any) -> Any:

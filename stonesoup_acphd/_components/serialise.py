@@ -1,5 +1,6 @@
 """The package's YAML tags: `!stonesoup_acphd.Name`, whatever module a class lives in."""
 
+import importlib
 import inspect
 import sys
 from collections import OrderedDict
@@ -104,6 +105,7 @@ def stated(component: Base) -> dict[str, Any]:
 
 
 def _classes() -> dict[str, type]:
+    importlib.import_module("stonesoup_acphd._public")  # which defines them all
     ours = (cls for cls in Base.subclasses if cls.__module__.startswith("stonesoup_acphd."))
     return dict(sorted((cls.__name__, cls) for cls in ours if not inspect.isabstract(cls)))
 

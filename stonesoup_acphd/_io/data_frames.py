@@ -172,11 +172,8 @@ class FrameTable(UserTable):
             return series.fill_nan(None) if series.dtype.is_float() else series
         if self._is_pandas:  # which would make floats of whole numbers where some are missing
             native = backend.to_native_namespace().Series(values, name=title)
-            native = (
-                native
-                if isinstance(next(filter(None, values), 0), str)
-                else native.convert_dtypes()
-            )
+            if not isinstance(next(filter(None, values), 0), str):
+                native = native.convert_dtypes()
             return nw.from_native(native, series_only=True)
         return nw.new_series(title, values.tolist(), backend=backend)
 

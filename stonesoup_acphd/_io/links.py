@@ -2,9 +2,10 @@
 
 import codecs
 import csv
-from collections.abc import Iterator, Mapping
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
-from itertools import chain, zip_longest
+from itertools import zip_longest
 from types import SimpleNamespace
 from typing import IO, Any
 
@@ -29,7 +30,7 @@ class Links(TrackRows):
 
     def __init__(self, layout: TrackLayout) -> None:
         super().__init__(layout._replace(extras=[]))
-        self.ids: dict[int, str] = {}
+        self.lines, self.ids = array("q"), list[str]()
 
     def add(self, report: Report) -> None:
         """Take a report's links, and its states if they are to be drawn or scored."""
@@ -37,7 +38,9 @@ class Links(TrackRows):
         for scan, columns in zip(scans, sources.tolist(), strict=True):
             fed = {at: name for at, name in zip(columns, report.ids, strict=True) if at >= 0}
             pairs = zip(cells_within(scan, LINE, [*fed]), fed.values(), strict=True)
-            self.ids.update((line, name) for lines, name in pairs for line in lines)
+            for lines, name in pairs:
+                self.lines.extend(lines)
+                self.ids += [name] * len(lines)
         if self.frames is None:
             self.count += len(report.ids)
         else:
@@ -47,7 +50,24 @@ class Links(TrackRows):
         """The rows are wanted only as frames."""
 
 
-def write_linked(source: Source, ids: Mapping[int, str], stream: IO[bytes]) -> None:
+class LinkedIds:
+    """The id of a track for each line that is on one, in 8 bytes a line."""
+
+    def __init__(self) -> None:
+        self._ids: list[str | None] = []
+
+    def add(self, lines: Sequence[int], ids: Iterable[str]) -> None:
+        """Give each of some lines its id."""
+        self._ids += [None] * (max(lines, default=0) + 1 - len(self._ids))
+        for line, name in zip(lines, ids, strict=True):
+            self._ids[line] = name
+
+    def of(self, line: int) -> str | None:
+        """Return the id of a line, if it has one."""
+        return self._ids[line] if line < len(self._ids) else None
+
+
+def write_linked(source: Source, ids: LinkedIds, stream: IO[bytes]) -> None:
     """Write the rows as text. That of a file of text keeps its delimiter and its encoding."""
     encoding = source.encoding if isinstance(source, TextSource) else "utf-8"
     encoder, width = codecs.getincrementalencoder(encoding)(), len(source.titles)
@@ -57,12 +77,12 @@ def write_linked(source: Source, ids: Mapping[int, str], stream: IO[bytes]) -> N
     writer.writerow([*map(as_text, linked_titles(source.titles)), ID])
     for line, row in _records(source):
         own, beyond = row[:width] + [""] * (width - len(row)), row[width:]
-        writer.writerow(map(as_text, [*own, ids.get(line, ""), *(beyond if any(beyond) else ())]))
+        writer.writerow(map(as_text, [*own, ids.of(line) or "", *(beyond if any(beyond) else ())]))
 
 
 def _records(source: Source) -> Iterator[Record]:
     if isinstance(source, TextSource):
-        yield from chain.from_iterable(source.records())
+        yield from source.records()
         return
     assert isinstance(source, MemorySource)
     for start in range(0, len(source.lines), CHUNK):
@@ -71,7 +91,7 @@ def _records(source: Source) -> Iterator[Record]:
         yield from zip(lines.tolist(), map(list, rows), strict=True)
 
 
-def linked_table(table: Table, ids: Mapping[int, str]) -> Any:
+def linked_table(table: Table, ids: LinkedIds) -> Any:
     """Return the rows as a table of their source's kind, or as columns if that is text."""
     rows: UserTable
     if isinstance(source := table.source, MemorySource):
@@ -84,7 +104,7 @@ def linked_table(table: Table, ids: Mapping[int, str]) -> Any:
         records = [own for own in _records(source) if own[0] not in source.label_lines]
         rows, lines = _typed_rows(records, table), [line for line, _ in records]
     # As objects, so that the type does not depend on whether some row is on no track.
-    return rows.with_ids(id_column([ids.get(line) for line in lines]).astype(object))
+    return rows.with_ids(id_column([ids.of(line) for line in lines]).astype(object))
 
 
 def _typed_rows(records: list[Record], table: Table) -> ArrayTable:

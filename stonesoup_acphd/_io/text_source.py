@@ -10,7 +10,8 @@ import re
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import islice, tee
+from itertools import chain, islice, tee
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -27,6 +28,14 @@ Record = tuple[int, list[str]]
 
 _COMPARED = 20
 """The last rows, beside which the very last may seem cut short."""
+
+
+class _Kept(NamedTuple):
+    """Some records, end to end. A list for each would keep the garbage collector busy."""
+
+    lines: list[int]
+    ends: list[int]
+    cells: list[str]
 
 
 class TextSource(Source):
@@ -54,8 +63,8 @@ class TextSource(Source):
         self._least = max(at for at, title in enumerate(self.titles, 1) if title)
         """The cells that a row needs; a header may end with a delimiter."""
         self._spool: Spool[Cells] | None = None
-        self._kept: Spool[list[Record]] | None = Spool() if keeps_rows else None
-        self._unspooled: list[Record] = []
+        self._kept: Spool[_Kept] | None = Spool() if keeps_rows else None
+        self._unspooled = _Kept([], [], [])
         self.label_lines: set[int] = set()
         """Those of the rows that continue the header."""
 
@@ -137,16 +146,20 @@ class TextSource(Source):
 
     def _keep(self, record: Record) -> None:
         if self._kept is not None:
-            self._unspooled.append(record)
-            if len(self._unspooled) == CHUNK:
+            lines, ends, cells = self._unspooled
+            cells += record[1]
+            lines.append(record[0])
+            ends.append(len(cells))
+            if len(lines) == CHUNK:
                 self._kept.append(self._unspooled)
-                self._unspooled = []
+                self._unspooled = _Kept([], [], [])
 
-    def records(self) -> Iterator[list[Record]]:
-        """Yield all the rows below the header as they stand, in chunks, but for comments."""
+    def records(self) -> Iterator[Record]:
+        """Yield all the rows below the header as they stand, but for comments."""
         assert self._kept is not None
-        yield from self._kept
-        yield self._unspooled
+        for lines, ends, cells in chain(self._kept, [self._unspooled]):
+            for line, start, end in zip(lines, [0, *ends], ends, strict=False):
+                yield line, cells[start:end]
 
 
 def _head_rows(lines: Iterator[str]) -> Iterator[Row]:

@@ -1,11 +1,11 @@
 """Compiling functions with numba: each at its first call, once, for the types that it declares.
 
-- Write loops over small matrices, with the kernels innermost. There is no `fastmath` and no
-  parallel sum, so the same input and seed give the same bytes.
+- Write loops over small matrices, with the kernels innermost. There is no parallel sum, so on one
+  machine the same input and seed give the same bytes.
 - Indices are not checked, so check shapes where arrays come in from a user. `.ci/run` also runs the
-  maths with NUMBA_BOUNDSCHECK=1, and NUMBA_DISABLE_JIT=1 runs it all as Python, for a debugger.
-- The cache is named after a hash of all of `_maths`, since numba misses a change in another file.
-- Apart from the option behind `borrowing`, only `linking` uses numba's inner parts.
+  tests with NUMBA_BOUNDSCHECK=1.
+- numba compiles a copy of each function into all that call it. So keep the calls shallow, and
+  leave to numpy what Python calls only once a scan.
 """
 
 import hashlib
@@ -13,20 +13,24 @@ import inspect
 import logging
 import os
 import pickle
+import shutil
 import tempfile
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import cache, cached_property, update_wrapper
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple, TypeVar, cast, get_type_hints
 
 import numpy as np
 
-from .linking import by_name, enable_cache
-
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_SOURCES = Path(__file__).parent
+_SOURCES = Path(__file__).parents[1]
+_DAMAGE = OSError, EOFError, pickle.UnpicklingError
+"""What a full disk or a damaged cache raises."""
+_LOCK = threading.RLock()
 
 
 class Layout(NamedTuple):
@@ -34,19 +38,6 @@ class Layout(NamedTuple):
 
     dtype: type
     ndim: int
-
-
-class _Source(NamedTuple):
-    """A function, and how it is to be compiled."""
-
-    function: Callable[..., Any]
-    hints: list[Any]
-    makes_arrays: bool
-
-    @property
-    def is_copied(self) -> bool:
-        """Whether it takes numbers alone. Loops call it, so it is worth its copies."""
-        return {*self.hints} == {float}
 
 
 def compiled(function: _Function) -> _Function:
@@ -60,12 +51,9 @@ def compiled(function: _Function) -> _Function:
     return cast(_Function, _Compiled(function))
 
 
-def borrowing(function: _Function) -> _Function:
-    """Mark a function to be compiled that makes no array, and that a loop calls.
-
-    It does not count references to its arrays, which can take longer than its sums.
-    """
-    return cast(_Function, _Compiled(function, makes_arrays=False))
+def compiled_sums(function: _Function) -> _Function:
+    """Mark a function to be compiled whose long sums may be added up several terms at a time."""
+    return cast(_Function, _Compiled(function, {"reassoc", "contract"}))
 
 
 def working_clock() -> float:
@@ -78,12 +66,11 @@ class _Compiled:
 
     seconds = 0.0
 
-    def __init__(self, function: Callable[..., Any], makes_arrays: bool = True) -> None:
+    def __init__(self, function: Callable[..., Any], freedoms: Collection[str] = ()) -> None:
         update_wrapper(self, function)
-        self._makes_arrays = makes_arrays
-        self._function = function
+        self._function, self._freedoms = function, freedoms
         self._signature = inspect.signature(function)
-        self._built: Any = None
+        self._dispatcher: Callable[..., Any] | None = None
 
     def __reduce__(self) -> str:
         return self._function.__qualname__
@@ -91,11 +78,11 @@ class _Compiled:
     def __call__(self, *values: Any) -> Any:
         try:
             try:
-                return (self._built or self._build())(*values)
+                return (self._dispatcher or self.build())(*values)
             except TypeError:  # a default is left out, or an array is strided or of another type
                 given = self._signature.bind(*values)
                 given.apply_defaults()
-                return self._built(*map(_converted, given.args, self._hints))
+                return self.build()(*map(_converted, given.args, self._hints))
         except SystemError as error:  # a signal was handled while the results were handed over
             cause: BaseException = error
             while isinstance(cause, SystemError) and cause.__cause__:
@@ -107,76 +94,57 @@ class _Compiled:
         hints = get_type_hints(self._function, include_extras=True)
         return [hints[name] for name in self._signature.parameters]
 
-    @property
-    def _numba_type_(self) -> Any:
-        """What numba takes this for, where it meets it in another function."""
-        context = _numba().core.registry.cpu_target.typing_context
-        context.refresh()
-        return context.resolve_value_type(self._callee)
-
-    def _build(self) -> Any:
-        """Compile or load the function, after those that it calls."""
+    def build(self) -> Callable[..., Any]:
+        """Return numba's function: load it from the cache, or else compile it and store it."""
         start, before = time.perf_counter(), _Compiled.seconds
-        numba = _numba()
-        with numba.core.compiler_lock.global_compiler_lock:
-            if self._built is None:
-                for name in self._function.__code__.co_names:
-                    if isinstance(other := self._function.__globals__.get(name), _Compiled):
-                        other._build()
-                source = _Source(self._function, self._hints, self._makes_arrays)
-                built = _compile(source)
-                is_copied = numba.config.DISABLE_JIT or source.is_copied
-                self._callee, self._built = built if is_copied else by_name(built), built
+        with _LOCK:
+            if self._dispatcher is None:
+                self._dispatcher = self._cached() or self._compiled(None)
         _Compiled.seconds = before + time.perf_counter() - start
-        return self._built
+        return self._dispatcher
+
+    def _cached(self) -> Callable[..., Any] | None:
+        if (folder := _cache_folder()) is not None:
+            with suppress(*_DAMAGE):
+                return self._compiled(folder)
+            with suppress(*_DAMAGE):
+                for path in folder.rglob(f"*.{self._function.__name__}-*.nb?"):
+                    path.unlink()
+                return self._compiled(folder)
+        return None
+
+    def _compiled(self, folder: Path | None) -> Callable[..., Any]:
+        numba, signature = _numba(), tuple(map(_numba_type, self._hints))
+        options: dict[str, object] = {
+            "nogil": True,
+            "error_model": "numpy",
+            "no_cfunc_wrapper": True,
+        }
+        options["fastmath"] = {*self._freedoms} or False
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            with numba.core.event.install_listener("numba:compile", _announcer()):
+                return numba.njit([signature], cache=bool(folder), **options)(self._function)
+        finally:
+            numba.config.CACHE_DIR = usual
 
 
 @cache
-def _numba() -> Any:
+def _numba() -> ModuleType:
     """Import numba, which takes half a second that a mere import of the package should not."""
-    import numba.core.compiler_lock
     import numba.core.event
+    import numba.extending
 
+    numba.extending.typeof_impl.register(_Compiled, lambda own, _: numba.typeof(own.build()))
     return numba
 
 
-def _compile(source: _Source) -> Any:
-    """Load a function from the cache, or else compile it and store it there."""
-    if _numba().config.DISABLE_JIT:
-        return source.function
-    if (folder := _cache_folder()) is not None:
-        try:
-            return _dispatcher_of(source, folder)
-        except (OSError, EOFError, pickle.UnpicklingError):  # a full or a damaged cache
-            with suppress(OSError, EOFError, pickle.UnpicklingError):
-                for path in folder.rglob(f"*.{source.function.__name__}-*.nb?"):
-                    path.unlink()
-                return _dispatcher_of(source, folder)
-    return _dispatcher_of(source, None)
-
-
-def _dispatcher_of(source: _Source, folder: Path | None) -> Any:
-    numba = _numba()
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    dispatcher = numba.njit(_nrt=source.makes_arrays, **options)(source.function)
-    if folder is not None:
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            enable_cache(dispatcher, source.is_copied)
-        finally:
-            numba.config.CACHE_DIR = usual
-    with numba.core.event.install_listener("numba:compile", _announcer()):
-        dispatcher.compile(tuple(map(_numba_type, source.hints)))
-    dispatcher.disable_compile()
-    return dispatcher
-
-
-def _announcer() -> Any:
+def _announcer() -> object:
     class Announcer(_numba().core.event.Listener):  # type: ignore[misc]
-        def on_start(self, event: Any) -> None:
+        def on_start(self, event: object) -> None:
             _announce()
 
-        def on_end(self, event: Any) -> None:
+        def on_end(self, event: object) -> None:
             pass
 
     return Announcer()
@@ -184,7 +152,8 @@ def _announcer() -> Any:
 
 @cache
 def _announce() -> None:
-    later = "later runs will not wait" if _cache_folder() else "set NUMBA_CACHE_DIR to keep it"
+    is_kept = _cache_folder() and not _scratch.cache_info().currsize
+    later = "later runs will not wait" if is_kept else "set NUMBA_CACHE_DIR to keep it"
     logging.getLogger("stonesoup_acphd").warning(
         f"stonesoup-acphd: compiling the code that this run needs, about a minute; {later}"
     )
@@ -194,21 +163,40 @@ def _announce() -> None:
 def _cache_folder() -> Path | None:
     """Return the first cache that can be written, in a folder that is named after the sources.
 
-    numba notices a change to a function's own file, but not one to a function that it calls.
+    numba notices a change to a function's own file, but not one to a function that it calls. And
+    it reads no cache that it cannot write, so one that is read-only, as in an image, is copied.
     """
     config = _numba().config
     digest = hashlib.sha256(repr(config.BOUNDSCHECK).encode())
     for path in sorted(_SOURCES.rglob("*.py")):
-        digest.update(path.read_bytes())
-    personal = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for root in config.CACHE_DIR, _SOURCES / "__pycache__", Path(personal) / "numba":
-        folder = Path(root) / f"acphd-{digest.hexdigest()[:16]}"
-        if root and not str(root).startswith("~"):
-            with suppress(OSError):
-                folder.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-                return folder
-    return None
+        if b"compiling import" in (source := path.read_bytes()) or path == Path(__file__):
+            digest.update(source)
+    personal = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "numba")
+    roots = [own for own in (config.CACHE_DIR, _SOURCES / "__pycache__", personal) if own]
+    folders = [Path(root, f"acphd-{digest.hexdigest()[:16]}") for root in roots]
+    writable = next(filter(_can_write, folders), None)
+    for read_only in filter(os.path.isdir, folders[: [*folders, None].index(writable)]):
+        with suppress(OSError):
+            writable = writable or Path(_scratch().name)
+            for path in read_only.rglob("*.nb?"):
+                if not (copy := writable / path.relative_to(read_only)).exists():
+                    copy.parent.mkdir(parents=True, exist_ok=True)
+                    shutil.copyfile(path, copy)
+    return writable
+
+
+@cache
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="acphd-")
+
+
+def _can_write(folder: Path) -> bool:
+    if not str(folder).startswith("~"):  # as it does if there is no home
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return True
+    return False
 
 
 def _fields_of(hint: Any) -> list[Any]:

@@ -95,25 +95,17 @@ def merge_near(
     """
     means, covars, weights, labels, side = kernels
     modes = side["modes"] if "modes" in side else origins[:0]
-    means, covars, weights, leaders = merged_families(
-        means, covars, weights, labels, origins, modes, threshold, least
-    )
-    return Kernels(means, covars, weights, labels[leaders], kernels.side_of(leaders)), leaders
+    families = families_of(labels, origins, modes)
+    groups, leaders = _near_groups(means, covars, weights, families, threshold, least)
+    merged = moments(means, covars, weights, groups, len(leaders))
+    return Kernels(*merged, labels[leaders], kernels.side_of(leaders)), leaders
 
 
 @compiled
-def merged_families(
-    means: Matrix,
-    covars: Stack,
-    weights: Vector,
-    labels: Index,
-    origins: Index,
-    modes: Index,
-    threshold: float,
-    least: float,
-) -> tuple[Matrix, Stack, Vector, Index]:
-    """Do what `merge_near` does, on bare arrays. ``modes`` may be empty."""
-    families = families_of(labels, origins, modes)
+def _near_groups(
+    means: Matrix, covars: Stack, weights: Vector, families: Index, threshold: float, least: float
+) -> tuple[Index, Index]:
+    """Return the new kernel that each goes into, or -1, and the heaviest member of each new one."""
     order, starts = members(families, span(families))
     groups, leaders, count = filled(len(weights), 0), filled(len(weights), 0), 0
     numbers = filled(len(weights), -1)
@@ -143,8 +135,7 @@ def merged_families(
                 count += 1
     for at in range(len(groups)):
         groups[at] = numbers[groups[at]]
-    means, covars, weights = moments(means, covars, weights, groups, count)
-    return means, covars, weights, leaders[:count]
+    return groups, leaders[:count]
 
 
 @compiled

@@ -101,7 +101,6 @@ def _centred_moments(
     return centres, spreads, masses
 
 
-@compiled
 def heaviest_targets(
     means: Matrix, covars: Stack, weights: Vector, origins: Index, clusters: Index, most: int
 ) -> tuple[Index, Index, Matrix, Stack, Vector]:

@@ -61,14 +61,15 @@ def _pick_weights(groups: Index, expected: Vector, masses: Vector, corrections: 
         else:
             unsure += masses[own]
             stand_ins += masses[own] / max(expected[own], TINY) if totals[own] > 0 else 0.0
-    weights = np.zeros(len(groups))
-    for at, own in enumerate(groups):
+    factors, weights = np.zeros(len(masses)), np.empty(len(groups))
+    for own in range(len(masses)):
         if expected[own] < 1:
             given = masses[own] / max(expected[own], TINY) / max(stand_ins, TINY) * unsure
         else:
             given = masses[own] if stand_ins else masses[own] / max(sure, TINY) * (sure + unsure)
-        if totals[own] > 0:
-            weights[at] = given * (corrections[at] / totals[own])
+        factors[own] = given / totals[own] if totals[own] > 0 else 0.0
+    for at, own in enumerate(groups):
+        weights[at] = factors[own] * corrections[at]
     return weights
 
 

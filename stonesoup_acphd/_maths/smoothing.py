@@ -4,7 +4,10 @@ The last two axes are the mode and the target. Flattened, they are the particle 
 """
 
 import math
-from typing import Any, NamedTuple
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -27,6 +30,9 @@ from .algebra.unscented import ArrayModel, Scaling, linearise, propagate, propag
 from .arrays import Array, Index, Matrix, Stack, Stacks, Vector, wrap
 from .compiling import compiled
 from .proposal import condition
+
+_Part = TypeVar("_Part")
+_WORTH_A_THREAD = 2000
 
 
 def flat(values: Array) -> Array:
@@ -236,6 +242,17 @@ def assign_at(arrays: Any, index: Index, values: Any) -> None:
             field[..., index] = new
 
 
+def on_every_core(work: Callable[[Index], _Part], count: int) -> list[_Part]:
+    """Share out some targets or pairs among threads, if they are many, and return each result."""
+    parts = np.array_split(
+        np.arange(count), min(count // _WORTH_A_THREAD, os.cpu_count() or 1) or 1
+    )
+    if len(parts) == 1:
+        return [work(parts[0])]
+    with ThreadPoolExecutor(len(parts)) as pool:
+        return [*pool.map(work, parts)]
+
+
 def weigh_modes(chances: Matrix, logs: Matrix) -> tuple[Vector, Matrix]:
     """Return the log mean likelihood over the modes, the first axis, and their new chances."""
     return (logs[0], chances) if len(logs) == 1 else weighed(chances, logs)
@@ -278,8 +295,12 @@ def update_bank(bank: Bank, model: ArrayModel, points: Matrix) -> tuple[Bank, Ve
 
 def overlap(bank: Bank, targets: Index, future: Future, rows: Index) -> Vector:
     """Return the log probability that each of some targets has the later detections of a row."""
-    levels = _expected_levels(bank.means, bank.covars, targets, future, rows)
-    return weigh_modes(bank.chances.take(targets, 1), levels)[0]
+
+    def of_some(at: Index) -> Vector:
+        levels = _expected_levels(bank.means, bank.covars, targets[at], future, rows[at])
+        return weigh_modes(bank.chances.take(targets[at], 1), levels)[0]
+
+    return np.concatenate(on_every_core(of_some, len(rows)))
 
 
 @compiled

@@ -7,7 +7,7 @@ import numpy as np
 
 from .algebra.formulas import damped_steps
 from .algebra.gaussian import NO_MODE, UNLABELLED, UNSCALED, moments, variance_factors
-from .algebra.stacks import columns_at, picked, scale_by
+from .algebra.stacks import picked, scale_by
 from .algebra.unscented import ArrayModel, Scaling, propagate, propagate_linear
 from .arrays import (
     Index,
@@ -16,11 +16,9 @@ from .arrays import (
     Vector,
     filled,
     group,
-    keys_at,
     largest,
     members,
     span,
-    values_at,
 )
 from .compiling import compiled
 from .reduction import families_of
@@ -103,42 +101,22 @@ def moved_linearly(
     return moved, spreads
 
 
-@compiled
 def propagate_damped(
     axes: Stack, microseconds: Index, means: Matrix, covars: Stack
 ) -> tuple[Matrix, Stack]:
     """Move one Gaussian by each of the `damped_steps` over some intervals."""
-    matrices, noises = damped_steps(axes, _in_seconds(microseconds))
-    return propagate_linear(matrices, noises, means, covars)
+    return propagate_linear(*damped_steps(axes, microseconds / 1e6), means, covars)
 
 
-@compiled
 def propagate_mean(
     axes: Stack, shares: Vector, microseconds: Index, means: Matrix, covars: Stack
 ) -> tuple[Matrix, Stack]:
     """Move each Gaussian over its interval by the mean of the `damped_steps`, with some shares."""
-    matrices, noises = damped_steps(axes, _in_seconds(microseconds))
-    matrix, noise = np.zeros(covars.shape), np.zeros(covars.shape)
-    if len(matrices) != len(covars):
-        raise ValueError("the matrices do not fit together")
-    for i in range(len(means)):
-        for j in range(len(means)):
-            for n in range(len(microseconds)):
-                for mode, share in enumerate(shares):
-                    matrix[i, j, n] += share * matrices[i, j, n * len(shares) + mode]
-                    noise[i, j, n] += share * noises[i, j, n * len(shares) + mode]
+    shape = *covars.shape, len(shares)
+    matrix, noise = (own.reshape(shape) @ shares for own in damped_steps(axes, microseconds / 1e6))
     return propagate_linear(matrix, noise, means, covars)
 
 
-@compiled
-def _in_seconds(microseconds: Index) -> Vector:
-    seconds = np.empty(len(microseconds))
-    for at in range(len(seconds)):
-        seconds[at] = microseconds[at] / 1e6
-    return seconds
-
-
-@compiled
 def in_next_modes(
     means: Matrix,
     covars: Stack,
@@ -157,20 +135,13 @@ def in_next_modes(
     """
     sources, weights, modes, which = _split_by_mode(weights, labels, modes, intervals, switches)
     if not mixes:
-        return columns_at(means, sources), picked(covars, sources), weights, sources, modes, which
-    families = families_of(keys_at(labels, sources), which, which[:0])
+        return means.take(sources, 1), covars.take(sources, 2), weights, sources, modes, which
+    families = families_of(labels[sources], which, which[:0])
     leaders = largest(families, weights, span(families))
     order = members(families, len(leaders))[0]  # side by side, they are added up twice as fast
-    own = keys_at(sources, order)
-    means, covars, weights = moments(
-        columns_at(means, own),
-        picked(covars, own),
-        values_at(weights, order),
-        keys_at(families, order),
-        len(leaders),
-    )
-    sources, modes = keys_at(sources, leaders), keys_at(modes, leaders)
-    return means, covars, weights, sources, modes, keys_at(which, leaders)
+    copies = means.take(sources[order], 1), covars.take(sources[order], 2)
+    means, covars, weights = moments(*copies, weights[order], families[order], len(leaders))
+    return means, covars, weights, sources[leaders], modes[leaders], which[leaders]
 
 
 @compiled

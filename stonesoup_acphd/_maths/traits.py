@@ -17,7 +17,7 @@ import numpy as np
 
 from .algebra.gaussian import UNLABELLED
 from .arrays import Index, Mask, Matrix, Vector, filled, largest
-from .compiling import borrowing, compiled
+from .compiling import compiled
 
 NUMBER, CLASS, REALITY, TALLY = range(4)
 SLOTS = 3
@@ -57,11 +57,6 @@ class Clues(NamedTuple):
     may_start: Mask | None = None
     """Whether each may be a target's first, if some are too weak for that."""
 
-    @classmethod
-    def none(cls, count: int) -> "Clues":
-        """Make those of some detections that tell nothing."""
-        return cls(_NO_PLAN, np.empty((0, count)), np.zeros(count))
-
     def as_compiled(self) -> tuple[Matrix, Matrix, Mask, int, float]:
         """Return the plan, the beliefs, ``may_start`` and the scaling, with no None among them."""
         may_start = _ALL_MAY if self.may_start is None else self.may_start
@@ -87,7 +82,7 @@ def log_scales_of(beliefs: Matrix, row: int, unit: float) -> Vector:
     return scales
 
 
-@borrowing
+@compiled
 def _join_numbers(
     a: Matrix, i: int, b: Matrix, j: int, out: Matrix, row: int, kept: float, memory: float
 ) -> float:
@@ -120,7 +115,7 @@ def _join_numbers(
     return informed + neither
 
 
-@borrowing
+@compiled
 def _join_classes(
     a: Matrix, i: int, b: Matrix, j: int, out: Matrix, row: int, kept: float
 ) -> float:
@@ -157,7 +152,7 @@ def _join_classes(
     return agreement
 
 
-@borrowing
+@compiled
 def _join_realities(
     a: Matrix, i: int, b: Matrix, j: int, out: Matrix, row: int, kept: float, prior: float
 ) -> float:
@@ -170,7 +165,7 @@ def _join_realities(
     return agreement
 
 
-@borrowing
+@compiled
 def _join(plan: Matrix, a: Matrix, i: int, b: Matrix, j: int, out: Matrix) -> float:
     """Return the agreement of two columns. Their joint belief goes to ``out`` if that has rows."""
     agreement, row = 1.0, 0

@@ -7,7 +7,6 @@ from stonesoup.types.detection import Detection
 from stonesoup.types.track import Track
 
 import stonesoup_acphd as ac
-from stonesoup_acphd._components.shortcuts import Stamp
 from stonesoup_acphd._io.streams import Input
 
 from .. import helpers as h
@@ -26,7 +25,11 @@ def counted(monkeypatch, cls, method, counts):
 @pytest.mark.parametrize("flags", ["--smooth", "--lag 3", "--config tracker.yaml --plot p.png"])
 def test_track_works_on_arrays_from_the_file_to_the_tracks(here, command, monkeypatch, flags):
     counts = Counter()
-    for cls, method in (Detection, "__init__"), (Track, "__init__"), (Stamp, "__call__"):
+    for cls, method in (
+        (Detection, "__init__"),
+        (Track, "__init__"),
+        (ac.TargetEstimate, "__setattr__"),
+    ):
         counted(monkeypatch, cls, method, counts)
     counted(monkeypatch, Input, "lines", counts)
     assert command(f"track detections.csv --out tracks.csv {flags}")[0] == 0

@@ -7,12 +7,15 @@ import io
 import os
 import subprocess
 import sys
+import weakref
 
 import pyarrow.parquet as pq
 import pytest
 
 from stonesoup_acphd._apps.commands import link as module
 from stonesoup_acphd._apps.commands.flags import SETTINGS
+from stonesoup_acphd._apps.commands.run import Run
+from stonesoup_acphd._components.tracking.tracker import latest_history
 
 from .spots import CONFIG, assert_links, spots, text_of
 
@@ -236,3 +239,28 @@ def test_a_checkpoint_is_refused_under_other_flags(link, command):
     line = "track in.csv --config spots.yaml --out t.csv --checkpoint saved --resume"
     assert [command(f"{line} --frame-step 1")[0] for _ in range(2)] == [0, 0]
     assert "another config" in command(f"{line} --frame-step 2")[2]
+
+
+def test_memory_does_not_grow_with_the_scans_that_are_smoothed(link, monkeypatch):
+    scans, held = [], []
+
+    def noting(run, *arguments, take=Run._take):
+        take(run, *arguments)
+        scans.append(weakref.ref(latest_history(run.tracker)[0].record.detections))
+        held.append(sum(own() is not None for own in scans))
+
+    monkeypatch.setattr(Run, "_take", noting)
+    monkeypatch.setattr("stonesoup_acphd._components.learning.checkup.Checkup.is_full", True)
+    monkeypatch.setattr("stonesoup_acphd._components.hindsight.smoother._WINDOW", 1)
+    monkeypatch.setattr("stonesoup_acphd._components.learning.inspection._PART", 1)
+    assert link(text_of("frame,x,y", "{},{},{}", spots(150)))[0]
+    assert (len(held), max(held) < 70) == (150, True)
+
+
+def test_running_out_of_memory_is_one_line(link, monkeypatch):
+    def fail(job):
+        raise MemoryError
+
+    monkeypatch.setattr(module, "linked_ids", fail)
+    out, said = link(PLAIN)
+    assert (out, said.count("\n"), "memory has run out" in said) == (None, 1, True)

@@ -88,3 +88,69 @@ def test_a_method_that_a_subclass_overrides_is_called_and_gives_the_same_tracks(
     assert len(calls) == 6
     assert found.keys() == expected.keys() == {"1", "2"}
     assert_allclose([found[name] for name in expected], [*expected.values()])
+
+
+def test_a_change_that_a_subclass_makes_to_its_prediction_counts():
+    class Shifting(ac.UnscentedAuxiliaryPredictor):
+        def predict(self, prior, timestamp=None, **kwargs):
+            prediction = super().predict(prior, timestamp, **kwargs)
+            prediction.state_vector[0] += 1000
+            return prediction
+
+    tracker = h.tracker(h.GM_PMB, birth=h.births(*TWO))
+    tracker.predictor.__class__ = Shifting
+    assert h.run(tracker, h.scene(TWO, 6))[-1] == {}
+
+
+def test_a_subclass_of_a_birth_may_add_to_the_targets_of_its_base():
+    class More(ac.GaussianBirth):
+        def new_targets(self, timestamp, unexplained):
+            return super().new_targets(timestamp, unexplained) + h.births(TWO[1]).components
+
+    tracker = h.tracker(h.GM_PMB, birth=More(h.births(TWO[0]).components))
+    h.assert_follows(h.run(tracker, h.scene(TWO, 8))[-1], TWO, 8)
+
+
+@h.every_filter
+def test_looking_at_the_posterior_changes_no_later_track(kind):
+    scans = h.scene(TWO, 6, false=1)
+    watched, plain = (h.tracker(kind, birth=h.births(*TWO)) for _ in range(2))
+    for scan in scans:
+        watched.update_tracker(*scan)
+        assert watched.posterior.mass > 0
+    h.run(plain, scans)
+    np.testing.assert_equal(watched.posterior.log_weight, plain.posterior.log_weight)
+
+
+class EveryDetection:
+    """Each detection is a target, labelled by its side of the origin. The state counts scans."""
+
+    transition_model = h.velocity()
+
+    def step(self, posterior, time, scan):
+        targets = [h.gaussian([x, 0, y, 0], weight=1) for x, y in (d.state_vector for d in scan)]
+        state = ac.CPHDState.from_gaussians(targets, time)
+        state.scans = getattr(posterior, "scans", 0) + 1
+        return state
+
+    def estimates(self, posterior):
+        means = np.asarray(posterior.state_vector).T
+        return [ac.TargetEstimate(own, np.eye(4), label=int(own[0] > 0)) for own in means]
+
+
+def test_a_filter_of_ones_own_gets_its_own_state_back_and_its_labels_become_tracks():
+    tracker = ac.CPHDTracker(filter=EveryDetection())
+    h.run(tracker, h.scene(TWO, 5))
+    assert tracker.posterior.scans == 5
+    assert [len(track) for track in tracker.tracks] == [5, 5]
+
+
+def test_what_needs_the_models_refuses_a_filter_of_ones_own(tmp_path):
+    tracker = ac.CPHDTracker(filter=EveryDetection())
+    for call in ac.FixedLagTracker, lambda own: ac.save_checkpoint(own, tmp_path / "saved"):
+        with pytest.raises(TypeError, match="needs a predictor and an updater"):
+            call(tracker)
+    with pytest.raises(ValueError, match="cannot go with"):
+        ac.CPHDTracker(filter=EveryDetection(), keep_history=True)
+    with pytest.raises(TypeError, match="filter must be a Filter"):
+        ac.CPHDTracker(filter=object())

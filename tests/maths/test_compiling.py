@@ -21,16 +21,12 @@ import numpy as np
 from stonesoup_acphd._maths.arrays import span
 span(np.arange(3))
 """
-WITH_NO_COMPILER = """
-import sys
-from stonesoup_acphd._maths.arrays import wrapped
-wrapped(7.0)
-sys.exit("numba.np.linalg" in sys.modules)
-"""
 READ_ONLY = """
 import tempfile
-def refuse(**where):
-    raise PermissionError
+def refuse(dir, usual=tempfile.TemporaryFile):
+    if not str(dir).startswith(tempfile.gettempdir() + "/acphd-"):
+        raise PermissionError
+    return usual(dir=dir)
 tempfile.TemporaryFile = refuse
 """
 FOR_EVER = """
@@ -85,15 +81,16 @@ def test_a_function_that_is_compiled_can_call_one_that_was_loaded(tmp_path):
     assert len(notices(start(ADD_UP, tmp_path))) == 1
 
 
-def test_a_run_that_only_loads_does_not_set_the_compiler_up(tmp_path):
-    first = start(ADD_UP + WITH_NO_COMPILER, tmp_path)
-    first.communicate(timeout=200)
-    assert first.returncode == 1
-    assert notices(start(ADD_UP + WITH_NO_COMPILER, tmp_path)) == []
+def test_a_full_cache_is_used_though_it_is_read_only(tmp_path):
+    assert len(notices(start(ADD_UP, tmp_path))) == 1
+    before = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
+    assert notices(start(READ_ONLY + ADD_UP, tmp_path)) == []
+    assert {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")} == before
 
 
 def test_with_nowhere_to_write_it_runs_and_names_the_setting(tmp_path):
-    (line,) = notices(start(READ_ONLY + ADD_UP, tmp_path))
+    elsewhere = f"import pathlib, stonesoup_acphd._maths.compiling as c; c._SOURCES = {tmp_path!r}"
+    (line,) = notices(start(elsewhere.replace("= ", "= pathlib.") + READ_ONLY + ADD_UP, tmp_path))
     assert "NUMBA_CACHE_DIR" in line
 
 

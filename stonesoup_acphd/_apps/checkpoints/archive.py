@@ -18,14 +18,14 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..._components import checks, models
+from ..._components import models
 from ..._components.evidence.cues import outline_of
 from ..._components.mixins import generators_of
 from ..._components.sensing.sensors import measurement_models
 from ..._components.serialise import check_version
 from ..._components.tracking.fixed_lag import FixedLagTracker, lag_memory_of
 from ..._components.tracking.scan_tracker import progress_of, resume
-from ..._components.tracking.tracker import CPHDTracker, catch_up, memory_of
+from ..._components.tracking.tracker import CPHDTracker, catch_up, memory_of, with_models
 from ..._io.errors import InputError
 from ..._io.output import whole_file
 from .codec import Decoder, Encoder
@@ -69,7 +69,7 @@ def filter_of(tracker: AnyTracker) -> CPHDTracker:
     """Return the tracker that does the filtering."""
     if isinstance(tracker, FixedLagTracker):
         return tracker.tracker
-    return checks.instance("the tracker", tracker, CPHDTracker)
+    return with_models(tracker)
 
 
 def save(tracker: AnyTracker, path: Path, notes: dict[str, Any], rows: IO[bytes] | None) -> None:

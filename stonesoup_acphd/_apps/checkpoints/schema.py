@@ -103,8 +103,7 @@ def _read_estimate(
     traits: Any = None,
 ) -> TargetEstimate:
     fed = [] if detection is None else [detection]
-    estimate = estimate_of(mean, covariance, time, mass, label, fed, modes)
-    estimate.traits = traits
+    estimate = estimate_of(mean, covariance, time, mass, label, fed, modes, traits)
     return with_past(estimate, Past(*past))
 
 

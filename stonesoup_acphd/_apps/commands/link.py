@@ -1,9 +1,10 @@
 """The `link` command: the rows of a detections file, each with the id of its track."""
 
+from collections.abc import Sequence
 from functools import partial
 
 from ..._io.formats import is_typed, write_typed
-from ..._io.links import Links, linked_table, write_linked
+from ..._io.links import LinkedIds, Links, linked_table, write_linked
 from ..._io.output import packed, whole_file
 from ..._io.tracks import TrackLayout
 from .job import Job, job_of
@@ -26,17 +27,17 @@ def link(request: Request) -> None:
     job.show()
 
 
-def linked_ids(job: Job) -> dict[int, str]:
+def linked_ids(job: Job) -> LinkedIds:
     """Run a job, and return the id of a track for each line that is on one."""
-    ids: dict[int, str] = {}
-    for scans, own in job.each(partial(_links_of, job.layout())):
-        names = job.new_ids(scans, own.values())
-        ids.update((line, names[name]) for line, name in own.items())
-    tracks = len({*ids.values()})
-    job.request.say(f"{len(ids)} rows are on {tracks} track{'s' * (tracks != 1)}")
+    ids, rows, tracks = LinkedIds(), 0, 0
+    for scans, (lines, own) in job.each(partial(_links_of, job.layout())):
+        names = job.new_ids(scans, {*own})
+        ids.add(lines, map(names.__getitem__, own))
+        rows, tracks = rows + len(lines), tracks + len(names)
+    job.request.say(f"{rows} rows are on {tracks} track{'s' * (tracks != 1)}")
     return ids
 
 
-def _links_of(layout: TrackLayout, run: Run) -> dict[int, str]:
+def _links_of(layout: TrackLayout, run: Run) -> tuple[Sequence[int], list[str]]:
     run.filter(links := Links(layout))
-    return links.ids
+    return links.lines, links.ids

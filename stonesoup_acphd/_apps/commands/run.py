@@ -6,8 +6,9 @@ import signal
 import threading
 import time as clock
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections import deque
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing, contextmanager
 from datetime import datetime
 from itertools import islice
 from pathlib import Path
@@ -17,9 +18,10 @@ import numpy as np
 
 from ..._components import models
 from ..._components.filtering.report import Report
+from ..._components.hindsight.history import HistoryEntry
 from ..._components.tracking.estimates import latest_reports
-from ..._components.tracking.fixed_lag import FixedLagTracker, flush_reports, take_scan_late
-from ..._components.tracking.tracker import smoothed_run, take_scan
+from ..._components.tracking.fixed_lag import FixedLagTracker
+from ..._components.tracking.tracker import memory_of
 from ..._io.errors import InputError
 from ..._io.scans import FileScan, ScanSequence
 from ..._io.track_text import saved_frames
@@ -31,6 +33,7 @@ from ..progress import progress
 from .display import View
 from .request import Request
 from .setup import Setup
+from .stepping import steps_of
 from .survey import Survey
 
 
@@ -43,6 +46,7 @@ class Run:
         """One that ``is_alone`` shows its progress, and saves itself when it is interrupted."""
         self.request, self.setup, self.scans = request, setup, scans
         self.tracker, self._is_alone = setup.tracker, is_alone
+        self._steps = steps_of(self.tracker)
         self.survey = Survey(filter_of(self.tracker), scans, request, setup.is_learned)
         self.view = View(self.survey.is_reports)
         self.first_time: datetime | None = None
@@ -92,6 +96,27 @@ class Run:
         """Run the tracker to the end of the detections."""
         writer.frames = self.view.positions if self._is_shown else None
         writer.extents = self.view.extents
+        with closing(self._scans_taken(writer)) as taken:
+            if self.request.smooth:
+                for report in self.survey.smoothed(self._steps.smoothed, self._history(taken)):
+                    writer.add(report)
+            deque(taken, maxlen=0)
+        self._write(self._steps.flush(), writer)
+        writer.flush()
+        writer.send()
+        self.survey.conclude(has_tracks=bool(writer.count or self._has_old_rows))
+
+    def _history(self, taken: Iterator[None]) -> Iterator[HistoryEntry]:
+        """Hand each scan on to the smoother at once, unless a checkpoint is to hold them all."""
+        history = memory_of(filter_of(self.tracker)).history
+        for _ in taken:
+            if not self.request.checkpoint:
+                yield from history
+                history.clear()
+        yield from history
+
+    def _scans_taken(self, writer: TrackRows) -> Generator[None, None, None]:
+        """Let the tracker take each scan, and pause after it."""
         is_live, is_late = self.scans.is_live, isinstance(self.tracker, FixedLagTracker)
         scans = (
             (time, scan, scan is own[-1]) for time, own in self.scans.by_time() for scan in own
@@ -110,9 +135,8 @@ class Run:
                     self._save(writer)
                 if stop:
                     raise KeyboardInterrupt
+                yield
         self._save(writer)
-        self._finish(writer)
-        self.survey.conclude(has_tracks=bool(writer.count or self._has_old_rows))
 
     def _skip(
         self, scans: Iterator[tuple[datetime, FileScan, bool]], writer: TrackRows
@@ -160,13 +184,10 @@ class Run:
         kept[time] = np.vstack([kept.get(time, points[:0]), points])
 
     def _take(self, time: datetime, scan: FileScan, writer: TrackRows) -> None:
-        tracker, self.first_time = self.tracker, self.first_time or time
+        self.first_time = self.first_time or time
         try:
             measured = scan.measured(time)
-            if isinstance(tracker, FixedLagTracker):
-                reports = take_scan_late(tracker, time, measured)
-            else:
-                reports = take_scan(tracker, time, measured)
+            reports = self._steps.take(time, measured)
         except (TypeError, ValueError) as error:
             cause = f"at {self.scans.scale.moment(time)}: {error}"
             raise InputError.at(self.scans.name, None, cause) from error
@@ -181,15 +202,6 @@ class Run:
     def _write(self, reports: Iterable[Report], writer: TrackRows) -> None:
         for report in () if self.request.smooth else reports:
             writer.add(report)
-
-    def _finish(self, writer: TrackRows) -> None:
-        if isinstance(self.tracker, FixedLagTracker):
-            self._write(flush_reports(self.tracker), writer)
-        if self.request.smooth:
-            for report in self.survey.smoothed(smoothed_run(filter_of(self.tracker))):
-                writer.add(report)
-        writer.flush()
-        writer.send()
 
     def _save(self, writer: TrackRows) -> None:
         if self.request.checkpoint:

@@ -2,7 +2,7 @@
 
 import shlex
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import pairwise
 from typing import Any
@@ -10,19 +10,20 @@ from typing import Any
 import numpy as np
 from stonesoup.types.angle import Bearing
 
+from ..._components.filtering.records import ScanRecord
 from ..._components.filtering.report import Report
 from ..._components.hindsight.history import HistoryEntry
 from ..._components.learning.checkup import Checkup
 from ..._components.learning.inspection import Inspection
-from ..._components.sensing.probabilities import DetectionRate
-from ..._components.tracking.tracker import CPHDTracker, latest_history, memory_of
+from ..._components.sensing.sensors import has_reports
+from ..._components.tracking.tracker import CPHDTracker, latest_history
 from ..._io.scans import FileScan, ScanSequence
 from ..._maths.arrays import Array
 from ..._maths.fitting.timing import is_uneven
 from .request import Request
 
-_SAMPLE = 300
-"""The first scans, by which the timing of a file is judged."""
+_SAMPLE, _SAMPLE_ROWS = 300, 50_000
+"""The first scans or rows, by which the timing of a file is judged."""
 _REASONS = {
     "mapping": ", which the transition_model has as the position",
     "bounds": ", since angles are in radians, not degrees",
@@ -42,10 +43,8 @@ class Survey:
         self._checkup = Checkup(tracker)
         self._first: list[tuple[datetime, FileScan]] = []
         self._count = self._detections = 0
-        self._has_warned = False
-        updater = tracker.updater
-        chances = [updater.prob_detect, *(sensor.prob_detect for sensor in updater.sensors)]
-        self.is_reports = any(isinstance(chance, DetectionRate) for chance in chances)
+        self._has_warned, self._is_sampling = False, True
+        self.is_reports = has_reports(tracker.updater)
 
     def note(self, time: datetime, scan: FileScan) -> None:
         """Take note of a scan that the tracker has just taken."""
@@ -54,18 +53,28 @@ class Survey:
             self._checkup.note()
         for entry in () if self._is_smoothed else latest_history(self.tracker):
             self._inspection.note(entry)
-        if self._count <= _SAMPLE:
+        if self._is_sampling:
             self._first.append((time, scan))
-        if self._count == _SAMPLE:
-            self._check_first()
+            if self._count == _SAMPLE or (self._count >= 10 and self._detections > _SAMPLE_ROWS):
+                self._is_sampling = False
+                self._check_first()
 
-    def smoothed(self, reports: Iterable[Report]) -> Iterator[Report]:
-        """Take note of the smoother's reports, and pass them on."""
-        records = {id(own.record.detections): own.record for own in memory_of(self.tracker).history}
+    def smoothed(
+        self,
+        smooth: Callable[[Iterable[HistoryEntry]], Iterable[Report]],
+        history: Iterable[HistoryEntry],
+    ) -> Iterator[Report]:
+        """Take note of the reports that a smoother makes of a history, and pass them on."""
+        records: dict[int, ScanRecord] = {}
         numbers: dict[str, int] = {}
-        for report in reports:
+
+        def noted(entry: HistoryEntry) -> HistoryEntry:
+            records[id(entry.record.detections)] = entry.record
+            return entry
+
+        for report in smooth(map(noted, history)):
             kernels, scans, sources = report.estimates
-            if len(scans) == 1 and (record := records.get(id(scans[0]))):
+            if len(scans) == 1 and (record := records.pop(id(scans[0]), None)):
                 labels = np.array(
                     [numbers.setdefault(own, len(numbers)) for own in report.ids], int
                 )

@@ -1,6 +1,5 @@
 """One run of one case: simulate once, then run and score every filter on the same scans."""
 
-import gc
 import tracemalloc
 import zlib
 from collections.abc import Iterator
@@ -106,7 +105,7 @@ def _followed(tracker: Any, scored: set[datetime]) -> _Followed:
                 names.setdefault(key, str(len(names))): state
                 for key, state in reported(tracker, time, tracks)
             }
-            if isinstance(tracker, CPHDTracker):
+            if isinstance(tracker, CPHDTracker) and tracker.filter is None:
                 run.birth_picks[time] = tracker.posterior.diagnostics.birth_picks
     return run
 
@@ -114,7 +113,6 @@ def _followed(tracker: Any, scored: set[datetime]) -> _Followed:
 def _timed(tracker: Any) -> Iterator[tuple[datetime, Any, float]]:
     """Iterate over any tracker, with the seconds that each scan takes it."""
     steps = iter(tracker)
-    gc.collect()  # so that no filter pays for the garbage of another
     while True:
         start = working_clock()
         step = next(steps, None)

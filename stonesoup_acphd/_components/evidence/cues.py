@@ -3,17 +3,18 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime, timezone
 from typing import Any
 
 import numpy as np
-from stonesoup.base import Property
+from stonesoup.models.measurement.base import MeasurementModel
 
 from ..._maths.algebra.gaussian import UNLABELLED, Kernels, merge
 from ..._maths.arrays import Index, Matrix, Vector, group, total
 from ..._maths.cue_values import add_strengths, with_ghosts
 from ..._maths.traits import REALITY, ROWS, Clues, Trait, of_the_heaviest
-from .. import checks
+from .. import checks, models
 from ..sensing.clusters import is_clustered, with_own_noise
 from ..sensing.measurements import MeasurementSet
 from ..sensing.rows import columns_in
@@ -27,15 +28,6 @@ Cue = Strength | TraitModel
 
 _PATIENCE = 200
 """The detections after which a column that none has had is worth a warning."""
-
-
-def evidence_property() -> Any:
-    """Declare ``evidence``, which each family of updaters has after its own properties."""
-    return Property(
-        default=(),
-        doc="What the detections tell besides their places: any of `Strength`, `NumericTrait`, "
-        "`ClassTrait`, `Identity`, `BoxSize` and `Extent`.",
-    )
 
 
 def columns_of(cue: Cue) -> list[str]:
@@ -72,6 +64,7 @@ class Cues:
             raise TypeError(f"evidence must be a list, not {evidence!r}")
         for cue in evidence:
             checks.instance("each of evidence", cue, Cue)
+        self.layout = layout_of(evidence)
         self.strengths = [cue for cue in evidence if isinstance(cue, Strength)]
         self.traits: list[tuple[TraitModel, slice]] = []
         parts, self.size = [], 0
@@ -88,14 +81,20 @@ class Cues:
         self.box: tuple[BoxSize, slice] | None = self._only(BoxSize)
         self.identity: tuple[Identity, slice] | None = self._only(Identity)
         self.extent: tuple[Extent, slice] | None = self._only(Extent)
-        self.box_rows = np.array(self.box[0].mapping if self.box else (), dtype=int)
-        """The state's dimensions of a box's centre."""
-        self._scaling = self.box and (self.box[1].start, float(self.box[0].height.spread))
-        self._least_start = float(max((own.least_start for own in self.strengths), default=0))
         self.titles = [title for cue, _ in self.traits for title in cue.titles]
         if len({*self.titles}) < len(self.titles):
             raise ValueError(f"evidence must not report one trait twice: {self.titles}")
         self._unseen = {column: 0 for cue in evidence for column in columns_of(cue)}
+
+    @property
+    def box_rows(self) -> Index:
+        """The state's dimensions of a box's centre."""
+        return np.array(self.box[0].mapping if self.box else (), dtype=int)
+
+    @property
+    def has_shapes(self) -> bool:
+        """Whether a target is a box or has an extent, and so reaches beyond its position."""
+        return bool(self.box or self.extent)
 
     def _only(self, kind: type) -> Any:
         found = [pair for pair in self.traits if isinstance(pair[0], kind)]
@@ -109,6 +108,15 @@ class Cues:
             return scan
         strengths = self._strengths(scan, columns_in(scan.detections))
         return with_doubles_as_one(scan, self.box[0], strengths)
+
+    def observed(self, scan: MeasurementSet, kernels: Kernels, chances: Vector) -> MeasurementSet:
+        """Return a scan with one detection for each target, and with what those tell."""
+        scan = self.clustered(scan, kernels, chances)
+        if self.box and not all(_is_linear(scan, model) for model, _ in scan.filled_groups):
+            raise ValueError(
+                "BoxSize needs a linear Gaussian measurement_model, and no scan_period"
+            )
+        return replace(scan, clues=self.read(scan))
 
     def clustered(self, scan: MeasurementSet, kernels: Kernels, chances: Vector) -> MeasurementSet:
         """Share out a scan's points, with the help of kernels that have some chances to be seen."""
@@ -141,9 +149,11 @@ class Cues:
         beliefs = np.concatenate(parts or [np.zeros((0, count))]) if len(parts) != 1 else parts[0]
         strengths, may_start = self._strengths(scan, cells), None
         if self.real_share < 1:  # a new target may be a ghost
-            beliefs, allowed = with_ghosts(beliefs, strengths, self.real_share, self._least_start)
-            may_start = allowed if self._least_start else None
-        return Clues(self.plan, beliefs, strengths, self._scaling, names, may_start)
+            least = float(max(own.least_start for own in self.strengths))
+            beliefs, allowed = with_ghosts(beliefs, strengths, self.real_share, least)
+            may_start = allowed if least else None
+        scaling = self.box and (self.box[1].start, float(self.box[0].height.spread))
+        return Clues(self.plan, beliefs, strengths, scaling, names, may_start)
 
     def _strengths(self, scan: MeasurementSet, cells: Cells) -> Vector:
         """Return the log likelihood ratio of each detection."""
@@ -177,6 +187,19 @@ class Cues:
         """Return what some targets report of their traits."""
         values = [own for cue, rows in self.traits for own in cue.values(beliefs[rows], names)]
         return dict(zip(self.titles, values, strict=True))
+
+
+def layout_of(evidence: Sequence[Cue]) -> list[object]:
+    """Return all that `Cues` works out beforehand, so that a change to it can be noticed."""
+    return [
+        (cue, cue.plan(), cue.titles) if isinstance(cue, TraitModel) else (cue, cue.ghosts)
+        for cue in evidence
+    ]
+
+
+def _is_linear(scan: MeasurementSet, model: MeasurementModel) -> bool:
+    is_linear = models.is_gaussian(model) and scan.arrays(model).matrix is not None
+    return is_linear and scan.delays is None
 
 
 def targets_of(kernels: Kernels, cues: Cues | None) -> Kernels:

@@ -1,7 +1,6 @@
 """What a step of the filter takes and gives, all on arrays."""
 
-from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..._maths.algebra.gaussian import Kernels
 from ..._maths.arrays import Index
@@ -24,7 +23,7 @@ class Belief(NamedTuple):
     kernels: Kernels
     cardinality: CountTerms | None
     context: Context
-    timestamp: datetime | None
+    timestamp: Any  # a datetime, but a prior may have None
     births: int = 0
     """After a prediction, how many of the last kernels are new."""
     resting: int = 0

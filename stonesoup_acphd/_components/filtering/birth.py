@@ -2,13 +2,15 @@
 
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from stonesoup.base import Base, Property
 from stonesoup.models.measurement.base import MeasurementModel
+from stonesoup.models.transition.base import TransitionModel
 from stonesoup.types.array import CovarianceMatrix
 from stonesoup.types.detection import Detection
 from stonesoup.types.state import WeightedGaussianState
@@ -16,7 +18,8 @@ from stonesoup.types.state import WeightedGaussianState
 from ..._maths.algebra.gaussian import Kernels
 from ..._maths.arrays import Array, Index, Mask
 from .. import checks, models
-from .records import ScanRecord
+from ..lazy import as_arrays, as_objects
+from .records import Context, ScanRecord
 from .states import gaussian_kernels
 from .undetected import at_scan_time
 
@@ -70,14 +73,14 @@ class GaussianBirth(Birth):
         super().__init__(*args, **kwargs)
         if not isinstance(self.components, Sequence):
             raise TypeError("components must be a list of WeightedGaussianState")
-        self._lots([])
+        self._lots()
 
     def new_targets(
         self, timestamp: datetime, unexplained: Mapping[Detection, float]
     ) -> Sequence[WeightedGaussianState]:
-        return _as_states(self._lots([]))
+        return as_objects(self._lots(), _as_states)
 
-    def _lots(self, sources: list[_Source]) -> Births:
+    def _lots(self) -> Births:
         try:
             key = [(c.weight, c.state_vector.tobytes(), c.covar.tobytes()) for c in self.components]
         except AttributeError:
@@ -108,6 +111,8 @@ class MeasurementBirth(Birth):
     def new_targets(
         self, timestamp: datetime, unexplained: Mapping[Detection, float]
     ) -> Sequence[WeightedGaussianState]:
+        if isinstance(unexplained, _Unexplained):
+            return as_objects(self._lots(unexplained.sources()), _as_states)
         sources = [
             _Source(
                 d.timestamp, d.measurement_model, np.array(d.state_vector, float), np.array([p])
@@ -180,44 +185,63 @@ def birth_ndim(birth: Birth) -> int:
 
 
 def birth_kernels(
-    birth: Any, timestamp: datetime, recent: Sequence[tuple[ScanRecord, int]], motion: Any
+    birth: Birth, timestamp: datetime, context: Context, motion: TransitionModel
 ) -> Births:
-    """Return the births, given `Context.recent`. Ours need no state objects."""
-    if type(birth).new_targets is GaussianBirth.new_targets:
-        return birth._lots([])
-    groups = [(record, *group) for record, _ in recent for group in record.scan.filled_groups]
+    """Return the births that a model states for a time."""
+    unexplained = _Unexplained([record for record, _ in context.recent], timestamp, motion)
+    return as_arrays(birth.new_targets(timestamp, unexplained), partial(_by_time, timestamp))
 
-    def source(record: ScanRecord, model: MeasurementModel, columns: Index) -> _Source:
+
+class _Unexplained(Mapping[Detection, float]):
+    """The detections of each sensor's last scan, which are made only if they are asked for."""
+
+    def __init__(self, records: list[ScanRecord], now: datetime, motion: TransitionModel) -> None:
+        self._groups = [(own, *group) for own in records for group in own.scan.filled_groups]
+        self._now, self._motion = now, motion
+
+    def __getitem__(self, detection: Detection) -> float:
+        return self._chances[detection]
+
+    def __iter__(self) -> Iterator[Detection]:
+        return iter(self._chances)
+
+    def __len__(self) -> int:
+        return len(self._chances)
+
+    def sources(self) -> list[_Source]:
+        """Return them on arrays."""
+        return [self._source(*group) for group in self._groups]
+
+    def _source(self, record: ScanRecord, model: MeasurementModel, columns: Index) -> _Source:
         scan = record.scan
         return _Source(
             scan.timestamp,
             model,
             scan.points_of(columns),
             1 - record.masses[columns],
-            lambda kernels, kept: at_scan_time(kernels, scan, columns[kept], motion),
+            lambda kernels, kept: at_scan_time(kernels, scan, columns[kept], self._motion),
         )
 
-    def own_time(record: ScanRecord, found: Detection) -> datetime:
-        return record.timestamp if record.scan.delays is None else min(found.timestamp, timestamp)
+    @cached_property
+    def _chances(self) -> dict[Detection, float]:
+        chances = {}
+        for record, model, columns in self._groups:
+            for at in columns.tolist():
+                found, has_delays = record.detections[at], record.scan.delays is not None
+                time = min(found.timestamp, self._now) if has_delays else record.timestamp
+                own = Detection(found.state_vector, time, model, found.metadata)
+                chances[own] = max(1 - float(record.masses[at]), 0.0)
+        return chances
 
-    if type(birth).new_targets is MeasurementBirth.new_targets:
-        return birth._lots([source(*group) for group in groups])
-    unexplained = {
-        Detection(found.state_vector, own_time(record, found), model, found.metadata): max(
-            1 - mass, 0.0
-        )
-        for record, model, columns in groups
-        for found, mass in (
-            (record.detections[at], float(record.masses[at])) for at in columns.tolist()
-        )
-    }
+
+def _by_time(now: datetime, states: list[WeightedGaussianState]) -> Births:
     by_time = defaultdict(list)
-    for state in birth.new_targets(timestamp, unexplained):
+    for state in states:
         time = getattr(state, "timestamp", None)
-        if time is not None and checks.elapsed(time, timestamp) < timedelta(0):
-            raise ValueError(f"new_targets gave a state at {time}, after the scan at {timestamp}")
-        by_time[None if time == timestamp else time].append(state)
-    return [(time, gaussian_kernels("new_targets", states)) for time, states in by_time.items()]
+        if time is not None and checks.elapsed(time, now) < timedelta(0):
+            raise ValueError(f"new_targets gave a state at {time}, after the scan at {now}")
+        by_time[None if time == now else time].append(state)
+    return [(time, gaussian_kernels("new_targets", own)) for time, own in by_time.items()]
 
 
 def _as_states(lots: Births) -> list[WeightedGaussianState]:

@@ -1,6 +1,6 @@
 """The distribution of the number of targets."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,6 @@ from ..._maths.arrays import Array, log
 from ..._maths.counting import counts
 from ..._maths.counting.terms import CountTerms
 from .. import checks
-from ..shortcuts import reader
 
 
 class CardinalityUpdate(NamedTuple):
@@ -30,16 +29,19 @@ class CardinalityDistribution(Type):
 
     probabilities: np.ndarray = Property(doc="The probabilities of 0, 1, 2, ... targets.")
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self._table = checks.distribution("probabilities", reader("probabilities")(self))
-        self._terms = CountTerms(log(self._table))
+    _table: Array | None
+    _terms: CountTerms
 
     @probabilities.getter  # type: ignore[no-redef, attr-defined]
     def probabilities(self) -> Array:
         if self._table is None:
             self._table = np.exp(self._terms.logs(self._terms.size()))
         return self._table
+
+    @probabilities.setter  # type: ignore[no-redef, attr-defined]
+    def probabilities(self, values: ArrayLike) -> None:
+        self._table = checks.distribution("probabilities", values)
+        self._terms = CountTerms(log(self._table))
 
     @classmethod
     def poisson(cls, mean: float) -> "CardinalityDistribution":
@@ -111,5 +113,5 @@ def terms_of(distribution: CardinalityDistribution) -> CountTerms:
 def distribution_of(terms: CountTerms) -> CardinalityDistribution:
     """Make a distribution whose probabilities are worked out only if someone asks."""
     distribution = CardinalityDistribution.__new__(CardinalityDistribution)
-    distribution._table, distribution._terms = None, terms  # type: ignore[assignment]
+    distribution._table, distribution._terms = None, terms
     return distribution

@@ -41,9 +41,13 @@ class CommonStep(Base):
         checks.dimensions("mapping", self.mapping)
 
 
-def common_step_property() -> Any:
-    """Declare ``common_step``, which each family of updaters has after its own properties."""
-    return Property(default=None, doc="A step that all targets may take at once; none by default.")
+def after_common_step(
+    prior: CommonStep | None, inputs: UpdateInputs
+) -> tuple[UpdateInputs, Array | None]:
+    """Move the kernels by the step that they have likely taken before a scan, if there is one."""
+    if prior is None or (step := likely_step(prior, inputs)) is None:
+        return inputs, None
+    return inputs._replace(kernels=stepped(inputs.kernels, step)), step
 
 
 def likely_step(prior: CommonStep, inputs: UpdateInputs) -> Array | None:

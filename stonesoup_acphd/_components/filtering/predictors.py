@@ -12,17 +12,16 @@ from stonesoup.predictor import Predictor
 from stonesoup.types.state import StateMutableSequence
 
 from ..._maths.algebra.gaussian import NO_MODE, Kernels
-from ..._maths.algebra.unscented import Scaling
 from ..._maths.arrays import TINY, Array, filled, total
 from ..._maths.sampling import balanced_draw, draw_points
 from .. import checks, models
 from ..mixins import Seeded, Unscented
 from ..sensing.probabilities import Chance, check_chance, over_kernels
-from .belief import Belief, Outcome
+from .belief import Belief
 from .birth import Birth, Births, UniformBirth, birth_kernels, birth_ndim
 from .records import Context
 from .resting import Reach, wake_all, wake_near
-from .states import CPHDPrediction, CPHDState, as_state, belief_of
+from .states import CPHDPrediction, CPHDState, as_prediction, belief_of
 from .undetected import Undetected
 
 
@@ -50,7 +49,11 @@ class IntensityPredictor(Predictor):
         check_chance("prob_survival", self.prob_survival)
         self.time_unit = checks.duration("time_unit", self.time_unit)
         if self.birth is not None:
-            check_ndim(self, "birth", birth_ndim(checks.instance("birth", self.birth, Birth)))
+            check_ndim(
+                self.transition_model,
+                "birth",
+                birth_ndim(checks.instance("birth", self.birth, Birth)),
+            )
 
     def __setattr__(self, name: str, value: Any) -> None:
         self.__dict__.pop("_last", None)
@@ -72,7 +75,7 @@ class IntensityPredictor(Predictor):
         time = checks.instance("timestamp", timestamp or prior.timestamp, datetime)
         key = weakref.ref(prior), time, time.utcoffset()
         if self._last is None or self._last[0] != key:
-            belief = self._advance(belief_of(prior), time, None)
+            belief = self._advance(belief_of(prior), time, kwargs.get("reach"))
             self._last = key, as_prediction(belief, self.transition_model)
         return self._last[1]
 
@@ -84,7 +87,7 @@ class IntensityPredictor(Predictor):
         if not len(kernels.weights):
             kernels = Kernels.empty(motion.ndim)
         elif len(kernels.means) != motion.ndim:
-            check_ndim(self, "the prior", len(kernels.means))
+            check_ndim(self.transition_model, "the prior", len(kernels.means))
         if interval:
             kernels, survival = self._survivors(kernels, interval / unit)
             births = self._births(belief.context, timestamp, interval / unit, motion)
@@ -125,9 +128,9 @@ class IntensityPredictor(Predictor):
         birth, lots = self.birth, []
         if birth is None:
             return []
-        for time, lot in birth_kernels(birth, timestamp, context.recent, motion.model):
+        for time, lot in birth_kernels(birth, timestamp, context, motion.model):
             if len(lot.means) != motion.ndim:
-                check_ndim(self, "birth", len(lot.means))
+                check_ndim(self.transition_model, "birth", len(lot.means))
             lots.append((time, lot.weighted(lot.weights * _alive(self._survival(lot), units))))
         births = []
         for time, lot in self._as_particles(lots):
@@ -256,50 +259,17 @@ def _alive(survival: Any, units: float) -> Any:
     )
 
 
-def check_ndim(predictor: IntensityPredictor, name: str, ndim: int) -> None:
-    """Refuse a part whose states are not those of the predictor; 0 dimensions fit any."""
-    if ndim not in (0, predictor.transition_model.ndim_state):
+def check_ndim(motion: TransitionModel, name: str, ndim: int) -> None:
+    """Refuse a part whose states are not those of the motion; 0 dimensions fit any."""
+    if ndim not in (0, motion.ndim_state):
         raise ValueError(
-            f"{name} has {ndim} state dimensions, "
-            f"but transition_model has {predictor.transition_model.ndim_state}"
+            f"{name} has {ndim} state dimensions, but transition_model has {motion.ndim_state}"
         )
-
-
-def as_prediction(belief: Belief, model: TransitionModel) -> CPHDPrediction:
-    """Make the prediction of a belief in which no kernel rests."""
-    return as_state(
-        CPHDPrediction, belief, transition_model=model, num_birth_particles=belief.births
-    )
-
-
-def predict_belief(
-    predictor: IntensityPredictor, belief: Belief, timestamp: datetime, reach: Reach | None = None
-) -> Belief:
-    """Do what `IntensityPredictor.predict` does, on arrays."""
-    return predictor._advance(belief, timestamp, reach)
-
-
-def woken(predictor: IntensityPredictor, outcome: Outcome) -> Outcome:
-    """Return an outcome with all of its kernels up to date."""
-    belief = outcome.belief
-    if "ages" not in belief.kernels.side:
-        return outcome
-    motion = models.motion_of(predictor.transition_model)
-    scaling = getattr(predictor, "_scaling", Scaling())
-    kernels, sources = wake_all(belief.kernels, 0, motion, scaling)
-    return outcome._replace(
-        belief=belief._replace(kernels=kernels), origins=outcome.origins[sources]
-    )
 
 
 def forget_prediction(predictor: IntensityPredictor) -> None:
     """Drop the prediction that a predictor has kept."""
     predictor._last = None
-
-
-def with_undetected(predictor: IntensityPredictor, context: Context, step: timedelta) -> Context:
-    """Return a context with its undetected targets predicted over a step."""
-    return predictor._with_undetected(context, step / predictor.time_unit)
 
 
 def born_since(

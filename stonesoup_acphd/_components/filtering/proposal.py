@@ -1,20 +1,22 @@
 """What a proposal is given, what it returns, and what is then made of that."""
 
 import warnings
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from stonesoup.models.transition.base import TransitionModel
 
-from ..._maths.algebra.gaussian import Kernels
-from ..._maths.arrays import Array, Index, sums
-from ..._maths.matching.labelling import all_but_doubles, fed_anew, fed_by_edges, seen_twice
+from ..._maths.algebra.gaussian import UNLABELLED, Kernels
+from ..._maths.arrays import Array, Index, sums, total
+from ..._maths.matching.labelling import all_but_doubles, main_labels, seen_twice
 from ..._maths.matching.potentials import Gate, Pairs
-from ..._maths.matching.regrouping import is_contested, regroup, stakes
+from ..._maths.matching.regrouping import is_contested, regroup
 from ..._maths.matching.weighting import Evidence, Shares, shared_out, summed
 from ..._maths.traits import Clues, agreements, join, with_traits
 from ..sensing.clutter import NO_CLUTTER
 from ..sensing.measurements import MeasurementSet
 from ..sensing.probabilities import Chance
+from .background import Background
 from .records import ScanRecord
 from .weightings import Weighting
 
@@ -27,12 +29,12 @@ class UpdateInputs(NamedTuple):
 
     kernels: Kernels
     scan: MeasurementSet
-    clutter: Array  # (m,), the intensity at each detection of all that no kernel stands for
+    background: Background
     chance: Chance
     prob_detect: Array  # (n,), the chance averaged over each kernel
     weighting: Weighting
     first_label: int
-    motion: Any
+    motion: TransitionModel
     gate: Gate
     resting: int  # how many of the first kernels are out of reach, and can only be missed
 
@@ -67,7 +69,7 @@ class AssociationGraph(NamedTuple):
         sums_found, pair_edge, pair_weights, kernel_label, missed_weights = summed(
             kernels.labels, kernels.weights, inputs.prob_detect, *pairs
         )
-        evidence = Evidence(*sums_found, np.maximum(inputs.clutter, NO_CLUTTER))
+        evidence = Evidence(*sums_found, np.maximum(inputs.background.unexplained, NO_CLUTTER))
         repeats = pair_edge[:0]
         if inputs.scan.delays is not None:
             repeats = seen_twice(evidence, inputs.scan.delays / inputs.scan.period)
@@ -102,30 +104,33 @@ class Posterior(NamedTuple):
 
     def of_kernels(self, kernels: Kernels, sources: Index) -> "Posterior":
         """Return the same update with other kernels, each of which comes from one of these."""
-        return Posterior(kernels, self.ancestors[sources], self.origins[sources], *self[3:])
+        return self._replace(
+            kernels=kernels, ancestors=self.ancestors[sources], origins=self.origins[sources]
+        )
 
 
-def record_of(
-    inputs: UpdateInputs, posterior: Posterior, clutter: Array, expected: float
-) -> ScanRecord:
-    """Return what became of a scan's detections; so many that no kernel gives were ``expected``."""
+def record_of(inputs: UpdateInputs, posterior: Posterior) -> ScanRecord:
+    """Return what became of a scan's detections."""
+    clutter, clues = inputs.background.false, inputs.scan.clues
     evidence, edges = posterior.evidence, posterior.shares.edges
-    masses, fed_labels, fed_masses = fed_by_edges(
-        evidence.edge_detection, posterior.edge_labels, edges, len(clutter)
-    )
+    detection, count = evidence.edge_detection, len(clutter)
+    masses = evidence.per_detection(edges)
+    fed_labels, fed_masses = main_labels(detection, posterior.edge_labels, edges, count)
     if len(posterior.repeats):  # they are explained, and no target is to be made of them
         clutter = clutter.copy()
         masses[posterior.repeats], clutter[posterior.repeats] = 1, np.inf
     if (
-        np.count_nonzero(inputs.clutter) < len(masses)
-        and (1 - masses[inputs.clutter == 0]).sum() > 0.5
+        np.count_nonzero(inputs.background.unexplained) < len(masses)
+        and (1 - masses[inputs.background.unexplained == 0]).sum() > 0.5
     ):
         warnings.warn(
             "the model allows no clutter, but no target can explain a detection; it is taken as "
             "clutter all the same",
             stacklevel=4,
         )
-    log_likelihood = inputs.weighting.log_likelihood - expected
+    log_likelihood = inputs.weighting.log_likelihood - inputs.background.expected
+    if clues is not None:  # the clutter was divided by the strengths' ratios
+        log_likelihood += total(clues.strengths)
     return ScanRecord(inputs.scan, clutter, masses, fed_labels, fed_masses, log_likelihood)
 
 
@@ -133,7 +138,8 @@ def regrouped(posterior: Posterior, record: ScanRecord) -> tuple[Posterior, Scan
     """Keep the labels that share detections apart, and note which each detection now feeds."""
     detection, masses = posterior.evidence.edge_detection, posterior.shares.edges
     if (clues := record.scan.clues) and clues.may_start is not None:
-        masses = stakes(detection, masses, clues.may_start)
+        # A detection too weak to start a target is shared by ghosts, whose ids do not matter.
+        masses = masses * clues.may_start[detection]
     edges = detection, masses
     if not is_contested(*edges):
         return posterior, record
@@ -142,8 +148,10 @@ def regrouped(posterior: Posterior, record: ScanRecord) -> tuple[Posterior, Scan
     moments = old.means.take(sources, 1), old.covars.take(sources, 2)
     kernels = Kernels(*moments, weights, labels, old.side_of(sources))
     posterior = posterior.of_kernels(kernels, sources)
-    fed, masses = fed_anew(posterior.origins, labels, weights, *record[3:5])
-    return posterior, ScanRecord(*record[:3], fed, masses, record.log_likelihood)
+    fed, masses = main_labels(posterior.origins, labels, weights, len(record.masses))
+    lacks = fed == UNLABELLED
+    fed[lacks], masses[lacks] = record.fed_labels[lacks], record.fed_masses[lacks]
+    return posterior, record._replace(fed_labels=fed, fed_masses=masses)
 
 
 def with_updated_traits(posterior: Posterior, clues: Clues) -> Posterior:
@@ -153,7 +161,7 @@ def with_updated_traits(posterior: Posterior, clues: Clues) -> Posterior:
     side = {"traits": join(clues.plan, before, clues.beliefs, posterior.origins)[0]}
     if (scales := clues.log_scales(side["traits"])) is not None:
         side["scales"] = scales
-    return Posterior(kernels.beside(**side), *posterior[1:])
+    return posterior._replace(kernels=kernels.beside(**side))
 
 
 def without_doubles(posterior: Posterior, record: ScanRecord) -> Posterior:

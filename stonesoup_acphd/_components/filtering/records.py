@@ -76,21 +76,22 @@ class Context(NamedTuple):
         undetected: Undetected | None,
     ) -> "Context":
         """Return the context after a scan: labels used, recent detections, and clutter learned."""
-        scan, learned = record.scan, clutter
+        scan = record.scan
+        learned = clutter = self.clutter.get(scan.sensor, clutter)
         recent = [
             (old, age + 1)
             for old, age in self.recent
             if age < _MOST_SILENT_SCANS
             and (old.sensor != scan.sensor or not elapsed(old.timestamp, scan.timestamp))
         ]
-        learns = type(clutter).learn is not ClutterDensity.learn
-        if learns and (model := scan.groups[0].model) is not None:
+        if (model := scan.groups[0].model) is not None:
             learned = learn_from(
                 clutter,
                 scan.points,
                 model,
                 np.maximum(1 - record.masses, 0),
-                np.where(record.fed_masses > 0.5, record.fed_labels, -1),
+                record.fed_labels,
+                record.fed_masses,
             )
         return Context(
             self.next_label + len(scan.detections),

@@ -2,22 +2,26 @@
 
 from collections.abc import Iterable
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from stonesoup.base import Property
+from stonesoup.models.transition.base import TransitionModel
 from stonesoup.types.array import CovarianceMatrix, StateVectors
 from stonesoup.types.prediction import MeasurementPrediction, Prediction
 from stonesoup.types.state import ParticleState, WeightedGaussianState
 from stonesoup.types.update import Update
 
 from ..._maths.algebra.gaussian import UNLABELLED, Kernels, merge
-from ..._maths.arrays import join, log, ratio
-from ..._maths.counting.terms import CountTerms
-from .. import checks
+from ..._maths.algebra.unscented import Scaling
+from ..._maths.arrays import Vector, join, log, ratio
+from .. import checks, models
 from .belief import Belief, Outcome
 from .cardinality import CardinalityDistribution, distribution_of, terms_of
 from .records import Context, Diagnostics
+from .resting import wake_all
+
+_State = TypeVar("_State", bound="CPHDState")
 
 
 def gaussian_kernels(name: str, components: Iterable[WeightedGaussianState]) -> Kernels:
@@ -34,6 +38,11 @@ def gaussian_kernels(name: str, components: Iterable[WeightedGaussianState]) -> 
     if not weights:
         return Kernels.empty(0)
     return Kernels.unlabelled(np.stack(means, -1), np.stack(covars, -1), np.array(weights))
+
+
+class _View(NamedTuple):
+    arrays: Belief | Outcome  # of a prediction, or of an update
+    motion: TransitionModel | None
 
 
 class CPHDState(ParticleState):
@@ -53,6 +62,9 @@ class CPHDState(ParticleState):
         default=None, doc="The distribution of the number of targets; Poisson by default."
     )
     context: Context = Property(default=None, doc="The filter's own records; leave it out.")
+
+    _view: _View | None = None
+    """The arrays of a state that a filter has made, until any of its properties is used."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         self.state_vector: Any
@@ -74,6 +86,22 @@ class CPHDState(ParticleState):
         checks.instance("cardinality", self.cardinality, CardinalityDistribution)
         if self.context is None:
             self.context = Context(next_label=int(self.labels.max(initial=UNLABELLED)) + 1)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__") or not self._fill_in():
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return getattr(self, name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self._fill_in()
+        super().__setattr__(name, value)
+
+    def _fill_in(self) -> bool:
+        """Set the properties from the arrays, and tell whether that was still to be done."""
+        if (view := self._view) is not None:
+            del self._view
+            type(self).__init__(self, **_properties(view))
+        return view is not None
 
     @classmethod
     def from_gaussians(
@@ -140,6 +168,11 @@ class CPHDUpdate(Update, CPHDState):
     )
     looks: tuple = Property(default=(), doc="The filter's record of each sensor's part.")
 
+    @property
+    def log_likelihood(self) -> float:
+        """That of the scan, given all earlier ones. It is NaN but for the PMB filters."""
+        return sum(record.log_likelihood for record in outcome_of(self).records)
+
 
 def _check_shapes(state: CPHDState) -> None:
     ndim, count = state.state_vector.shape
@@ -165,6 +198,9 @@ def kernels_of(state: CPHDState) -> Kernels:
 
 def belief_of(state: CPHDState) -> Belief:
     """Return a state as arrays."""
+    if state._view is not None:
+        arrays = state._view.arrays
+        return arrays.belief if isinstance(arrays, Outcome) else arrays
     context = state.context._replace(modes=None, side={})
     births = getattr(state, "num_birth_particles", 0)
     return Belief(kernels_of(state), terms_of(state.cardinality), context, state.timestamp, births)
@@ -172,6 +208,8 @@ def belief_of(state: CPHDState) -> Belief:
 
 def outcome_of(state: CPHDState) -> Outcome:
     """Return an update as arrays. Any other state is one that no scan has added to."""
+    if state._view is not None and isinstance(state._view.arrays, Outcome):
+        return state._view.arrays
     origins, diagnostics = getattr(state, "origins", None), getattr(state, "diagnostics", None)
     if origins is None:
         origins = np.full(len(state.labels), -1)
@@ -187,55 +225,81 @@ def outcome_of(state: CPHDState) -> Outcome:
     )
 
 
-def state_of(cls: type[CPHDState], kernels: Kernels, **properties: Any) -> Any:
+def transition_model_of(state: CPHDState) -> TransitionModel | None:
+    """Return the model by which a state was predicted, if it was."""
+    return getattr(state, "transition_model", None) if state._view is None else state._view.motion
+
+
+def is_view(state: CPHDState) -> bool:
+    """Tell whether a state is still just the arrays that a filter made."""
+    return state._view is not None
+
+
+def state_of(cls: type[_State], kernels: Kernels, **properties: Any) -> _State:
     """Make any kind of state of kernels."""
-    return cls(
-        state_vector=kernels.means.view(StateVectors),
-        log_weight=log(kernels.weights),
-        kernel_covars=kernels.covars,
-        labels=kernels.labels,
-        **properties,
-    )
+    return cls(**_particles(kernels), **properties)
 
 
-def as_state(cls: type[CPHDState], belief: Belief, **properties: Any) -> Any:
-    """Make any kind of state of a belief in which no kernel rests."""
-    side = belief.kernels.side
-    traits = {name: side[name] for name in ("traits", "scales") if name in side}
-    return state_of(
-        cls,
-        belief.kernels,
-        timestamp=belief.timestamp,
-        cardinality=distribution_of(belief.number()),
-        context=belief.context._replace(modes=side.get("modes"), side=traits),
-        **properties,
-    )
+def no_targets(ndim: int) -> CPHDState:
+    """Return the prior of a filter that is given none."""
+    return state_of(CPHDState, Kernels.empty(ndim))
 
 
-def as_update(outcome: Outcome) -> CPHDUpdate:
-    """Make the update of an outcome in which no kernel rests."""
-    weights, records = outcome.belief.kernels.weights, outcome.records
+def as_prediction(belief: Belief, motion: TransitionModel) -> CPHDPrediction:
+    """Return a predicted belief as a state."""
+    prediction = CPHDPrediction.__new__(CPHDPrediction)
+    prediction._view = _View(belief, motion)
+    return prediction
+
+
+def as_update(outcome: Outcome, motion: TransitionModel | None) -> CPHDUpdate:
+    """Return an outcome as a state."""
+    update = CPHDUpdate.__new__(CPHDUpdate)
+    update._view = _View(outcome, motion)
+    return update
+
+
+def _particles(kernels: Kernels) -> dict[str, Any]:
+    return {
+        "state_vector": kernels.means.view(StateVectors),
+        "log_weight": log(kernels.weights),
+        "kernel_covars": kernels.covars,
+        "labels": kernels.labels,
+    }
+
+
+def _properties(view: _View) -> dict[str, Any]:
+    """Return those of a prediction or an update, with any kernels that rest brought up to date."""
+    arrays, motion = view
+    belief = arrays.belief if isinstance(arrays, Outcome) else arrays
+    kernels, sources = belief.kernels, np.arange(len(belief.kernels.weights))
+    if "ages" in kernels.side:
+        kernels, sources = wake_all(kernels, 0, models.motion_of(motion), Scaling())
+        order = sources.argsort(kind="stable")  # so that births stay last
+        kernels, sources = kernels.take(order), sources[order]
+    traits = {name: kernels.side[name] for name in ("traits", "scales") if name in kernels.side}
+    shared = _particles(kernels) | {
+        "timestamp": belief.timestamp,
+        "cardinality": distribution_of(belief.number()),
+        "context": belief.context._replace(modes=kernels.side.get("modes"), side=traits),
+    }
+    if not isinstance(arrays, Outcome):
+        return shared | {"transition_model": motion, "num_birth_particles": belief.births}
+    return shared | {
+        "hypothesis": None,
+        "diagnostics": _diagnostics(arrays, kernels.weights),
+        "num_targets": arrays.targets,
+        "origins": arrays.origins[sources],
+        "looks": arrays.records,
+    }
+
+
+def _diagnostics(outcome: Outcome, weights: Vector) -> Diagnostics:
     shares = ratio(weights, weights.sum())
-    diagnostics = Diagnostics(
-        [detection for record in records for detection in record.detections],
-        join([record.masses for record in records] or [np.zeros(0)]),
+    return Diagnostics(
+        [detection for record in outcome.records for detection in record.detections],
+        join([record.masses for record in outcome.records] or [np.zeros(0)]),
         outcome.birth_picks,
         outcome.missed_mass,
         float(1 / (shares @ shares)) if shares.any() else 0.0,
     )
-    return as_state(
-        CPHDUpdate,
-        outcome.belief,
-        hypothesis=None,
-        diagnostics=diagnostics,
-        num_targets=outcome.targets,
-        origins=outcome.origins,
-        looks=records,
-    )
-
-
-def first_belief(prior: CPHDState | None, ndim: int) -> Belief:
-    """Return the belief of a prior; with none, there are no targets."""
-    if prior is None:
-        return Belief(Kernels.empty(ndim), CountTerms(), Context(), None)
-    return belief_of(prior)

@@ -5,6 +5,7 @@ they stand beside the clutter, and take their share of each detection that no ke
 """
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,17 +70,12 @@ class Firsts(NamedTuple):
     expected: float  # their number
     left: Undetected | None  # the targets that stay undetected
 
-    @classmethod
-    def none(cls, scan: MeasurementSet) -> "Firsts":
-        """Make those of a filter with no `UniformBirth`."""
-        return cls(np.zeros(len(scan.detections)), 0.0, None)
-
 
 def _even_density(clutter: ClutterDensity, scan: MeasurementSet) -> Any:
     """Return the density of first detections: even over the bounds, or else like the clutter."""
     if isinstance(clutter, UniformClutter):
         return 1 / volume_of(clutter)
-    return np.maximum(intensities(clutter, scan._replace(exposure=0.0)), NO_CLUTTER) / (
+    return np.maximum(intensities(clutter, replace(scan, exposure=0.0)), NO_CLUTTER) / (
         clutter.rate or 1
     )
 

@@ -10,27 +10,28 @@ import numpy as np
 from scipy.special import chdtri
 from stonesoup.base import Property
 from stonesoup.models.measurement.base import MeasurementModel
+from stonesoup.models.transition.base import TransitionModel
 from stonesoup.types.hypothesis import SingleHypothesis
 from stonesoup.updater import Updater
 
 from ..._maths.algebra.gaussian import Kernels
 from ..._maths.algebra.unscented import Scaling, propagate
-from ..._maths.arrays import Array, Index, Matrix, filled, total, wrap
+from ..._maths.arrays import Array, Index, Matrix, total, wrap
 from ..._maths.matching.labelling import first_detections, newborn_picks
 from ..._maths.matching.potentials import Gate, TooManyPairsError
 from ..._maths.reduction import LEAST_BIRTH
+from ..._maths.traits import Clues
 from .. import checks, models
-from ..evidence.cues import Cue, Cues
+from ..evidence.cues import Cue, Cues, layout_of
 from ..sensing.clutter import NO_CLUTTER, ClutterDensity, UniformClutter, intensities
-from ..sensing.learned_clutter import ClutterMap, LearnedRateClutter, for_scan
-from ..sensing.measurements import MeasurementSet, size_of
+from ..sensing.learned_clutter import ClutterMap, LearnedRateClutter
+from ..sensing.measurements import AnyScan, MeasurementSet
 from ..sensing.probabilities import Chance, DetectionRate, chance_in, over_kernels
 from ..sensing.scans import Scan
-from ..sensing.sensors import SensorModel, measurement_sets, sensor_of
-from ..watching import kept_until_changed
+from ..sensing.sensors import Sensor, SensorModel, has_reports, measurement_sets, sensor_of
 from .background import Background
 from .belief import Belief, Outcome
-from .common_step import CommonStep, likely_step, stepped
+from .common_step import CommonStep, after_common_step
 from .proposal import (
     Posterior,
     UpdateInputs,
@@ -39,7 +40,7 @@ from .proposal import (
     with_updated_traits,
     without_doubles,
 )
-from .records import Context, ScanRecord
+from .records import ScanRecord
 from .resting import Reach
 from .states import (
     CPHDMeasurementPrediction,
@@ -49,8 +50,8 @@ from .states import (
     belief_of,
     kernels_of,
     state_of,
+    transition_model_of,
 )
-from .undetected import Firsts
 from .weightings import Weighting
 
 _NARROW_GATE = 1e-4
@@ -75,15 +76,6 @@ class SensingUpdater(Updater):
     )
 
 
-def pair_limit() -> Any:
-    """Declare ``max_pairs``, which each family of updaters has after its own properties."""
-    return Property(
-        default=8_000_000,
-        doc="The limit on pairs of a kernel and a detection inside the gate; each takes about "
-        "100 bytes.",
-    )
-
-
 class IntensityUpdater(SensingUpdater):
     """Base class of the updaters. A subclass is one proposal and one weighting."""
 
@@ -93,10 +85,21 @@ class IntensityUpdater(SensingUpdater):
     )
     max_detections: int = Property(default=100_000, doc="The limit on detections a scan.")
 
-    max_pairs: int
-    common_step: CommonStep | None
-    evidence: Sequence[Cue]
+    max_pairs: int = Property(
+        default=8_000_000,
+        doc="The limit on pairs of a kernel and a detection inside the gate; each takes about "
+        "100 bytes.",
+    )
+    common_step: CommonStep = Property(
+        default=None, doc="A step that all targets may take at once; none by default."
+    )
+    evidence: Sequence[Cue] = Property(
+        default=(),
+        doc="What the detections tell besides their places: any of `Strength`, `NumericTrait`, "
+        "`ClassTrait`, `Identity`, `BoxSize` and `Extent`.",
+    )
     _weighting: ClassVar[type[Weighting]]
+    _cues: Cues | None = None
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -134,11 +137,13 @@ class IntensityUpdater(SensingUpdater):
         **kwargs: Any,
     ) -> CPHDMeasurementPrediction:
         """Return the mean y and the covariance S of each particle's measurement, (44) and (46)."""
-        model = models.measurement(self._check_measurement_model(measurement_model))
+        if (source := measurement_model or self.measurement_model) is None:
+            raise ValueError("No measurement model specified")
+        model = models.measurement(source)
         if not measurement_noise:
             model = model._replace(noise=0 * model.noise)
         kernels = kernels_of(predicted_state)
-        _check_ndim(self._check_measurement_model(measurement_model), len(kernels.means))
+        _check_ndim(source, len(kernels.means))
         means, covars = propagate(model, *kernels[:2], getattr(self, "_scaling", Scaling()))
         if len(kernels.weights):  # keep the angles on one side of the cut, for their mean's sake
             centre = means[:, [kernels.weights.argmax()]]
@@ -151,7 +156,7 @@ class IntensityUpdater(SensingUpdater):
         )
 
     def update(
-        self, hypothesis: Collection[SingleHypothesis], scan: Scan | None = None, **kwargs: Any
+        self, hypothesis: Collection[SingleHypothesis], scan: AnyScan | None = None, **kwargs: Any
     ) -> CPHDUpdate:
         """Update a prediction with a scan, one sensor after another.
 
@@ -172,66 +177,75 @@ class IntensityUpdater(SensingUpdater):
                 "CPHDTracker, with an UnscentedAuxiliaryPredictor or a BootstrapPredictor"
             )
         detections = Scan(h.measurement for h in hypotheses if h) if scan is None else scan
-        belief, motion = belief_of(state), getattr(state, "transition_model", None)
-        scans = scans_for(self, detections, belief.context, state.timestamp, state.ndim)
-        return as_update(update_belief(self, belief, scans, motion))
+        belief, motion = belief_of(state), transition_model_of(state)
+        predicted, records, posteriors = belief, [], []
+        for own in scans_for(self, detections, belief, belief.timestamp, len(belief.kernels.means)):
+            belief, record, posterior = self._update_sensor(belief, own, motion)
+            records.append(record)
+            posteriors.append(posterior)
+        origins, birth_picks = _lineage(posteriors, predicted)
+        missed = total(posteriors[-1].shares.missed if posteriors else belief.kernels.weights)
+        targets = self._weighting.count(belief)
+        return as_update(
+            Outcome(belief, origins, tuple(records), targets, birth_picks, missed), motion
+        )
 
     def _update_sensor(
-        self, belief: Belief, scan: MeasurementSet, motion: Any
+        self, belief: Belief, scan: MeasurementSet, motion: TransitionModel
     ) -> tuple[Belief, ScanRecord, Posterior]:
         """Apply one sensor's scan: the stages of the paper's Fig. 3 that follow the prediction."""
-        kernels, context, sensor = belief.kernels, belief.context, sensor_of(self, scan.sensor)
-        chance = chance_in(sensor.prob_detect, scan)
+        sensor = sensor_of(self, scan.sensor)
+        inputs = self._inputs(belief, scan, sensor, motion)
+        inputs, step = after_common_step(self.common_step, inputs)
+        posterior = self._update_within_limit(inputs)
+        posterior, record = self._associated(inputs, posterior)
+        known = posterior = self._reduced(posterior)
+        posterior, record, born = self._start_targets(inputs, posterior, record)
+        posterior = self._with_traits(posterior, inputs.scan.clues)
+        record = record if step is None else record._replace(step=step)
+        count = inputs.weighting.cardinality(known.kernels, born)
+        context = belief.context.after(record, sensor.clutter, inputs.background.undetected)
+        return Belief(posterior.kernels, count, context, belief.timestamp), record, posterior
+
+    def _inputs(
+        self, belief: Belief, scan: MeasurementSet, sensor: Sensor, motion: TransitionModel
+    ) -> UpdateInputs:
+        """Evaluate the sensor's models: of detection, of the features, and of the clutter."""
+        kernels, chance = belief.kernels, chance_in(sensor.prob_detect, scan)
         prob_detect = over_kernels("prob_detect", chance, scan, kernels.means, kernels.covars)
         if (in_sight := models.in_sight(motion, kernels)) is not None:
             prob_detect = prob_detect * in_sight
         if cues := cues_of(self):
-            scan = _with_clues(cues.clustered(scan, kernels, prob_detect), cues)
-        known = clutter = context.clutter.get(scan.sensor, sensor.clutter)
-        if context.undetected is None:
-            firsts = Firsts.none(scan)
-        else:
-            first_seen, firsts = context.undetected.observe(scan, sensor, motion)
-        if isinstance(known, LearnedRateClutter):
-            hits = kernels.weights @ prob_detect
-            clutter = for_scan(known, len(scan.detections) - firsts.expected - hits)
-        background = Background.of(scan, clutter, firsts)
-
-        weighting = self._weighting(belief, clutter, self.max_pairs)
-        inputs = UpdateInputs(
-            kernels,
-            scan,
-            background.unexplained,
-            chance,
-            prob_detect,
-            weighting,
-            context.next_label,
-            motion,
-            Gate(self.gate_tolerance * background.least, self.max_pairs),
-            belief.resting,
+            scan = cues.observed(scan, kernels, prob_detect)
+        hits = float(kernels.weights @ prob_detect)
+        background = Background.of(scan, sensor, belief.context, hits, motion)
+        return UpdateInputs(
+            kernels=kernels,
+            scan=scan,
+            background=background,
+            chance=chance,
+            prob_detect=prob_detect,
+            weighting=self._weighting(belief, background.clutter, self.max_pairs),
+            first_label=belief.context.next_label,
+            motion=motion,
+            gate=Gate(self.gate_tolerance * background.least, self.max_pairs),
+            resting=belief.resting,
         )
-        step = self.common_step and likely_step(self.common_step, inputs)
-        if step is not None:
-            inputs = inputs._replace(kernels=stepped(kernels, step))
-        posterior = self._update_within_limit(inputs)
-        record = record_of(inputs, posterior, background.false, background.expected)
-        if weighting.keeps_labels:
+
+    def _associated(
+        self, inputs: UpdateInputs, posterior: Posterior
+    ) -> tuple[Posterior, ScanRecord]:
+        """Note which label each detection fed, once the labels that share one are kept apart."""
+        record = record_of(inputs, posterior)
+        if inputs.weighting.keeps_labels:
             posterior, record = regrouped(posterior, record)
-            posterior = without_doubles(posterior, record) if scan.exposure else posterior
-        posterior = self._reduced(posterior)
-        old, born = posterior.kernels, None
-        if context.undetected is not None:
-            posterior, record, born = self._start_targets(inputs, posterior, record, first_seen)
-        if scan.clues is not None:
-            if len(scan.clues.plan):
-                posterior = with_updated_traits(posterior, scan.clues)
-                posterior = self._followed(posterior, scan.clues.plan)
-            against_clutter = record.log_likelihood + background.log_strength
-            record = record._replace(log_likelihood=against_clutter)
-        record = record if step is None else record._replace(step=step)
-        count = weighting.cardinality(old, born)
-        context = context.after(record, known, firsts.left)
-        return Belief(posterior.kernels, count, context, belief.timestamp), record, posterior
+            posterior = without_doubles(posterior, record) if inputs.scan.exposure else posterior
+        return posterior, record
+
+    def _with_traits(self, posterior: Posterior, clues: Clues | None) -> Posterior:
+        if clues is None or not len(clues.plan):
+            return posterior
+        return self._followed(with_updated_traits(posterior, clues), clues.plan)
 
     @property
     def _negligible(self) -> float:
@@ -247,30 +261,38 @@ class IntensityUpdater(SensingUpdater):
         with suppress(TooManyPairsError):
             return self._update_kernels(inputs._replace(gate=narrow))
         raise ValueError(
-            f"the {len(inputs.clutter)} detections at {inputs.scan.timestamp} lie so close "
+            f"the {len(inputs.scan)} detections at {inputs.scan.timestamp} lie so close "
             f"together that they make more than the limit of {self.max_pairs} pairs with the "
             "kernels; if targets give many points, add an Extent to the evidence (--extent); if "
             "not, set max_pairs to raise it"
         )
 
     def _start_targets(
-        self, inputs: UpdateInputs, posterior: Posterior, record: ScanRecord, first_seen: Kernels
-    ) -> tuple[Posterior, ScanRecord, Array]:
+        self, inputs: UpdateInputs, posterior: Posterior, record: ScanRecord
+    ) -> tuple[Posterior, ScanRecord, Array | None]:
         """Give first detections their share of what no kernel explains. Also returns the shares."""
+        if (first_seen := inputs.background.first_seen) is None:
+            return posterior, record, None
         born_masses, labels, masses, fed_labels, fed_masses = first_detections(
-            first_seen.weights, inputs.clutter, self._negligible, inputs.first_label, *record[2:5]
+            first_seen.weights,
+            inputs.background.unexplained,
+            self._negligible,
+            inputs.first_label,
+            record.masses,
+            record.fed_labels,
+            record.fed_masses,
         )
         if not np.count_nonzero(born_masses):
             return posterior, record, born_masses
-        born, origins = self._first_kernels(Kernels(*first_seen[:2], born_masses, labels))
+        born = Kernels(first_seen.means, first_seen.covars, born_masses, labels)
+        born, origins = self._first_kernels(born)
         if len(origins):
-            posterior = Posterior(
-                Kernels.concatenate([posterior.kernels, born]),
-                np.concatenate([posterior.ancestors, filled(len(origins), -1)]),
-                np.concatenate([posterior.origins, origins]),
-                *posterior[3:],
+            posterior = posterior._replace(
+                kernels=Kernels.concatenate([posterior.kernels, born]),
+                ancestors=np.concatenate([posterior.ancestors, np.full(len(origins), -1)]),
+                origins=np.concatenate([posterior.origins, origins]),
             )
-        record = ScanRecord(*record[:2], masses, fed_labels, fed_masses, record.log_likelihood)
+        record = record._replace(masses=masses, fed_labels=fed_labels, fed_masses=fed_masses)
         return posterior, record, born_masses
 
     def _first_kernels(self, born: Kernels) -> tuple[Kernels, Index]:
@@ -297,19 +319,19 @@ class IntensityUpdater(SensingUpdater):
 
 def scans_for(
     updater: IntensityUpdater,
-    given: Scan | MeasurementSet,
-    context: Context,
+    given: AnyScan,
+    belief: Belief,
     time: datetime,
     ndim: int,
 ) -> list[MeasurementSet]:
     """Check a whole scan, and sort it by sensor, before anything is drawn."""
-    count = size_of(given)
+    count = len(given)
     if count > updater.max_detections:
         raise ValueError(
             f"the scan at {time} has {count} detections, above the limit "
             f"of {updater.max_detections}; set max_detections to raise it"
         )
-    latest = {record.scan.sensor: record.scan for record, _ in context.recent}
+    latest = {record.scan.sensor: record.scan for record, _ in belief.context.recent}
     scans = measurement_sets(updater, given, time, latest)
     for scan in scans:
         for model, _ in scan.filled_groups:
@@ -319,23 +341,11 @@ def scans_for(
 
 def cues_of(updater: IntensityUpdater) -> Cues | None:
     """Return an updater's evidence as it is now, or None if it has none."""
-    return _laid_out(updater) if updater.evidence else None
-
-
-@kept_until_changed
-def _laid_out(updater: IntensityUpdater) -> Cues:
-    return Cues(updater.evidence)
-
-
-def _with_clues(scan: MeasurementSet, cues: Cues) -> MeasurementSet:
-    if cues.box and not all(_is_plain(scan, model) for model, _ in scan.filled_groups):
-        raise ValueError("BoxSize needs a linear Gaussian measurement_model, and no scan_period")
-    return scan._replace(clues=cues.read(scan))
-
-
-def _is_plain(scan: MeasurementSet, model: MeasurementModel) -> bool:
-    is_linear = models.is_gaussian(model) and scan.arrays(model).matrix is not None
-    return is_linear and scan.delays is None
+    if not updater.evidence:
+        return None
+    if updater._cues is None or updater._cues.layout != layout_of(updater.evidence):
+        updater._cues = Cues(updater.evidence)
+    return updater._cues
 
 
 def _check_ndim(model: MeasurementModel, ndim: int) -> None:
@@ -347,47 +357,41 @@ def _check_ndim(model: MeasurementModel, ndim: int) -> None:
 
 
 def reach_of(
-    updater: IntensityUpdater, scans: list[MeasurementSet], context: Context, motion: Any
-) -> Reach | None:
-    """Return where some scans could detect a target, or None if they bear on every one.
+    updater: IntensityUpdater,
+    posterior: CPHDState,
+    time: datetime,
+    given: AnyScan,
+    motion: TransitionModel,
+) -> dict[str, Reach]:
+    """Return the keyword that tells a predictor where a scan could detect a target, if any.
 
-    They do unless they are one sensor's reports, with the same chance for every state and mode.
+    A scan bears on every target, unless it is one sensor's position reports, with the same chance
+    for every state and mode.
     """
+    if not has_reports(updater) or updater.common_step or models.visibilities(motion) is not None:
+        return {}
+    belief, cues = belief_of(posterior), cues_of(updater)
+    scans = scans_for(updater, given, belief, time, motion.ndim_state)
     if len(scans) != 1 or not scans[0].exposure or scans[0].delays is not None:
-        return None
-    if (cues := cues_of(updater)) and (cues.box or cues.extent):
-        return None
+        return {}
     (scan,), sensor = scans, sensor_of(updater, scans[0].sensor)
-    if sensor.prob_detect.view or updater.common_step or models.visibilities(motion) is not None:
-        return None
-    clutter = intensities(context.clutter.get(scan.sensor, sensor.clutter), scan)
+    if sensor.prob_detect.view or (cues and cues.has_shapes):
+        return {}
+    clutter = intensities(belief.context.clutter.get(scan.sensor, sensor.clutter), scan)
     floor = updater.gate_tolerance * max(min(clutter.tolist(), default=np.inf), NO_CLUTTER)
-    return Reach.of(scan, floor, motion.ndim_state)
+    reach = Reach.of(scan, floor, motion.ndim_state)
+    return {} if reach is None else {"reach": reach}
 
 
-def update_belief(
-    updater: IntensityUpdater, belief: Belief, scans: list[MeasurementSet], motion: Any
-) -> Outcome:
-    """Do what `IntensityUpdater.update` does, on arrays."""
-    count, births = len(belief.kernels.weights), belief.births
-    records, posteriors = [], []
-    for scan in scans:
-        belief, record, posterior = updater._update_sensor(belief, scan, motion)
-        records.append(record)
-        posteriors.append(posterior)
-    origins, birth_picks = _lineage(posteriors, count, count - births)
-    missed = posteriors[-1].shares.missed if scans else belief.kernels.weights
-    targets = updater._weighting.count(belief)
-    return Outcome(belief, origins, tuple(records), targets, birth_picks, total(missed))
-
-
-def _lineage(posteriors: list[Posterior], count: int, first_born: int) -> tuple[Index, int]:
-    """Follow ``count`` kernels, of which the last are newborn, through the scans of an update.
+def _lineage(posteriors: list[Posterior], predicted: Belief) -> tuple[Index, int]:
+    """Follow the predicted kernels through the scans of an update.
 
     Returns the last detection of each new kernel, and how often a newborn one was detected.
     """
+    count = len(predicted.kernels.weights)
     if not posteriors:
-        return filled(count, -1), 0
+        return np.full(count, -1), 0
+    first_born = count - predicted.births
     first, *others = posteriors
     ancestors, origins, detections = first.ancestors, first.origins, len(first.evidence.clutter)
     picks = newborn_picks(ancestors, origins, first_born)

@@ -1,7 +1,7 @@
 """Mending and smoothing tracks with hindsight."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
 
@@ -16,14 +16,23 @@ from ..._maths.arrays import Array, Index, Mask, group, largest
 from ..._maths.smoothing import Bank, copied, smooth, take
 from ..._maths.traits import join
 from .. import checks, models
+from ..filtering.belief import Belief
 from ..filtering.birth import MeasurementBirth
 from ..filtering.report import Estimates, Report, reportable
 from ..filtering.states import CPHDState
+from .crossing import Found
 from .doubts import doubts
 from .history import HistoryEntry
 from .improving import likeliest
 from .paths import Outlook, Paths, Slice, review, survivals
 from .stages import Heads, Stage, Stager
+
+_WINDOW, _SCAN_SIZE = 150_000, 4
+"""The detections of a window, each of which takes about 2 kB, and those that a scan counts as."""
+_LEAST_OVERLAP = 8
+"""The scans that two windows share at least, which is enough to confirm a new target."""
+_CONFIRMED = 30.0
+"""The log odds of a target that is carried into a window."""
 
 
 class TrackSmoother(Base):
@@ -53,39 +62,78 @@ def smoothed_reports(
     smoother: TrackSmoother,
     stager: Stager,
     prior: CPHDState | None,
-    history: list[HistoryEntry],
+    history: Iterable[HistoryEntry],
     prefix: str,
 ) -> Iterator[Report]:
-    """Yield the states of the smoothed tracks of a whole run, stage by stage."""
-    start, stages = stages_of(stager, prior, history)
-    if not stages:
-        return
-    found = likeliest(stager, stages, start, online_paths(stager, stages), smoother.max_gap)
-    is_target = are_targets(smoother, found.heads)
-    ids = _ids(stages, found.paths, is_target, prefix)
+    """Yield the states of the smoothed tracks of a whole run, stage by stage.
+
+    A long run is smoothed in windows, as its history comes. The end of each is smoothed again as
+    the start of the next, which goes on from the targets that are there.
+    """
+    (start, undetected), numbers = stager.begin(prior), _Numbers()
+    for stages, due in _windows(stager, undetected, history):
+        found = likeliest(stager, stages, start, online_paths(stager, stages), smoother.max_gap)
+        is_target = are_targets(smoother, found.heads)
+        given = numbers.given(stages, found.paths, is_target)
+        ids = {row: f"{prefix}{number}" for row, number in given.items()}
+        last = yield from _reports(stager, stages, due, found, is_target, ids)
+        going_on = (is_target[last.rows] & (found.paths.last[last.rows] >= due)).nonzero()[0]
+        start = _confirmed(smoother, take(last.filtered, going_on), stager.endings(stages)[due - 1])
+        numbers.carried = dict(
+            zip(start.names.tolist(), map(given.get, last.rows[going_on].tolist()), strict=True)
+        )
+        stager.forget()
+
+
+def _windows(
+    stager: Stager, undetected: Belief, history: Iterable[HistoryEntry]
+) -> Iterator[tuple[list[Stage], int]]:
+    """Yield the stages of each window, and how many of them no later window has."""
+    stages, size = list[Stage](), 0
+    for entry in history:
+        if size >= _WINDOW and len(stages) >= 4 * _LEAST_OVERLAP:
+            due = len(stages) - max(len(stages) // 8, _LEAST_OVERLAP)
+            yield stages, due
+            del stages[:due]
+            size = sum(len(own.start_odds) + _SCAN_SIZE for own in stages)
+        stage, undetected = stager.stage(entry, undetected)
+        stages.append(stage)
+        size += len(stage.start_odds) + _SCAN_SIZE
+    if stages:
+        yield stages, len(stages)
+
+
+def _reports(
+    stager: Stager,
+    stages: list[Stage],
+    due: int,
+    found: Found,
+    is_target: Mask,
+    ids: dict[int, str],
+) -> Generator[Report, None, Slice]:
+    """Yield the smoothed states of the stages that are due, and return the last of those."""
     reviewed = review(stager, stages, found.paths)
     extras = doubts(stager, stages, found.paths, reviewed, is_target)
     if (wide := _without_first_guess(stager, stages, found.paths)) is not found.paths:
         reviewed = review(stager, stages, wide)
     existences = existences_of(found.heads, is_target, reviewed[0], stager.endings(stages))
-    for index, (stage, now, outlook) in enumerate(zip(stages, *reviewed, strict=True)):
+    for index, (stage, now, outlook) in enumerate(zip(stages[:due], *reviewed, strict=False)):
         rows, estimates = estimates_at(
             stager, stage, now, outlook, existences[index], extras.get(index)
         )
         yield Report(
             stage.entry.record.timestamp, [ids[row] for row in rows.tolist()], estimates, True
         )
+    return now
 
 
-def stages_of(
-    stager: Stager, prior: CPHDState | None, history: list[HistoryEntry]
-) -> tuple[Heads, list[Stage]]:
-    """Return the targets that a prior knows, and the stages of a run."""
-    (start, undetected), stages = stager.begin(prior), []
-    for entry in history:
-        stage, undetected = stager.stage(entry, undetected)
-        stages.append(stage)
-    return start, stages
+def _confirmed(smoother: TrackSmoother, bank: Bank, ending: float) -> Heads:
+    """Return the heads of some targets that an earlier window has already reported."""
+    count = bank.chances.shape[1]
+    scores = np.full(count, _CONFIRMED - ending)
+    heads = Heads.of(bank, np.arange(-count, 0), scores, smoother.min_detections, ending)
+    evidence = np.full(count, smoother.min_evidence)
+    return heads._replace(evidence=evidence, first_odds=scores - evidence)
 
 
 def online_paths(stager: Stager, stages: Sequence[Stage], unless: Paths | None = None) -> Paths:
@@ -174,27 +222,40 @@ def _without_first_guess(stager: Stager, stages: Sequence[Stage], paths: Paths) 
     return paths._replace(starts=starts)
 
 
-def _ids(stages: Sequence[Stage], paths: Paths, is_target: Mask, prefix: str) -> dict[int, str]:
-    """Give each trajectory the id of the online track that it shares most detections with.
+@dataclass
+class _Numbers:
+    """The numbers of the smoothed tracks."""
 
-    If another has more of those, or there is no such track, it gets a number that none has had.
-    """
-    votes, highest = Counter[tuple[int, int]](), 0
+    carried: dict[int, Any] = field(default_factory=dict)
+    """By its name, that of each trajectory which comes from the window before."""
+    taken: set[int] = field(default_factory=set)
+
+    def given(self, stages: Sequence[Stage], paths: Paths, is_target: Mask) -> dict[int, int]:
+        """Give each trajectory the number of the online track that it shares most detections with.
+
+        If another has more of those, or there is no such track, it gets one that none has had.
+        """
+        names = enumerate(paths.names.tolist())
+        found = {row: self.carried[name] for row, name in names if name in self.carried}
+        for row, number in _votes(stages, paths):
+            if is_target[row] and row not in found and number not in self.taken:
+                found[row] = number
+                self.taken.add(number)
+        online = (int(stage.entry.tracks.labels.max(initial=0)) for stage in stages)
+        others = [row for row in is_target.nonzero()[0].tolist() if row not in found]
+        found.update(zip(others, count(max([*online, *self.taken]) + 1), strict=False))
+        self.taken.update(found.values())
+        return found
+
+
+def _votes(stages: Sequence[Stage], paths: Paths) -> list[list[int]]:
+    """Return the pairs of a trajectory and an online track, by the detections that they share."""
+    every_row, every_number = [], []
     for stage, (rows, columns) in zip(stages, paths.hits, strict=True):
-        numbers = stage.entry.tracks.labels.tolist()
-        online = dict(zip(stage.entry.columns.tolist(), numbers, strict=True))
-        highest = max([highest, *numbers])
-        votes.update(
-            (row, online[at])
-            for row, at in zip(rows.tolist(), columns.tolist(), strict=True)
-            if at in online
-        )
-    found: dict[int, int] = {}
-    taken = set()
-    for (row, number), _ in votes.most_common():
-        if is_target[row] and row not in found and number not in taken:
-            found[row] = number
-            taken.add(number)
-    others = [row for row in is_target.nonzero()[0].tolist() if row not in found]
-    found.update(zip(others, count(highest + 1), strict=False))
-    return {row: f"{prefix}{number}" for row, number in found.items()}
+        online = np.zeros(len(stage.start_odds), dtype=int)
+        online[stage.entry.columns] = stage.entry.tracks.labels
+        every_row.append(rows[online[columns] > 0])
+        every_number.append(online[columns][online[columns] > 0])
+    pairs = np.concatenate(every_row) << 32 | np.concatenate(every_number)
+    pairs, firsts, votes = np.unique(pairs, return_index=True, return_counts=True)
+    return np.column_stack(np.divmod(pairs[np.lexsort((firsts, -votes))], 2**32)).tolist()

@@ -26,9 +26,9 @@ from ..evidence.cues import targets_of
 from ..filtering.belief import Belief
 from ..filtering.birth import MeasurementBirth, UniformBirth
 from ..filtering.gate import GatedGroup, conditioned, delayed, gate_scan
-from ..filtering.predictors import IntensityPredictor, UnscentedAuxiliaryPredictor, predict_belief
+from ..filtering.predictors import IntensityPredictor, UnscentedAuxiliaryPredictor
 from ..filtering.records import Context, ScanRecord
-from ..filtering.states import CPHDState, kernels_of
+from ..filtering.states import CPHDState, as_prediction, belief_of, kernels_of
 from ..filtering.updater import IntensityUpdater, cues_of
 from ..sensing.clutter import NO_CLUTTER, FunctionClutter
 from ..sensing.measurements import MeasurementSet
@@ -101,6 +101,10 @@ class Stager:
         self._modes: dict[timedelta, models.Modes] = {}
         self._sensors: dict[int, tuple[Any, list[Any]]] = {}
 
+    def forget(self) -> None:
+        """Let go of what it has worked out for the stages so far."""
+        self._modes, self._sensors = {}, {}
+
     def begin(self, prior: CPHDState | None) -> tuple[Heads, Belief]:
         """Split a prior into the targets that it knows, and those that are yet to be detected."""
         ndim = self.motion.ndim_state
@@ -122,7 +126,9 @@ class Stager:
             models.require_gaussian("to be smoothed, measurement_model", model)
         last = undetected.timestamp
         interval = predictor.time_unit if last is None else checks.elapsed(last, scan.timestamp)
-        predicted = predict_belief(predictor, undetected, scan.timestamp)
+        predicted = belief_of(
+            predictor.predict(as_prediction(undetected, self.motion), scan.timestamp)
+        )
         kernels = Kernels(*predicted.kernels[:4])
         context = predicted.context
         sensor = self._sensor(scan)

@@ -14,9 +14,9 @@ from ..evidence.traits import BoxSize
 from ..filtering.proposals.mixture import GaussianMixtureUpdater
 from ..mixins import changed
 from ..sensing.clusters import COUNT
-from ..sensing.measurements import MeasurementSet, size_of
+from ..sensing.measurements import AnyScan, MeasurementSet
 from ..sensing.probabilities import DetectionRate
-from ..sensing.scans import Scan, as_scan, scans_of
+from ..sensing.scans import as_scan, scans_of
 from ..sensing.sensors import named_scans, sensor_of
 from ..tracking.tracker import CPHDTracker
 from .adapting import adapted
@@ -82,8 +82,8 @@ def fit_scans(
 def sample_of(scans: Iterable[tuple[datetime, Any]]) -> list[Scans]:
     """Read all scans, and keep a sample. Sets are copied, as a simulator may reuse them."""
 
-    def describe(scan: Scan | MeasurementSet) -> tuple[int, list[Any]]:
-        return size_of(scan), [own.sensor for own in named_scans(scan, (), None) if size_of(own)]
+    def describe(scan: AnyScan) -> tuple[int, list[Any]]:
+        return len(scan), [own.sensor for own in named_scans(scan, (), None) if len(own)]
 
     pairs = scans_of(scans)
     return sampled(
@@ -175,8 +175,8 @@ def _with_evidence(task: Task, roles: Roles) -> Task:
 
 def checked_recording(runs: Sequence[Scans], start: CPHDTracker | None) -> Recording:
     """Sort scans for learning, or say that they are too few."""
-    times = len({time for scans in runs for time, scan in scans if size_of(scan)})
-    count = sum(size_of(scan) for scans in runs for _, scan in scans)
+    times = len({time for scans in runs for time, scan in scans if len(scan)})
+    count = sum(len(scan) for scans in runs for _, scan in scans)
     if times < _LEAST_TIMES or count < _LEAST_DETECTIONS:
         raise NothingToLearnError(
             f"{count} detections at {times} times are too few to learn from; it takes "

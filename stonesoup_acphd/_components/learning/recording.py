@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
 from itertools import groupby
@@ -23,13 +24,12 @@ from ..._maths.arrays import Array, Index
 from ..._maths.fitting.grain import digits_noise, flicker_noise
 from .. import checks, models
 from ..evidence.cells import numbers_of
-from ..sensing.measurements import MeasurementSet, size_of
+from ..sensing.measurements import AnyScan, MeasurementSet
 from ..sensing.rows import column_of, titles_of
-from ..sensing.scans import Scan
 from ..sensing.sensors import named_scans, sensor_of, without_offset
 from ..tracking.tracker import CPHDTracker
 
-Scans = list[tuple[datetime, Scan | MeasurementSet]]
+Scans = list[tuple[datetime, AnyScan]]
 
 _FINEST = 1e-6
 """The least noise of values that are not rounded, as a share of their span."""
@@ -112,7 +112,7 @@ class _Sample(NamedTuple):
     detection: Detection | None  # if it has no model
 
     @classmethod
-    def of(cls, scan: Scan | MeasurementSet) -> "_Sample":
+    def of(cls, scan: AnyScan) -> "_Sample":
         if isinstance(scan, MeasurementSet):
             return cls(scan.groups[0].model, None)
         first = min(scan, key=lambda d: (_is_bare(d), _values(d)))
@@ -174,7 +174,7 @@ class Recording:
         ]
         firsts: dict[Any, _Sample] = {}
         for _, scan, _ in named:
-            if size_of(scan) and (scan.sensor not in firsts or firsts[scan.sensor].is_bare):
+            if len(scan) and (scan.sensor not in firsts or firsts[scan.sensor].is_bare):
                 firsts[scan.sensor] = _Sample.of(scan)
         if not firsts:
             raise NothingToLearnError("there are no detections")
@@ -302,7 +302,7 @@ class Recording:
     def with_scans(self, scans: Sequence[MeasurementSet]) -> "Recording":
         """Return a recording of the same looks, each with other detections."""
         looks = [
-            self._look(scan.timestamp, scan._replace(given=None), None, look.run)
+            self._look(scan.timestamp, replace(scan, given=None), None, look.run)
             for scan, look in zip(scans, self.looks, strict=True)
         ]
         return self.part(looks, 1.0)
@@ -334,7 +334,7 @@ class Recording:
         }
         return coarser
 
-    def _look(self, time: datetime, scan: Scan | MeasurementSet, model: Any, run: int) -> Look:
+    def _look(self, time: datetime, scan: AnyScan, model: Any, run: int) -> Look:
         measured = (
             scan if isinstance(scan, MeasurementSet) else MeasurementSet.of(scan, time, model)
         )

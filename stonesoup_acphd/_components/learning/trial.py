@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby
 from operator import attrgetter
 from typing import Any
@@ -11,11 +12,11 @@ import numpy as np
 from ..._maths.algebra.gaussian import Kernels
 from ..._maths.arrays import Array, largest
 from ..._maths.fitting.links import likeliest_links
-from ..filtering.states import first_belief
-from ..filtering.step import filter_step
+from ..filtering.states import no_targets, outcome_of
 from ..hindsight.history import HistoryEntry
 from ..sensing.measurements import MeasurementSet, ModelGroup
 from ..sensing.sensors import sensor_of
+from ..tracking.filter import IntensityFilter
 from ..tracking.tracker import CPHDTracker
 from .recording import Look, Recording
 from .tracks import Tracks
@@ -59,14 +60,14 @@ class Trial:
 
     def _filtered(self, looks: Iterator[Look]) -> Iterator[HistoryEntry]:
         """Yield each look's record, and the labels that it fed with their masses."""
-        predictor, updater = self.tracker.predictor, self.tracker.updater
-        belief = first_belief(None, self.recording.ndim)
+        step = IntensityFilter(self.tracker.predictor, self.tracker.updater).step
+        state, first_label = no_targets(self.recording.ndim), 0
         for look in looks:
-            scan, first_label = self._as_trialled(look.measured), belief.context.next_label
-            belief, origins, (record,), *_ = filter_step(
-                predictor, updater, belief, scan.timestamp, scan
-            )
+            scan = self._as_trialled(look.measured)
+            state = step(state, scan.timestamp, scan)
+            belief, origins, (record,), *_ = outcome_of(state)
             self._masses.append(record.masses * (record.fed_labels < first_label))
+            first_label = belief.context.next_label
             kernels = Kernels(*belief.kernels[:4])
             fed, masses = likeliest_links(kernels.labels, kernels.weights, origins)
             yield HistoryEntry(record, origins[fed], kernels.take(fed).weighted(masses))
@@ -79,7 +80,7 @@ class Trial:
         if scan.detections and not self.tracker.updater.override_noise:  # type: ignore[attr-defined]
             return scan
         own = sensor_of(self.tracker.updater, scan.sensor).model
-        return scan._replace(groups=[ModelGroup(own, columns)])
+        return replace(scan, groups=[ModelGroup(own, columns)])
 
 
 def _of_targets(history: History, survival: float) -> History:

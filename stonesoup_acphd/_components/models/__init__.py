@@ -8,7 +8,7 @@ from .evaluation import (
     require_continuous,
     require_gaussian,
 )
-from .inverse import implied_states, picks_dimensions
+from .inverse import implied_states
 from .motion import (
     MICROSECOND,
     Modes,
@@ -18,8 +18,6 @@ from .motion import (
     in_sight,
     modes_over,
     motion_of,
-    sight_by_mode,
-    stock_motion,
     switches,
     transition,
     visibilities,
@@ -47,13 +45,10 @@ __all__ = [
     "move_points",
     "moved_to",
     "output_kinds",
-    "picks_dimensions",
     "pose",
     "require_continuous",
     "require_gaussian",
-    "sight_by_mode",
     "stands_still",
-    "stock_motion",
     "switches",
     "switches_over",
     "transition",

@@ -15,7 +15,6 @@ from ..._maths.algebra.gaussian import NO_MODE, UNSCALED, Kernels
 from ..._maths.algebra.unscented import ArrayModel, Scaling, propagate
 from ..._maths.arrays import Array, Index, Matrix, Stack, group
 from ..._maths.stepping import Steps, in_next_modes, propagate_damped, propagate_mean
-from ..watching import kept_until_changed
 from .evaluation import evaluate, has_covariance
 from .steps import damped_axes, embedded, mean_step, step_of, stock_values
 from .switching import SwitchingTransitionModel, mapped_models, new_shares, switches_over
@@ -181,16 +180,9 @@ def _kept(cache: dict[Any, Any], key: Hashable, value: Any) -> Any:
 
 
 def motion_of(model: TransitionModel) -> Motion:
-    """Return a model on arrays. One whose code is not known is asked anew for every step."""
-    return stock_motion(model) or Motion(model)
-
-
-@kept_until_changed
-def stock_motion(model: TransitionModel) -> Motion | None:
-    """Return a model on arrays, which all equal ones share; None if its code is not known."""
-    key = stock_values(model)
-    if key is None:
-        return None
+    """Return a model on arrays. Equal ones share it, unless their code is not known."""
+    if (key := stock_values(model)) is None:
+        return Motion(model)
     return _MOTIONS.get(key) or _kept(_MOTIONS, key, Motion(_snapshot(model)))
 
 

@@ -13,7 +13,6 @@ from stonesoup.models.measurement.linear import LinearGaussian
 from stonesoup.models.measurement.nonlinear import (
     CartesianToBearingRange,
     CartesianToElevationRateBearingRateRangeRate,
-    RangeRangeRateBinning,
 )
 from stonesoup.types.angle import Azimuth, Bearing, Elevation
 from stonesoup.types.array import CovarianceMatrix, StateVector, StateVectors
@@ -24,7 +23,6 @@ from ..._maths.algebra.formulas import bearings_and_ranges
 from ..._maths.algebra.unscented import ArrayModel
 from ..._maths.arrays import EPSILON, Array
 from .. import checks
-from ..shortcuts import reader
 from .evaluation import (
     angle_rows,
     checked_output,
@@ -34,32 +32,21 @@ from .evaluation import (
     output_kinds,
 )
 
-_linear_values = reader("ndim_state", "mapping", "noise_covar")
-_radar_values = reader(
-    "ndim_state", "mapping", "noise_covar", "translation_offset", "rotation_offset"
-)
-
 
 def measurement(model: MeasurementModel) -> ArrayModel:
     """Return a measurement model on arrays; its noise is zero if it states no covariance."""
     if type(model) is LinearGaussian:  # the same few come back at every scan
-        ndim, mapping, noise = _linear_values(model)
-        noise = np.asarray(noise, float)
-        return _positions(ndim, tuple(mapping), noise.shape, noise.tobytes())
+        noise = np.asarray(model.noise_covar, float)
+        return _positions(model.ndim_state, tuple(model.mapping), noise.shape, noise.tobytes())
     if type(model) is CartesianToBearingRange:
-        ndim, mapping, *arrays = _radar_values(model)
+        arrays = model.noise_covar, model.translation_offset, model.rotation_offset
         noise, offset, angles = [np.asarray(own, float) for own in arrays]
         pose = offset.tobytes(), angles.tobytes()
-        return _radar(ndim, tuple(mapping), noise.shape, noise.tobytes(), *pose)
+        return _radar(model.ndim_state, tuple(model.mapping), noise.shape, noise.tobytes(), *pose)
     noise = _measurement_noise(model)
     if is_linear(model):
         return ArrayModel.linear(model.matrix(), noise)
-    # Without noise, these public methods only wrap the private one's result in angle objects.
-    wraps_only = type(model).function in (
-        CartesianToBearingRange.function,
-        RangeRangeRateBinning.function,
-    )
-    function = partial(evaluate, model, model._function if wraps_only else model.function)
+    function: Callable[[Array], Array] = partial(evaluate, model, model.function)
     if type(model) is CartesianToElevationRateBearingRateRangeRate:
         function = partial(_sphere_with_rates, model)
     return ArrayModel(

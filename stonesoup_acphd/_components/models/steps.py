@@ -24,13 +24,10 @@ from ..._maths.algebra.formulas import damped_steps, turned
 from ..._maths.algebra.unscented import ArrayModel
 from ..._maths.arrays import Array, wrap
 from .. import checks
-from ..shortcuts import reader
 from .damped import Axis, axis_of
 from .evaluation import angle_rows, by_value, evaluate, is_linear, output_kinds, parts_of
 from .switching import SwitchingTransitionModel
 from .turn import DiscreteNoiseConstantTurn
-
-_diffusion_of, _models_of = reader("noise_diff_coeff"), reader("model_list")
 
 
 def mean_step(steps: list[ArrayModel], shares: Array) -> ArrayModel:
@@ -59,13 +56,13 @@ def stock_values(model: Any) -> Hashable | None:
     """Return the values that decide the steps of a model whose code is known, or else None."""
     kind: Any = type(model)
     if kind is ConstantVelocity:
-        return (_diffusion_of(model),)
+        return (model.noise_diff_coeff,)
     if kind is OrnsteinUhlenbeck:
         return model.noise_diff_coeff, model.damping_coeff
     if axis := axis_of(model):
         return axis
     if kind is CombinedLinearGaussianTransitionModel:
-        parts = tuple(map(stock_values, _models_of(model)))
+        parts = tuple(map(stock_values, model.model_list))
         return None if None in parts else (kind, *parts)
     if kind is KnownTurnRate:
         return kind, model.turn_rate, *model.turn_noise_diff_coeffs

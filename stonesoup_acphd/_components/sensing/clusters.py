@@ -5,6 +5,7 @@ Those bear the package's name, since a sensor that clusters by itself writes suc
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,7 @@ def as_clusters(
         owners = [own.measurement_model for own in found]
     cells = {title: [*column_of(found, title)] for title in sorted(titles_of(found), key=str)}
     rows = Rows(centres, kinds, times_of(found), owners, {**cells, **columns})
-    return heads._replace(detections=rows, points=rows.points())
+    return replace(heads, detections=rows, points=rows.points())
 
 
 def points_by(owners: Index, detections: Sequence[Detection]) -> list[Sequence[Detection]]:
@@ -78,7 +79,7 @@ def with_heads_only(scan: MeasurementSet, heads: Index) -> MeasurementSet:
     own = scan.take(kept)
     if isinstance(rows := own.detections, Rows):  # a user's own objects stay as they are
         rows.columns = {**rows.columns, POINTS: points_by(owners, scan.detections)}
-    return own._replace(given=kept if scan.given is None else scan.given[kept])
+    return replace(own, given=kept if scan.given is None else scan.given[kept])
 
 
 def blurs_of(scan: MeasurementSet) -> Matrix:
@@ -107,7 +108,8 @@ def with_own_noise(scan: MeasurementSet) -> MeasurementSet:
             groups.append(ModelGroup(noisier, len(order) + np.arange(len(own))))
             order += own
     index = np.array(order)
-    return scan._replace(
+    return replace(
+        scan,
         detections=some_of(scan.detections, index),
         points=scan.points.take(index, 1),
         groups=groups,

@@ -14,7 +14,6 @@ from ..._maths.algebra.unscented import ArrayModel, Scaling, linearise
 from ..._maths.arrays import Array, Index, Mask, sums, wrap
 from ..._maths.matching.potentials import Gate, likelihood_chunks
 from .. import checks, models
-from ..shortcuts import other_attributes
 from .clutter import ClutterDensity, UniformClutter, volume_of
 
 _GUESS_SCANS = 0.1
@@ -176,9 +175,9 @@ class ClutterMap(UniformClutter):
         return total / scans
 
 
-def for_scan(clutter: LearnedRateClutter, surplus: float) -> ClutterDensity:
+def for_scan(clutter: ClutterDensity, surplus: float) -> ClutterDensity:
     """Return the model for a scan with so many more detections than the targets should give."""
-    return clutter._counting(surplus)
+    return clutter._counting(surplus) if isinstance(clutter, LearnedRateClutter) else clutter
 
 
 def learn_from(
@@ -187,9 +186,11 @@ def learn_from(
     model: MeasurementModel,
     prob_false: Array,
     labels: Index,
+    masses: Array,
 ) -> ClutterDensity:
-    """Learn from a scan whose detections fed ``labels``. What has moved feeds no map."""
+    """Learn from a scan whose detections gave masses to labels. What has moved feeds no map."""
     if isinstance(clutter, ClutterMap) and clutter.fixed_after is not None:
+        labels = np.where(masses > 0.5, labels, -1)
         clutter, has_moved = clutter._noting(measurements, model, labels)
         measurements, prob_false = measurements[:, ~has_moved], prob_false[~has_moved]
     return clutter.learn(measurements, model, prob_false)
@@ -209,7 +210,10 @@ def learned_values(clutter: ClutterDensity) -> dict[str, Any]:
     """Return all that a model holds besides its properties; a user's attributes start with '.'."""
     is_ours = isinstance(clutter, LearnedRateClutter | ClutterMap)
     names = {attribute: name for name, attribute in _LEARNED.items()} if is_ours else {}
-    found = other_attributes(clutter)
+    bare = object.__new__(type(clutter))
+    for name in type(clutter).properties:
+        setattr(bare, name, getattr(clutter, name))
+    found = {key: value for key, value in vars(clutter).items() if key not in vars(bare)}
     return {names.get(key, f".{key}"): value for key, value in found.items()}
 
 

@@ -1,7 +1,8 @@
 """A scan as the filters take it: checked, sorted and in arrays."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -15,7 +16,6 @@ from ..._maths.algebra.unscented import ArrayModel
 from ..._maths.arrays import Array, Index, Matrix, positions, total
 from ..._maths.traits import Clues
 from .. import checks, models
-from ..shortcuts import values_of
 from .rows import Rows, some_of, times_of
 from .scans import Scan
 
@@ -30,8 +30,12 @@ class ModelGroup(NamedTuple):
     columns: Index
 
 
-class MeasurementSet(NamedTuple):
-    """One sensor's scan, the set Z, in an order that does not depend on how it was given."""
+@dataclass(slots=True, eq=False)
+class MeasurementSet:
+    """One sensor's scan, the set Z, in an order that does not depend on how it was given.
+
+    Like a `Scan` it is a collection of detections, which it makes only if they are asked for.
+    """
 
     sensor: str  # empty if it has no name
     timestamp: datetime
@@ -48,6 +52,12 @@ class MeasurementSet(NamedTuple):
     clues: Clues | None = None  # if the updater has evidence
     given: Index | None = None  # (m,), where each was in the scan as given, if some have moved
 
+    def __len__(self) -> int:
+        return len(self.detections)
+
+    def __iter__(self) -> Iterator[Detection]:
+        return iter(self.detections)
+
     @classmethod
     def of(
         cls, scan: Scan, timestamp: datetime, model: MeasurementModel | None
@@ -63,7 +73,7 @@ class MeasurementSet(NamedTuple):
             )
         model = scan.measurement_model or model
         detections = list(scan)
-        owners = values_of(detections, "measurement_model")
+        owners = [own.measurement_model for own in detections]
         distinct = dict.fromkeys(owners)
         if None in distinct:
             if model is None:
@@ -96,7 +106,8 @@ class MeasurementSet(NamedTuple):
             for model, own in self.groups
             for found in [positions(columns, own)]
         ]
-        return self._replace(
+        return replace(
+            self,
             detections=some_of(self.detections, columns),
             points=self.points.take(columns, 1),
             groups=[own for own in groups if len(own.columns)] or groups[:1],
@@ -128,6 +139,10 @@ class MeasurementSet(NamedTuple):
     def filled_groups(self) -> list[ModelGroup]:
         """The groups, or none if the scan is empty."""
         return self.groups if self.detections else []
+
+
+AnyScan = Scan | MeasurementSet
+"""A scan as a user gives it, or as a file does."""
 
 
 def _sorted_set(
@@ -179,7 +194,7 @@ def _points(
         raise ValueError("the detections of one sensor must all have one dimension")
     if not detections:
         return np.zeros((size, 0)), ()
-    vectors = values_of(detections, "state_vector")
+    vectors = [own.state_vector for own in detections]
     if {*map(_shape_of, vectors)} != {(size, 1)}:
         at = next(k for k, vector in enumerate(vectors) if vector.shape != (size, 1))
         raise ValueError(
@@ -220,13 +235,3 @@ def _timing(
             f"{_describe(found)} is more than a period of {period:g} s from its scan at {time}"
         )
     return period, delays if delays.any() else None
-
-
-def as_objects(scan: Scan | MeasurementSet) -> Scan:
-    """Return a scan as Stone Soup's objects."""
-    return scan.as_scan() if isinstance(scan, MeasurementSet) else scan
-
-
-def size_of(scan: Scan | MeasurementSet) -> int:
-    """Return the number of detections in a scan."""
-    return len(scan.detections if isinstance(scan, MeasurementSet) else scan)

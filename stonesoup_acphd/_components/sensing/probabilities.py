@@ -133,7 +133,8 @@ def at_points(name: str, chance: Chance, scan: MeasurementSet | None, states: Ar
         return repeated(chance, count)
     if not count:
         return np.zeros(0)
-    pose = (scan.position, scan.heading) if scan and isinstance(chance, StateProbability) else ()
+    pose = () if scan is None else (scan.position, scan.heading)
+    pose = pose if isinstance(chance, StateProbability) else ()
     values = np.asarray(chance(states.copy(), *pose), dtype=float).ravel()
     if len(values) not in (1, count):
         raise ValueError(f"{name} gave {len(values)} values for states of shape {states.shape}")

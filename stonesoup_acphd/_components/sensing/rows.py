@@ -11,7 +11,6 @@ from stonesoup.types.array import StateVector
 from stonesoup.types.detection import Detection
 
 from ..._maths.arrays import Index, Matrix
-from ..shortcuts import values_of
 
 
 class Rows(Sequence[Detection]):
@@ -87,10 +86,7 @@ def columns_in(detections: Sequence[Detection]) -> Callable[[str], Sequence[Any]
     """Return what gives any one entry of the metadata of some detections, and makes none."""
     if type(detections) is Rows:
         return lambda name: detections.columns.get(name, ())
-    try:
-        entries = values_of(detections, "metadata")
-    except AttributeError:  # the estimates that nothing fed have None for a detection
-        entries = [None if found is None else found.metadata for found in detections]
+    entries = [None if found is None else found.metadata for found in detections]
     return lambda name: [own.get(name) if own else None for own in entries]
 
 
@@ -108,4 +104,6 @@ def titles_of(detections: Sequence[Detection]) -> Collection[Any]:
 
 def times_of(detections: Sequence[Detection]) -> list[datetime]:
     """Return the timestamps of some detections, and make none."""
-    return detections.times if isinstance(detections, Rows) else values_of(detections, "timestamp")
+    return (
+        detections.times if isinstance(detections, Rows) else [own.timestamp for own in detections]
+    )

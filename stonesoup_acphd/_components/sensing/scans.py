@@ -14,7 +14,6 @@ from stonesoup.simulator.platform import PlatformDetectionSimulator
 from stonesoup.types.detection import Clutter, Detection, MissedDetection, TrueDetection
 
 from .. import checks, models
-from ..shortcuts import values_of
 
 _USUAL = {Detection, TrueDetection, Clutter}
 
@@ -62,7 +61,7 @@ def split_unnamed(detections: Collection[Detection], default: Any) -> list[Colle
     Models of different kinds are different sensors, and so are two poses at one timestamp. Models
     that differ only in their noise, or in their pose at different times, are one sensor.
     """
-    owners = values_of(detections, "measurement_model")
+    owners = [own.measurement_model for own in detections]
     distinct = {*owners}
     if len(distinct) < 2 or len(distinct := {owner or default for owner in distinct} - {None}) < 2:
         return [detections]

@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
-from itertools import chain
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -13,10 +13,9 @@ from stonesoup.types.detection import Detection, GaussianDetection
 
 from ..._maths.arrays import Array
 from .. import checks, models
-from ..shortcuts import values_of
 from .clusters import is_clustered, with_equals_as_one
 from .clutter import ClutterDensity
-from .measurements import MeasurementSet, size_of
+from .measurements import AnyScan, MeasurementSet
 from .probabilities import Chance, DetectionRate, StateProbability, check_chance
 from .scans import Scan, part_of_scan, split_unnamed
 
@@ -95,6 +94,11 @@ def measurement_models(updater: HasSensors) -> list[MeasurementModel]:
     return [model for model in found if model is not None]
 
 
+def has_reports(updater: HasSensors) -> bool:
+    """Tell whether the targets of any sensor report at their own times."""
+    return any(isinstance(own.prob_detect, DetectionRate) for own in (updater, *updater.sensors))
+
+
 def by_sensor(
     detections: Collection[Detection], sensors: Sequence[SensorModel], default: Any
 ) -> list[Scan]:
@@ -107,7 +111,7 @@ def by_sensor(
     if whole.sensor is not None:
         return [part_of_scan(whole, whole, _name(whole.sensor, [own.name for own in sensors]))]
     groups: dict[str, Any] = {"": whole}
-    if sensors or "sensor" in chain.from_iterable(filter(None, values_of(whole, "metadata"))):
+    if sensors or any("sensor" in (own.metadata or ()) for own in whole):
         groups = _by_name(whole, sensors, default)
     scans = []
     for name, found in groups.items():
@@ -159,19 +163,17 @@ def _name(sensor: str | int, names: list[str]) -> str:
     )
 
 
-def named_scans(
-    given: Scan | MeasurementSet, sensors: Sequence[SensorModel], default: Any
-) -> list[Any]:
+def named_scans(given: AnyScan, sensors: Sequence[SensorModel], default: Any) -> list[Any]:
     """Do what `by_sensor` does, also for a scan that is on arrays and so one sensor's."""
     if not isinstance(given, MeasurementSet):
         return by_sensor(given, sensors, default)
     name = name_of(given.sensor, given.groups[0].model, sensors, default)
-    return [given if name == given.sensor else given._replace(sensor=name)]
+    return [given if name == given.sensor else replace(given, sensor=name)]
 
 
 def measurement_sets(
     updater: HasSensors,
-    given: Scan | MeasurementSet,
+    given: AnyScan,
     time: datetime,
     latest: Mapping[str, MeasurementSet],
 ) -> list[MeasurementSet]:
@@ -183,7 +185,7 @@ def measurement_sets(
     sensors, default = updater.sensors, updater.measurement_model
     found = []
     for scan in named_scans(given, sensors, default):
-        is_empty = not size_of(scan)
+        is_empty = not len(scan)
         if is_empty and sensors and not scan.sensor and updater.clutter is None:
             continue
         sensor, last = sensor_of(updater, scan.sensor), latest.get(scan.sensor)
@@ -203,7 +205,7 @@ def without_offset(scan: MeasurementSet, offset: Sequence[float] | Array) -> Mea
             f"the offset of {scan.sensor} has {len(offset)} values, but its detections have "
             f"{len(scan.points)}"
         )
-    return scan._replace(points=scan.points - np.asarray(offset, dtype=float)[:, None])
+    return replace(scan, points=scan.points - np.asarray(offset, dtype=float)[:, None])
 
 
 def _has_pose(scan: MeasurementSet, sensor: Sensor, last: MeasurementSet | None) -> bool:
@@ -235,7 +237,7 @@ def _as_taken(
     if offset is not None:
         scan = without_offset(scan, offset)
     if overrides_noise and model and any(own is not model for own, _ in scan.filled_groups):
-        scan = scan._replace(noise=models.measurement(model).noise)
+        scan = replace(scan, noise=models.measurement(model).noise)
     if not isinstance(chance, DetectionRate):
         return scan
     if len(scan.detections) > 1:
@@ -244,4 +246,4 @@ def _as_taken(
         0.0 if last is None else checks.elapsed(last.timestamp, scan.timestamp).total_seconds()
     )
     # As the step goes to zero, only the ratios of the rates are left, so any short one will do.
-    return scan._replace(exposure=seconds or 1e-3 / chance.rate)
+    return replace(scan, exposure=seconds or 1e-3 / chance.rate)

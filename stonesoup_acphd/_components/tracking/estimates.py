@@ -2,9 +2,8 @@
 
 import copy
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
-from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +21,6 @@ from ..._maths.algebra.gaussian import UNLABELLED, Kernels
 from ..._maths.arrays import Array
 from .. import checks, models
 from ..filtering.report import Estimates, Report, forecast
-from ..shortcuts import Stamp, lists_of, reader
 
 
 class Past(NamedTuple):
@@ -69,10 +67,14 @@ class TargetUpdate(GaussianStateUpdate, TargetEstimate):
     """
 
     _past = Past()
+    _given: SingleHypothesis | None = None
+
+    def _set_hypothesis(self, hypothesis: SingleHypothesis | None) -> None:
+        self._given = hypothesis
 
     def _hypothesis(self) -> SingleHypothesis:
-        if (given := reader("hypothesis")(self)) is not None:
-            return given
+        if self._given is not None:
+            return self._given
         measurement, prediction = self.detection, None
         if self._past.metadata is not None:
             measurement = copy.copy(measurement)
@@ -87,15 +89,10 @@ class TargetUpdate(GaussianStateUpdate, TargetEstimate):
             )
         return SingleHypothesis(prediction, measurement)
 
-    hypothesis = GaussianStateUpdate.hypothesis.getter(_hypothesis)
+    hypothesis = GaussianStateUpdate.hypothesis.getter(_hypothesis).setter(_set_hypothesis)
 
 
-_STATED = "state_vector", "covar", "timestamp", "mass", "label", "mode_probabilities", "traits"
-_UPDATE = Stamp(TargetUpdate([0], [[0]], None), *_STATED, "detection")
-_PREDICTION = Stamp(TargetPrediction([0], [[0]]), *_STATED)
-_OURS = TargetUpdate, TargetPrediction
-_moments_of, _time_of = reader("state_vector", "covar", "timestamp"), reader("timestamp")
-_detection_of = reader("detection")
+_BLANK_UPDATE, _BLANK_PREDICTION = TargetUpdate([0], [[0]], None), TargetPrediction([0], [[0]])
 
 
 def estimate_of(
@@ -106,64 +103,47 @@ def estimate_of(
     label: int = UNLABELLED,
     detections: Sequence[Detection] = (),
     modes: Array | None = None,
+    traits: Mapping[str, Any] | None = None,
 ) -> TargetEstimate:
     """Make an update, or a prediction if no detection fed it, of a mean (d, 1) and a covariance.
 
     The arrays are not copied.
     """
-    moments = mean.view(StateVector), covar.view(CovarianceMatrix)
-    return _fed_by(detections, *moments, timestamp, mass, label, modes, None)
-
-
-def _fed_by(detections: Sequence[Detection], *fields: Any) -> TargetEstimate:
-    estimate = _UPDATE(*fields, detections[-1]) if detections else _PREDICTION(*fields)
+    blank = _BLANK_UPDATE if detections else _BLANK_PREDICTION
+    # Stone Soup's constructors would take four times as long.
+    state: Any = object.__new__(type(blank))
+    vars(state).update(vars(blank))
+    state.state_vector, state.covar = mean.view(StateVector), covar.view(CovarianceMatrix)
+    state.timestamp, state.mass, state.label = timestamp, mass, label
+    state.mode_probabilities, state.traits = modes, traits
+    if detections:
+        state.detection = detections[-1]
     if len(detections) > 1:
-        estimate._past = Past(
-            metadata={k: v for d in detections for k, v in (d.metadata or {}).items()}
-        )
-    return estimate
+        merged = {key: own for found in detections for key, own in (found.metadata or {}).items()}
+        state._past = Past(metadata=merged)
+    return state
 
 
 def as_states(
     estimates: Estimates, time: datetime, traits: Mapping[str, Sequence[Any]] | None = None
 ) -> list[TargetEstimate]:
     """Make the state of each of some estimates. It shares no memory with another."""
-    fields, scans = _fields_of(estimates.kernels, repeat(time), traits), estimates.scans
-    if len(scans) == 1:
-        (scan,), (columns,) = scans, estimates.sources.tolist()
-        return [
-            _PREDICTION(*own) if column < 0 else _UPDATE(*own, scan[column])
-            for own, column in zip(fields, columns, strict=True)
-        ]
+    means, covars, masses, labels, side = estimates.kernels
     return [
-        _fed_by([scan[at] for scan, at in zip(scans, columns, strict=True) if at >= 0], *own)
-        for own, columns in zip(fields, estimates.sources.T.tolist(), strict=True)
+        estimate_of(
+            means[:, at, None].copy(),
+            covars[..., at].copy(),
+            time,
+            mass,
+            label,
+            [scan[own] for scan, own in zip(estimates.scans, columns, strict=True) if own >= 0],
+            side["chances"][:, at].copy() if "chances" in side else None,
+            {title: values[at] for title, values in traits.items()} if traits else None,
+        )
+        for at, (mass, label, columns) in enumerate(
+            zip(masses.tolist(), labels.tolist(), estimates.sources.T.tolist(), strict=True)
+        )
     ]
-
-
-def _fields_of(
-    kernels: Kernels, times: Iterable[datetime], traits: Mapping[str, Sequence[Any]] | None = None
-) -> Iterator[tuple[Any, ...]]:
-    """Return the values of `_STATED` for each of some estimates."""
-    means, covars, masses, labels, side = kernels
-    described: Iterable[Any] = repeat(None)
-    if traits:
-        described = map(dict, map(zip, repeat(traits), zip(*traits.values(), strict=True)))
-    return zip(
-        _one_by_one(means.T[..., None], StateVector),
-        _one_by_one(covars.transpose(2, 0, 1), CovarianceMatrix),
-        times,
-        masses.tolist(),
-        labels.tolist(),
-        _one_by_one(side["chances"].T, np.ndarray) if "chances" in side else repeat(None),
-        described,
-        strict=False,
-    )
-
-
-def _one_by_one(stack: Array, kind: type) -> Iterator[Array]:
-    """Copy each array of a stack (n, ...) as one of some class."""
-    return map(stack.copy().view(kind).take, range(len(stack)), repeat(0))
 
 
 def kernels_of_states(states: Sequence[Any], ndim: int) -> Kernels:
@@ -208,16 +188,15 @@ def traits_of_states(states: Sequence[Any]) -> dict[str, list[Any]]:
 def remade(estimate: TargetEstimate, detections: Sequence[Detection]) -> TargetEstimate:
     """Return an estimate with the same moments, fed by some detections."""
     moments = np.asarray(estimate.state_vector), np.asarray(estimate.covar)
-    new = estimate_of(
+    return estimate_of(
         *moments,
         estimate.timestamp,
         estimate.mass,
         estimate.label,
         detections,
         estimate.mode_probabilities,
+        estimate.traits,
     )
-    new.traits = estimate.traits
-    return new
 
 
 def past_of(estimate: TargetEstimate) -> Past:
@@ -240,23 +219,20 @@ def metadata_of(estimate: TargetEstimate) -> Mapping[str, Any]:
 
 def extend(track: Track, estimate: TargetEstimate, motion: TransitionModel) -> None:
     """Add a state to a track. It replaces one of the same time, and keeps what fed that."""
-    states, metadatas = lists_of(track)
+    states, metadatas = track.states, track.metadatas
     before = None
     if states:
-        last, time = states[-1], _time_of(estimate)
-        if type(last) in _OURS:
-            before = _moments_of(last)
-        elif hasattr(last, "covar"):  # a user has added it
+        last, time = states[-1], estimate.timestamp
+        if hasattr(last, "covar"):  # a user may have added any state
             before = last.state_vector, last.covar, last.timestamp
-        then = before[2] if before else last.timestamp
-        if then == time and not checks.elapsed(then, time):
+        if last.timestamp == time and not checks.elapsed(last.timestamp, time):
             del states[-1], metadatas[-1]
             before, estimate = past_of(last).before, _in_place_of(last, estimate)
     metadata = metadatas[-1].copy() if metadatas else dict(track.init_metadata)
     if type(estimate) is TargetUpdate:
         merged = estimate._past.metadata
         estimate._past = Past(before, motion, merged)
-        metadata.update(merged or _detection_of(estimate).metadata or ())
+        metadata.update(merged or estimate.detection.metadata or ())
     metadatas.append(metadata)
     states.append(estimate)
 
@@ -278,7 +254,11 @@ def coasted(estimate: TargetEstimate, time: datetime, motion: Any) -> TargetEsti
 
 def predicted_states(kernels: Kernels, times: Iterable[datetime]) -> list[TargetEstimate]:
     """Make the states of some estimates that no detection fed, each at its own time."""
-    return [_PREDICTION(*own) for own in _fields_of(kernels, times)]
+    unfed = np.zeros((0, 1), dtype=int)
+    return [
+        as_states(Estimates(kernels.take(np.array([at])), (), unfed), time)[0]
+        for at, time in enumerate(times)
+    ]
 
 
 def latest_reports(time: datetime | None, tracks: Iterable[Track]) -> list[Report]:

@@ -1,14 +1,15 @@
 """From an intensity to the estimates of single targets."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from stonesoup.base import Base, Property
 
 from ..._maths.algebra.gaussian import UNLABELLED, Kernels
-from ..._maths.arrays import Index, largest
+from ..._maths.arrays import Array, Index, largest
 from ..._maths.clustering import city_block_clusters
 from ..._maths.matching.labelling import main_labels
 from ..._maths.reporting import first_with, heaviest_targets, mode_chances, sources_of
@@ -16,8 +17,8 @@ from .. import checks
 from ..evidence.cues import Cues
 from ..filtering.belief import Outcome
 from ..filtering.report import Estimates, reportable
-from ..filtering.states import CPHDUpdate, outcome_of
-from ..mixins import is_replaced
+from ..filtering.states import CPHDUpdate, belief_of, outcome_of
+from ..lazy import as_arrays, as_objects
 from .estimates import TargetEstimate, as_states, kernels_of_states
 
 
@@ -27,32 +28,33 @@ class Extraction(Base):
     A subclass implements `clusters`.
     """
 
-    def extract(self, posterior: CPHDUpdate) -> list[TargetEstimate]:
+    def extract(self, posterior: CPHDUpdate) -> Sequence[TargetEstimate]:
         """Return the estimates of the ``posterior.num_targets`` heaviest clusters."""
-        if not posterior.num_targets:
-            return []
-        estimates = _estimates(outcome_of(posterior), self._checked_clusters(posterior))
-        return as_states(estimates, posterior.timestamp)
+        outcome = outcome_of(posterior)
+        clusters = outcome.belief.kernels.labels
+        if outcome.targets:
+            clusters, outcome = np.asarray(self.clusters(posterior)), outcome_of(posterior)
+            self._check(clusters, len(outcome.origins))
+        estimates = _estimates(outcome, np.ascontiguousarray(clusters, dtype=int))
+        return as_objects(estimates, partial(as_states, time=outcome.belief.timestamp))
 
     @abstractmethod
     def clusters(self, posterior: CPHDUpdate) -> Index:
         """Return each particle's cluster, a whole number from 0, or -1 for none."""
 
-    def _checked_clusters(self, posterior: CPHDUpdate) -> Index:
-        clusters = np.asarray(self.clusters(posterior))
-        if clusters.shape != posterior.labels.shape or clusters.dtype.kind not in "iub":
+    def _check(self, clusters: Array, count: int) -> None:
+        if clusters.shape != (count,) or clusters.dtype.kind not in "iub":
             raise ValueError(
                 f"{type(self).__name__}.clusters must give one whole number for each of the "
-                f"{len(posterior)} particles, not {clusters.dtype} of shape {clusters.shape}"
+                f"{count} particles, not {clusters.dtype} of shape {clusters.shape}"
             )
-        return np.ascontiguousarray(clusters, dtype=int)
 
 
 class LabelExtraction(Extraction):
     """One target for each label. It goes on reporting a target through a missed detection."""
 
     def clusters(self, posterior: CPHDUpdate) -> Index:
-        return posterior.labels
+        return belief_of(posterior).kernels.labels
 
 
 class DetectionExtraction(Extraction):
@@ -77,42 +79,16 @@ class KMeansExtraction(Extraction):
             checks.dimensions("mapping", self.mapping)
 
     def clusters(self, posterior: CPHDUpdate) -> Index:
-        return self._on_arrays(outcome_of(posterior))
-
-    def _on_arrays(self, outcome: Outcome) -> Index:
-        points, weights = outcome.belief.kernels.means, outcome.belief.kernels.weights
+        points, weights = np.asarray(posterior.state_vector), np.exp(posterior.log_weight)
         if self.mapping is not None:
             points = points[checks.dimensions("mapping", self.mapping, len(points))]
-        rng = np.random.default_rng(outcome.belief.context.next_label)  # so that it holds no state
-        return city_block_clusters(points, weights, outcome.targets, self.replicates, rng)
+        rng = np.random.default_rng(posterior.context.next_label)  # so that it holds no state
+        return city_block_clusters(points, weights, posterior.num_targets, self.replicates, rng)
 
 
-_EXTRACT = Extraction.extract
-_BY_LABEL, _BY_DETECTION = LabelExtraction.clusters, DetectionExtraction.clusters
-_BY_MEANS = KMeansExtraction.clusters
-
-
-def extract_from(
-    extraction: Any,
-    outcome: Outcome,
-    awake: Callable[[], Outcome],
-    as_object: Callable[[], CPHDUpdate],
-) -> Estimates:
-    """Do what `Extraction.extract` does, on arrays.
-
-    Only labels can be told apart while some kernels rest. The other ways get the outcome
-    ``awake``, and a user's own gets it ``as_object``.
-    """
-    if is_replaced(extraction.extract, _EXTRACT):
-        return _of_states(extraction.extract(as_object()), outcome)
-    if not outcome.targets or not is_replaced(extraction.clusters, _BY_LABEL):
-        return _estimates(outcome, outcome.belief.kernels.labels)
-    outcome = awake()
-    if not is_replaced(extraction.clusters, _BY_DETECTION):
-        return _estimates(outcome, outcome.origins)
-    if not is_replaced(extraction.clusters, _BY_MEANS):
-        return _estimates(outcome, extraction._on_arrays(outcome))
-    return _estimates(outcome, extraction._checked_clusters(as_object()))
+def estimates_of(states: Sequence[TargetEstimate], outcome: Outcome) -> Estimates:
+    """Return what a filter has estimated from an outcome, on arrays."""
+    return as_arrays(states, partial(_of_states, outcome=outcome))
 
 
 def with_heaviest_traits(cues: Cues, estimates: Estimates, kernels: Kernels) -> Estimates:
@@ -147,8 +123,8 @@ def _estimates(outcome: Outcome, clusters: Index) -> Estimates:
 
 
 def _of_states(states: Sequence[TargetEstimate], outcome: Outcome) -> Estimates:
-    """Return the states of a user's own extraction as arrays."""
-    states, ndim = [*states], len(outcome.belief.kernels.means)
+    """Return the states of a user's own filter or extraction as arrays."""
+    ndim = len(outcome.belief.kernels.means)
     kernels = kernels_of_states(states, ndim)
     scans = [record.detections for record in outcome.records]
     if kernels.covars.shape[:2] != (ndim, ndim) or len(kernels.means) != ndim:

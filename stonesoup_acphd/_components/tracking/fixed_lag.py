@@ -14,14 +14,12 @@ from .. import checks
 from ..filtering.report import Report
 from ..hindsight.stages import Stager
 from ..hindsight.window import Window
-from ..mixins import is_replaced
-from ..sensing.measurements import MeasurementSet, as_objects
-from ..sensing.scans import Scan
-from .estimates import coasted, latest_reports
+from ..sensing.measurements import AnyScan
+from .estimates import coasted
 from .roll import Roll, with_names
 from .scan_tracker import ScanTracker
 from .track_book import TrackBook
-from .tracker import CPHDTracker, latest_history, memory_of, take_scan
+from .tracker import CPHDTracker, latest_history, memory_of, take_scan, with_models
 
 
 @dataclass
@@ -54,7 +52,7 @@ class FixedLagTracker(ScanTracker):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        checks.instance("tracker", self.tracker, CPHDTracker)
+        with_models(self.tracker)
         checks.integer("lag", self.lag, 1)
         if self.detector is None:
             self.detector = self.tracker.detector
@@ -142,26 +140,13 @@ class FixedLagTracker(ScanTracker):
         return time, self._tracks
 
 
-_UPDATE_TRACKER, _FLUSH = FixedLagTracker.update_tracker, FixedLagTracker.flush
-
-
 def lag_memory_of(tracker: FixedLagTracker) -> LagMemory:
     """Return a tracker's own memory, to be read or changed."""
     return tracker._memory
 
 
-def _is_own(tracker: FixedLagTracker) -> bool:
-    return not (
-        is_replaced(tracker.update_tracker, _UPDATE_TRACKER) or is_replaced(tracker.flush, _FLUSH)
-    )
-
-
-def take_scan_late(
-    tracker: FixedLagTracker, time: datetime, scan: Scan | MeasurementSet
-) -> list[Report]:
+def take_scan_late(tracker: FixedLagTracker, time: datetime, scan: AnyScan) -> list[Report]:
     """Do what `FixedLagTracker.update_tracker` does, with no Stone Soup object for the tracks."""
-    if not _is_own(tracker):
-        return latest_reports(*tracker.update_tracker(time, as_objects(scan)))
     tracker._open(time, lambda: take_scan(tracker.tracker, time, scan))
     memory = tracker._memory
     memory.book.tracks, memory.unreported, tracker._tracks = {}, {}, set()  # out of date from now
@@ -170,7 +155,5 @@ def take_scan_late(
 
 def flush_reports(tracker: FixedLagTracker) -> Iterator[Report]:
     """Do what `FixedLagTracker.flush` does, with no Stone Soup object for the tracks."""
-    if not _is_own(tracker):
-        yield from (report for step in tracker.flush() for report in latest_reports(*step))
     while tracker._memory.waiting:
         yield from tracker._settle()[1]

@@ -15,19 +15,27 @@ from stonesoup.types.update import GaussianStateUpdate
 from ..._maths.arrays import total
 from ..._maths.counting.terms import CountTerms
 from .. import checks
+from ..filtering.predictors import IntensityPredictor
+from ..filtering.updater import IntensityUpdater
+from .extraction import Extraction, LabelExtraction
 from .track_life import TrackLife
-from .tracker import CPHDTracker, FilterParts, memory_of
+from .tracker import CPHDTracker, memory_of
 
 _MEMORY = 3
 """The scans for which a target that was handed over, but not taken up, is recognised."""
 
 
-class CPHDInitiator(FilterParts, GaussianInitiator):
+class CPHDInitiator(GaussianInitiator):
     """Runs a filter on the detections that another tracker leaves over.
 
     Each confirmed target is handed over once, as a track with one Gaussian update.
     """
 
+    predictor: IntensityPredictor = Property(doc="The predictor.")
+    updater: IntensityUpdater = Property(doc="The updater, which decides the kind of filter.")
+    extraction: Extraction = Property(
+        default_factory=LabelExtraction, doc="How targets are found among the particles."
+    )
     confirm_after: int = Property(
         default=2,
         doc="A target is handed over when this many of its estimates were fed by a detection.",
@@ -94,5 +102,5 @@ def _forget(tracker: CPHDTracker, ids: set[str]) -> None:
             belief=belief, origins=memory.outcome.origins[kept]
         )
         memory.table = memory.table._replace(targets=targets.take((~is_gone).nonzero()[0]))
-        memory.posterior = None
+        memory.posterior = memory.own_posterior = None
         memory.book.drop(ids)

@@ -1,6 +1,5 @@
 """Stone Soup's tracks, which are kept up from what a tracker reports on arrays."""
 
-import gc
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -8,21 +7,6 @@ from stonesoup.types.track import Track
 
 from ..filtering.report import Report
 from .estimates import TargetEstimate, as_states, extend
-
-
-class NoCollections:
-    """Holds the garbage collector back while states are made, of which none is garbage.
-
-    In a crowd it would go through all of the program's objects again and again.
-    """
-
-    def __enter__(self) -> None:
-        self._was_enabled = gc.isenabled()
-        gc.disable()
-
-    def __exit__(self, *error: object) -> None:
-        if self._was_enabled:
-            gc.enable()
 
 
 class TrackBook:
@@ -37,10 +21,9 @@ class TrackBook:
 
     def add(self, report: Report, motion: Any, max_states: int | None = None) -> None:
         """Add each state of a report to its track, which begins if it has to."""
-        with NoCollections():
-            states = as_states(report.estimates, report.time, report.traits)
-            for name, state in zip(report.ids, states, strict=True):
-                self.add_state(name, state, motion, max_states)
+        states = as_states(report.estimates, report.time, report.traits)
+        for name, state in zip(report.ids, states, strict=True):
+            self.add_state(name, state, motion, max_states)
 
     def add_state(self, name: str, state: TargetEstimate, motion: Any, most: int | None) -> None:
         """Add a state to a track, and drop the oldest if there are too many."""

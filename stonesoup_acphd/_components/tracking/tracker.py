@@ -5,66 +5,37 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from stonesoup.base import Base, Property
+from stonesoup.base import Property
+from stonesoup.models.transition.base import TransitionModel
 from stonesoup.reader import DetectionReader
-from stonesoup.types.detection import Detection, MissedDetection
-from stonesoup.types.hypothesis import SingleHypothesis
+from stonesoup.types.detection import Detection
 from stonesoup.types.track import Track
 
-from ..._maths.algebra.gaussian import Kernels
 from .. import checks, models
 from ..evidence.cues import Cues
 from ..filtering.belief import Outcome
 from ..filtering.predictors import (
-    BootstrapPredictor,
     IntensityPredictor,
     check_ndim,
-    forget_prediction,
-    woken,
 )
-from ..filtering.proposals.bootstrap import BootstrapUpdater
 from ..filtering.report import Estimates, Report, up_to_date
-from ..filtering.states import CPHDState, CPHDUpdate, as_update, first_belief, outcome_of, state_of
-from ..filtering.step import filter_step
+from ..filtering.states import CPHDState, as_update, is_view, no_targets, outcome_of
 from ..filtering.updater import IntensityUpdater, cues_of
 from ..hindsight.history import HistoryEntry, history_of
 from ..hindsight.smoother import TrackSmoother, smoothed_reports
 from ..hindsight.stages import Stager
-from ..mixins import generators_of, is_replaced
-from ..sensing.measurements import MeasurementSet, as_objects
-from ..sensing.scans import Scan, as_scan
-from ..sensing.sensors import measurement_models
+from ..mixins import rewound_on_error
+from ..sensing.measurements import AnyScan
+from ..sensing.scans import as_scan
 from .absences import Absences, returned, still_absent
-from .estimates import latest_reports, predicted_states, reports_of
-from .extraction import Extraction, LabelExtraction, extract_from, with_heaviest_traits
+from .estimates import predicted_states
+from .extraction import Extraction, LabelExtraction, estimates_of, with_heaviest_traits
+from .filter import Filter, IntensityFilter
 from .roll import Roll, Vocabulary, note_names, with_names
 from .scan_tracker import ScanTracker
-from .track_book import NoCollections, TrackBook
+from .track_book import TrackBook
 from .track_life import TrackLife
 from .track_table import Advance, TableInputs, TrackTable, advance, numbers_in
-
-_PREDICT, _UPDATE = IntensityPredictor.predict, IntensityUpdater.update
-
-
-class FilterParts(Base):
-    """The properties that make up a filter."""
-
-    predictor: IntensityPredictor = Property(doc="The predictor.")
-    updater: IntensityUpdater = Property(doc="The updater, which decides the kind of filter.")
-    extraction: Extraction = Property(
-        default_factory=LabelExtraction, doc="How targets are found among the particles."
-    )
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        checks.instance("predictor", self.predictor, IntensityPredictor)
-        checks.instance("updater", self.updater, IntensityUpdater)
-        checks.instance("extraction", self.extraction, Extraction)
-        gives_points = isinstance(self.predictor, BootstrapPredictor)
-        if isinstance(self.updater, BootstrapUpdater) and not gives_points:
-            raise TypeError("predictor must be a BootstrapPredictor to go with a bootstrap updater")
-        for model in measurement_models(self.updater):
-            check_ndim(self.predictor, "measurement_model", model.ndim_state)
 
 
 @dataclass
@@ -80,17 +51,26 @@ class TrackerMemory:
     """The states that the tracks got at the last scan."""
     posterior: CPHDState | None = None
     """The outcome as a state, once someone has asked for that."""
+    own_posterior: CPHDState | None = None
+    """The state that a user's own code returned, which may hold more than the outcome."""
     names: Vocabulary = field(default_factory=dict)
     roll: Roll = field(default_factory=Roll)
 
 
-class CPHDTracker(FilterParts, ScanTracker):
-    """Tracks an unknown number of targets with any of this package's filters.
+class CPHDTracker(ScanTracker):
+    """Tracks an unknown number of targets with a predictor and an updater, or your own `Filter`.
 
     A track stays the same object from scan to scan, and its states are `TargetEstimate`. A scan
     that raises an error leaves the tracker as it was.
     """
 
+    predictor: IntensityPredictor = Property(default=None, doc="The predictor.")
+    updater: IntensityUpdater = Property(
+        default=None, doc="The updater, which decides the kind of filter."
+    )
+    extraction: Extraction = Property(
+        default_factory=LabelExtraction, doc="How targets are found among the particles."
+    )
     detector: DetectionReader = Property(default=None, doc="The scans to iterate over.")
     prior: CPHDState = Property(
         default=None, doc="The first state; by default no targets, one time unit before the scans."
@@ -106,29 +86,53 @@ class CPHDTracker(FilterParts, ScanTracker):
         default="",
         doc="The start of each track's id. Set it where the tracks of several trackers are pooled.",
     )
+    filter: Filter = Property(
+        default=None,
+        doc="A filter of your own, in place of the first three. Smoothing, checkpoints and the "
+        "commands for files need a predictor and an updater.",
+    )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        if self.filter is None:
+            IntensityFilter(self.predictor, self.updater, self.extraction).check()
+        elif self.predictor or self.updater or self.keep_history:
+            raise ValueError("filter cannot go with a predictor, an updater or keep_history")
+        checks.instance("filter", self._filter, Filter)
         checks.instance("id_prefix", self.id_prefix, str)
         checks.instance("track_life", self.track_life, TrackLife)
         checks.instance("smoother", self.smoother, TrackSmoother)
         if self.prior is not None:
-            check_ndim(
-                self.predictor, "prior", checks.instance("prior", self.prior, CPHDState).ndim
-            )
+            check_ndim(self._motion, "prior", checks.instance("prior", self.prior, CPHDState).ndim)
         self._memory = TrackerMemory()
 
     @property
     def posterior(self) -> CPHDState:
         """The filter's state after the last scan."""
+        if self._memory.posterior is None:
+            self._memory.posterior = self._latest()
+        return self._memory.posterior if self._memory.outcome else self._latest()
+
+    @property
+    def _filter(self) -> Filter:
+        return self.filter or IntensityFilter(self.predictor, self.updater, self.extraction)
+
+    @property
+    def _motion(self) -> TransitionModel:
+        return (self.filter or self.predictor).transition_model
+
+    @property
+    def _cues(self) -> Cues | None:
+        return self.updater and cues_of(self.updater)
+
+    def _latest(self) -> CPHDState:
+        """Return the posterior as a state that nobody has looked at, which would change it."""
         memory = self._memory
+        if memory.own_posterior is not None:
+            return memory.own_posterior
         if memory.outcome is not None:
-            if memory.posterior is None:
-                memory.posterior = as_update(woken(self.predictor, memory.outcome))
-            return memory.posterior
-        if self.prior is not None:
-            return self.prior
-        return state_of(CPHDState, Kernels.empty(self.predictor.transition_model.ndim_state))
+            return as_update(memory.outcome, self._motion)
+        return no_targets(self._motion.ndim_state) if self.prior is None else self.prior
 
     def update_tracker(
         self, time: datetime, detections: Iterable[Detection]
@@ -144,52 +148,32 @@ class CPHDTracker(FilterParts, ScanTracker):
 
     def smoothed_tracks(self) -> set[Track]:
         """Return the tracks as they are known after the last scan: mended, and then smoothed."""
-        book = TrackBook()
-        reports = [*self._smoothed()]
-        with NoCollections():
-            for report in reports:
-                book.add(report, self.predictor.transition_model)
-        return {*book.tracks.values()}
-
-    def _smoothed(self) -> Iterator[Report]:
         if not self.keep_history:
             raise ValueError("smoothed_tracks needs a tracker with keep_history=True")
-        stager, history = Stager(self.predictor, self.updater), self._memory.history
+        book = TrackBook()
+        for report in self._smoothed(self._memory.history):
+            book.add(report, self._motion)
+        return {*book.tracks.values()}
+
+    def _smoothed(self, history: Iterable[HistoryEntry]) -> Iterator[Report]:
+        stager, roll = Stager(self.predictor, self.updater), Roll()
         reports = smoothed_reports(self.smoother, stager, self.prior, history, self.id_prefix)
-        roll = Roll()
         return (with_names(own, stager.cues, self._memory.names, roll) for own in reports)
 
-    def _step(self, time: datetime, scan: Scan | MeasurementSet) -> tuple[Advance, Report]:
-        """Take one scan on arrays: predict, update, extract, and match the estimates to tracks."""
-        memory, predictor = self._memory, self.predictor
-        cues = cues_of(self.updater)
-        draws = [(own, own.state) for own in generators_of(predictor, self.updater)]
-        try:
-            outcome, posterior = self._filtered(time, scan)
-            estimates = extract_from(
-                self.extraction,
-                outcome,
-                lambda: woken(predictor, outcome),
-                lambda: as_update(woken(predictor, outcome)) if posterior is None else posterior,
+    def _step(self, time: datetime, scan: AnyScan) -> tuple[Advance, Report]:
+        """Take one scan: filter, extract, and match the estimates to the tracks."""
+        memory, cues, own = self._memory, self._cues, self._filter
+        with rewound_on_error(self.predictor, self.updater):
+            posterior = own.step(self._latest(), time, scan)
+            checks.instance("what a filter's step returns", posterior, CPHDState)
+            outcome, own_posterior = (
+                outcome_of(posterior),
+                None if is_view(posterior) else posterior,
             )
-            if cues and cues.size:
-                estimates = with_heaviest_traits(cues, estimates, outcome.belief.kernels)
-            last = memory.outcome.belief.timestamp if memory.outcome else None
-            inputs = TableInputs(
-                checks.elapsed(last or time, time) // models.MICROSECOND,
-                outcome.belief.kernels,
-                outcome.is_reports,
-                self.track_life,
-                predictor.transition_model,
-                cues.plan if cues and cues.size else None,
-            )
-            step = advance(memory.table, estimates, inputs)
+            estimates = estimates_of(own.estimates(posterior), outcome)
+            step = self._matched(time, outcome, estimates, cues)
             entries = history_of(outcome.records, step.estimates) if self.keep_history else []
-        except BaseException:
-            for generator, state in draws:
-                generator.state = state
-            raise
-        memory.outcome, memory.posterior = outcome, posterior
+        memory.outcome, memory.posterior, memory.own_posterior = outcome, None, own_posterior
         memory.table, memory.reported = step.table, step.estimates
         memory.history += entries
         if cues and cues.traits:
@@ -197,23 +181,21 @@ class CPHDTracker(FilterParts, ScanTracker):
         self._note(time)
         return step, self._report(time, step.estimates, cues)
 
-    def _filtered(
-        self, time: datetime, scan: Scan | MeasurementSet
-    ) -> tuple[Outcome, CPHDUpdate | None]:
-        """Predict and update: on arrays, or through the objects that a user's own methods take."""
-        predictor, updater, last = self.predictor, self.updater, self._memory.outcome
-        if is_replaced(predictor.predict, _PREDICT) or is_replaced(updater.update, _UPDATE):
-            try:
-                prediction = predictor.predict(self.posterior, timestamp=time)
-                hypotheses = [SingleHypothesis(prediction, MissedDetection())]
-                posterior = updater.update(hypotheses, scan=as_objects(scan))
-            finally:
-                forget_prediction(predictor)
-            return outcome_of(posterior), posterior
-        belief = (
-            last.belief if last else first_belief(self.prior, predictor.transition_model.ndim_state)
+    def _matched(
+        self, time: datetime, outcome: Outcome, estimates: Estimates, cues: Cues | None
+    ) -> Advance:
+        if cues and cues.size:
+            estimates = with_heaviest_traits(cues, estimates, outcome.belief.kernels)
+        last = self._place[0] if self._place else time
+        inputs = TableInputs(
+            interval=checks.elapsed(last, time) // models.MICROSECOND,
+            kernels=outcome.belief.kernels,
+            is_reports=outcome.is_reports,
+            life=self.track_life,
+            motion=self._motion,
+            plan=cues.plan if cues and cues.size else None,
         )
-        return filter_step(predictor, updater, belief, time, scan), None
+        return advance(self._memory.table, estimates, inputs)
 
     def _ids(self, numbers: Iterable[int]) -> list[str]:
         prefix = self.id_prefix
@@ -234,7 +216,7 @@ class CPHDTracker(FilterParts, ScanTracker):
             book.open(f"{self.id_prefix}{number}", metadata)
         if step.before.absences and (absences := returned(step, report.time)):
             self._fill_in(absences)
-        book.add(report, self.predictor.transition_model, most)
+        book.add(report, self._motion, most)
 
         if hidden := step.hidden():
             left_out = hidden if is_later and not report.adds else set()
@@ -250,7 +232,7 @@ class CPHDTracker(FilterParts, ScanTracker):
 
     def _fill_in(self, absences: Absences) -> None:
         """Give the tracks that are back a predicted state for each scan that left them out."""
-        memory, motion = self._memory, self.predictor.transition_model
+        memory, motion = self._memory, self._motion
         states = predicted_states(up_to_date(motion, absences.lasts), absences.times)
         names = self._ids(absences.lasts.side["numbers"].tolist())
         for name, state in zip(names, states, strict=True):
@@ -259,7 +241,14 @@ class CPHDTracker(FilterParts, ScanTracker):
             )
 
 
-_UPDATE_TRACKER, _SMOOTHED_TRACKS = CPHDTracker.update_tracker, CPHDTracker.smoothed_tracks
+def with_models(tracker: object) -> CPHDTracker:
+    """Refuse all but a tracker whose models are known, through its predictor and its updater."""
+    checked: CPHDTracker = checks.instance("tracker", tracker, CPHDTracker)
+    if checked.filter is not None:
+        raise TypeError(
+            "tracker needs a predictor and an updater for this, not a filter of its own"
+        )
+    return checked
 
 
 def memory_of(tracker: CPHDTracker) -> TrackerMemory:
@@ -267,22 +256,16 @@ def memory_of(tracker: CPHDTracker) -> TrackerMemory:
     return tracker._memory
 
 
-def take_scan(tracker: CPHDTracker, time: datetime, scan: Scan | MeasurementSet) -> list[Report]:
-    """Do what `CPHDTracker.update_tracker` does, on arrays unless it is replaced."""
-    if is_replaced(tracker.update_tracker, _UPDATE_TRACKER):
-        return latest_reports(*tracker.update_tracker(time, as_objects(scan)))
+def take_scan(tracker: CPHDTracker, time: datetime, scan: AnyScan) -> list[Report]:
+    """Do what `CPHDTracker.update_tracker` does, but make no Stone Soup object for the tracks."""
     report = tracker._step(time, scan)[1]
     tracker._memory.book.tracks, tracker._tracks = {}, set()  # which would be out of date
     return [report]
 
 
-def smoothed_run(tracker: CPHDTracker) -> Iterable[Report]:
-    """Do what `CPHDTracker.smoothed_tracks` does, on arrays unless it is replaced."""
-    if is_replaced(tracker.smoothed_tracks, _SMOOTHED_TRACKS):
-        return reports_of(
-            (track.id, state) for track in tracker.smoothed_tracks() for state in track
-        )
-    return tracker._smoothed()
+def smoothed_run(tracker: CPHDTracker, history: Iterable[HistoryEntry]) -> Iterable[Report]:
+    """Do what `CPHDTracker.smoothed_tracks` does, likewise, for a history as it comes."""
+    return tracker._smoothed(history)
 
 
 def latest_history(tracker: CPHDTracker) -> list[HistoryEntry]:
@@ -296,6 +279,6 @@ def catch_up(tracker: CPHDTracker) -> None:
     memory = tracker._memory
     if memory.outcome and memory.reported and not memory.book.tracks:
         time: Any = memory.outcome.belief.timestamp
-        report = tracker._report(time, memory.reported, cues_of(tracker.updater))
-        memory.book.add(report, tracker.predictor.transition_model)
+        report = tracker._report(time, memory.reported, tracker._cues)
+        memory.book.add(report, tracker._motion)
         tracker._tracks = memory.book.those_of(report.ids)

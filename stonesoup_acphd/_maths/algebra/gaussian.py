@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import TINY, Array, Index, Matrix, Stack, Vector, largest, run_ends, sums
-from ..compiling import compiled
+from ..compiling import compiled, compiled_sums
 from .stacks import as_columns, whiten
 
 UNLABELLED = -1
@@ -142,7 +142,7 @@ def log_density(roots: Stack, residuals: Matrix) -> Vector:
     return log_peak(roots) - 0.5 * squared_distance(roots, residuals)
 
 
-@compiled
+@compiled_sums
 def mean_of_groups(
     values: Matrix, weights: Vector, groups: Index, size: int
 ) -> tuple[Matrix, Vector, Vector]:
@@ -165,7 +165,7 @@ def mean_of_groups(
     return means, masses, shares
 
 
-@compiled
+@compiled_sums
 def moments(
     means: Matrix, covars: Stack, weights: Vector, groups: Index, size: int
 ) -> tuple[Matrix, Stack, Vector]:
@@ -177,11 +177,11 @@ def moments(
         own = groups[start]
         for i in range(ndim if own >= 0 else 0):
             for j in range(i + 1):
-                within, between, first, second = 0.0, 0.0, centres[i, own], centres[j, own]
+                spread, first, second = 0.0, centres[i, own], centres[j, own]
                 for n in range(np.uint64(start), np.uint64(end)):  # which cannot be negative
-                    within += shares[n] * covars[i, j, n]
-                    between += shares[n] * (means[i, n] - first) * (means[j, n] - second)
-                spreads[i, j, own] = spreads[j, i, own] = spreads[i, j, own] + within + between
+                    between = (means[i, n] - first) * (means[j, n] - second)
+                    spread += shares[n] * (covars[i, j, n] + between)
+                spreads[i, j, own] = spreads[j, i, own] = spreads[i, j, own] + spread
         start = end
     return centres, spreads, masses
 

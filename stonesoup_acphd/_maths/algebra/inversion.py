@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Mask, Matrix, Stack, wrap
-from ..compiling import compiled
-from .stacks import add_to, cholesky, gram, product, transposed, whiten, widened
+from .stacks import cholesky, gram, product, transposed, whiten, widened
 from .unscented import ArrayModel
 
 _ITERATIONS = 60
@@ -127,19 +126,16 @@ def _implied_linear(ndim: int, matrix: bytes, noise: bytes, covar: bytes) -> Sta
     return _implied(slopes, spread, np.frombuffer(covar).reshape(ndim, ndim))
 
 
-@compiled
 def _implied(slopes: Stack, noise: Stack, covar: Matrix) -> Stack:
     ndim, given = slopes.shape[1:]
     roots = cholesky(gram(slopes), True)
     unit = whiten(roots, slopes)  # orthonormal rows, so that A H is unit' unit
     back = transposed(unit)
     rest = product(back, unit)  # the negative of I - A H, whose sign does not matter
-    for i in range(ndim):
-        for n in range(given):
-            rest[i, i, n] -= 1
+    rest -= np.eye(ndim)[..., None]
     measured = gram(product(back, whiten(roots, widened(cholesky(noise, False), given))))
     unmeasured = product(rest, product(covar.reshape((ndim, ndim, 1)), transposed(rest)))
-    return add_to(measured, unmeasured)
+    return measured + unmeasured
 
 
 def inverse(covar: Array) -> Array:

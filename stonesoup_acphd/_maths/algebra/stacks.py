@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import EPSILON, TINY, Index, Matrix, Stack, Vector
 from ..compiling import compiled
 
-TILE = 256
+TILE = 384
 """The matrices that a long calculation takes at a time, to stay in the processor's cache."""
 
 

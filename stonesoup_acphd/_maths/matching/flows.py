@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..arrays import Index, Vector, filled, members, span
-from ..compiling import borrowing, compiled
+from ..compiling import compiled
 
 _NOTHING = 1e-12
 """Less than this is no flow, but rounding."""
@@ -81,7 +81,7 @@ def transport(
     return flows
 
 
-@borrowing
+@compiled
 def _push(
     rows: Index,
     columns: Index,

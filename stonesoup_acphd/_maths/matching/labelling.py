@@ -113,27 +113,6 @@ def main_labels(groups: Index, labels: Index, masses: Vector, size: int) -> tupl
     return found, found_masses
 
 
-@compiled
-def fed_by_edges(
-    detection: Index, labels: Index, masses: Vector, size: int
-) -> tuple[Vector, Index, Vector]:
-    """Return the mass that some edges give to each detection, and then its `main_labels`."""
-    found, found_masses = main_labels(detection, labels, masses, size)
-    return sums(detection, masses, size), found, found_masses
-
-
-@compiled
-def fed_anew(
-    origins: Index, labels: Index, weights: Vector, fed_labels: Index, fed_masses: Vector
-) -> tuple[Index, Vector]:
-    """Return the `main_labels` of the detections by some kernels, or else the old ones."""
-    found, masses = main_labels(origins, labels, weights, len(fed_labels))
-    for at in range(len(found)):
-        if found[at] == UNLABELLED:
-            found[at], masses[at] = fed_labels[at], fed_masses[at]
-    return found, masses
-
-
 def seen_twice(evidence: Evidence, turns: Vector) -> Index:
     """Find the targets that crossed the start of a turn against the beam, and so were seen twice.
 

@@ -128,7 +128,6 @@ def keep_inside(
     return kernel[:count], detection[:count], likelihood[:count]
 
 
-@compiled
 def gated_chunk(
     means: Matrix,
     slopes: Stack,

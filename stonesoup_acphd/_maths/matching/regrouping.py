@@ -16,7 +16,6 @@ from ..algebra.gaussian import log_peak, moments
 from ..algebra.stacks import cholesky, whiten
 from ..arrays import (
     Index,
-    Mask,
     Matrix,
     Stack,
     Vector,
@@ -57,20 +56,6 @@ class _Hypotheses(NamedTuple):
     absent: Vector  # (l,), the chance that each label does not exist
 
 
-@compiled
-def stakes(edge_detection: Index, masses: Vector, may_start: Mask) -> Vector:
-    """Return the masses of the edges, but none of a detection that is too weak to start a target.
-
-    Such a one is mostly shared by ghosts, and who is who among those does not matter. An empty
-    ``may_start`` stands for all.
-    """
-    masses = masses.copy()
-    for edge in range(len(masses) if len(may_start) else 0):
-        masses[edge] *= may_start[edge_detection[edge]]
-    return masses
-
-
-@compiled
 def is_contested(edge_detection: Index, masses: Vector) -> bool:
     """Tell whether any detection is contested. The edges are sorted by their detections."""
     return _rivals(edge_detection, masses, 5 * _SLIGHT).size > 0
@@ -92,7 +77,6 @@ def _rivals(edge_detection: Index, masses: Vector, least: float) -> Index:
     return rivals[:count]
 
 
-@compiled
 def regroup(
     means: Matrix,
     covars: Stack,
@@ -112,14 +96,11 @@ def regroup(
     for is_sparse in False, True:
         least_label, least = (PRESENT, _SLIGHT) if is_sparse else (10 * _NEGLIGIBLE, _NEGLIGIBLE)
         rivals = _rivals(edge_detection, edge_masses, 5 * least)
-        for at, edge in enumerate(rivals):
-            rivals[at] = edge_labels[edge]
-        rivals, count = group(rivals)[0], 0
-        for at, mass in enumerate(sums(positions(rivals, labels), weights, len(rivals))):
-            rivals[count] = rivals[at]
-            count += mass > least_label
-        slots = positions(rivals[:count], labels)
-        member, hypotheses = _hypotheses(slots, origins, weights, count, least)
+        rivals = np.unique(edge_labels[rivals])
+        rivals = rivals[sums(positions(rivals, labels), weights, len(rivals)) > least_label]
+        slots = positions(rivals, labels)
+        member, *found = _hypotheses(slots, origins, weights, len(rivals), least)
+        hypotheses = _Hypotheses(*found)
         centre, existence = _centres(hypotheses)
         choice, target = _choices(hypotheses, centre, is_sparse)
         if len(choice):
@@ -133,8 +114,8 @@ def regroup(
 @compiled
 def _hypotheses(
     slots: Index, origins: Index, weights: Vector, count: int, least: float
-) -> tuple[Index, _Hypotheses]:
-    """Return each kernel's hypothesis, or -1 if it stays where it is, and the hypotheses."""
+) -> tuple[Index, Index, Index, Vector, Vector]:
+    """Return each kernel's hypothesis, or -1 if it stays where it is, and the `_Hypotheses`."""
     outcomes, index = group(origins)
     member, owner, origin = pair_up(slots, index)
     masses, absent = sums(member, weights, len(owner)), sums(slots, weights, count)
@@ -148,7 +129,7 @@ def _hypotheses(
         member[at] = numbers[member[at]] if member[at] >= 0 else -1
     for own in range(count):
         absent[own] = max(1 - absent[own], 0.0)
-    return member, _Hypotheses(owner[:free], origin[:free], masses[:free], absent)
+    return member, owner[:free], origin[:free], masses[:free], absent
 
 
 @compiled
@@ -272,20 +253,12 @@ def _costs(
     return costs
 
 
-@compiled
 def _flows(hypotheses: _Hypotheses, choice: Index, target: Index, costs: Vector) -> Vector:
     """Deal the hypotheses out so that each label keeps its total, its absence included."""
     owner, _, weights, absent = hypotheses
-    supplies, capacities = np.empty(len(owner) + len(absent)), sums(owner, weights, len(absent))
-    for own in range(len(owner)):
-        supplies[own] = weights[own]
-    for label in range(len(absent)):
-        supplies[len(owner) + label] = absent[label]
-        capacities[label] += absent[label]
+    supplies, capacities = np.append(weights, absent), sums(owner, weights, len(absent)) + absent
     flows = transport(choice, target, costs, supplies, capacities)
-    for at in range(len(flows)):
-        flows[at] *= flows[at] > 1e-7
-    return flows
+    return flows * (flows > 1e-7)
 
 
 @compiled

@@ -44,25 +44,6 @@ class Shares(NamedTuple):
 
 
 @compiled
-def backgrounds(
-    clutter: Vector, firsts: Vector, strengths: Vector
-) -> tuple[Vector, Vector, float, float, float]:
-    """Divide the clutter by the likelihood ratios, if there are ``strengths``, and add the firsts.
-
-    Returns both results; the least sum before that, and after; and the total of the strengths.
-    """
-    false, unexplained = clutter.copy(), np.empty(len(clutter))
-    before = after = math.inf
-    for at in range(len(clutter)):
-        before = min(before, clutter[at] + firsts[at])
-        if len(strengths):
-            false[at] *= math.exp(-strengths[at])
-        unexplained[at] = false[at] + firsts[at]
-        after = min(after, unexplained[at])
-    return false, unexplained, before, after, total(strengths)
-
-
-@compiled
 def summed(
     labels: Index,
     weights: Vector,

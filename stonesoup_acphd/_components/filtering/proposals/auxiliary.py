@@ -1,6 +1,5 @@
 """The unscented auxiliary updaters: steps 2 to 8 of the filter, the paper's Fig. 3."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,13 +18,10 @@ from ...._maths.proposal import (
 )
 from ...._maths.sampling import Draw, balanced_draw
 from ... import checks, models
-from ...evidence.cues import Cue, evidence_property
 from ...mixins import Unscented
 from ...sensing.probabilities import at_points
-from ..common_step import CommonStep, common_step_property
 from ..gate import GatedGroup, gate_scan, picks_by_group
 from ..proposal import AssociationGraph, Posterior, UpdateInputs
-from ..updater import pair_limit
 from ..weightings import BernoulliWeighting, CardinalisedWeighting, PoissonWeighting
 from .particles import ParticleUpdater
 
@@ -63,9 +59,6 @@ class UnscentedAuxiliaryUpdater(Unscented, ParticleUpdater):
     bound_correction: bool = Property(
         default=True, doc="Whether to bound the importance correction, which the paper does not."
     )
-    max_pairs: int = pair_limit()
-    common_step: CommonStep = common_step_property()
-    evidence: Sequence[Cue] = evidence_property()
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)

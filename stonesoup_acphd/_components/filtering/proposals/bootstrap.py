@@ -1,6 +1,5 @@
 """The bootstrap updaters, the paper's baselines: weigh the particles as they lie, and resample."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,9 @@ from ...._maths.arrays import Array, Index, ratio, sums
 from ...._maths.matching.potentials import Pairs, gated_likelihoods
 from ...._maths.sampling import Draw, balanced_draw, draw_points, regularisation_covars
 from ... import models
-from ...evidence.cues import Cue, evidence_property
 from ...sensing.measurements import ModelGroup
-from ..common_step import CommonStep, common_step_property
 from ..gate import gate_group, with_scaled_noise
 from ..proposal import AssociationGraph, Posterior, UpdateInputs
-from ..updater import pair_limit
 from ..weightings import CardinalisedWeighting, PoissonWeighting
 from .particles import ParticleUpdater
 
@@ -31,9 +27,6 @@ class BootstrapUpdater(ParticleUpdater):
         doc="Whether to jitter the particles after resampling, and to favour weak targets in it. "
         "Without this they collapse wherever the process noise is small.",
     )
-    max_pairs: int = pair_limit()
-    common_step: CommonStep = common_step_property()
-    evidence: Sequence[Cue] = evidence_property()
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)

@@ -1,6 +1,5 @@
 """The Gaussian-mixture updaters: keep each gated pair's Kalman posterior, then prune and merge."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,12 +20,10 @@ from ...._maths.reduction import (
     most_of_a_label,
 )
 from ... import checks, models
-from ...evidence.cues import Cue, evidence_property
 from ...mixins import Unscented
-from ..common_step import CommonStep, common_step_property
 from ..gate import conditioned, gate_scan
 from ..proposal import AssociationGraph, Posterior, UpdateInputs
-from ..updater import IntensityUpdater, pair_limit
+from ..updater import IntensityUpdater
 from ..weightings import BernoulliWeighting, CardinalisedWeighting, PoissonWeighting
 
 
@@ -39,14 +36,11 @@ class GaussianMixtureUpdater(Unscented, IntensityUpdater):
         doc="Two kernels of one label and one detection are merged if the lighter one's share, "
         "times their squared distance in standard deviations, is below this; 0 merges none.",
     )
-    max_pairs: int = pair_limit()
     override_noise: bool = Property(
         default=False,
         doc="Whether the noise of its own models also holds for detections that carry a model, "
         "which then gives only the sensor's pose.",
     )
-    common_step: CommonStep = common_step_property()
-    evidence: Sequence[Cue] = evidence_property()
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)

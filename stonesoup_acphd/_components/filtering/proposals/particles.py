@@ -2,25 +2,19 @@
 
 from typing import Any
 
-from stonesoup.base import Base, Property
-from stonesoup.updater import Updater
+from stonesoup.base import Property
 
 from ...._maths.matching.weighting import Shares
 from ...mixins import Seeded
-from ..updater import IntensityUpdater, SensingUpdater
+from ..updater import IntensityUpdater
 
 
-class _PerTarget(Base):
-    """A property that stands apart to keep its place among the arguments."""
+class ParticleUpdater(Seeded, IntensityUpdater):
+    """Base class of the updaters that draw."""
 
     particles_per_target: int = Property(
-        default=None,
-        doc="If set, a scan draws this many particles for each expected target.",
+        default=None, doc="If set, a scan draws this many particles for each expected target."
     )
-
-
-class ParticleUpdater(IntensityUpdater, _PerTarget, SensingUpdater, Seeded, Updater):
-    """Base class of the updaters that draw. Its bases give the properties in their order."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
