@@ -6,11 +6,11 @@ import sys
 def main() -> int:
     """Load the libraries, and run the command."""
     try:
-        from ._apps import cli
+        from ._cli import main as command_line
     except KeyboardInterrupt:
         print("stonesoup-acphd: interrupted: stopped", file=sys.stderr)
         return 130
-    return cli.main()
+    return command_line.main()
 
 
 if __name__ == "__main__":

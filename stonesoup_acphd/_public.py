@@ -1,62 +1,55 @@
 """The public names."""
 
-from ._apps.checkpoints.archive import load_checkpoint, save_checkpoint
-from ._apps.commands.setup import load_tracker
-from ._apps.experiments.peers import GMPHDPeer, JPDAPeer, SMCPHDPeer
-from ._apps.experiments.runner import run_experiment
-from ._apps.experiments.scenarios import (
+from ._commands.learned import LearnedTracker, fit_tracker
+from ._commands.setup import load_tracker
+from ._commands.table_calls import link_table, track_table
+from ._evaluation.config_check import check_tracker
+from ._evaluation.to_table import to_table
+from ._experiments.peers import GMPHDPeer, JPDAPeer, SMCPHDPeer
+from ._experiments.runner import run_experiment
+from ._experiments.scenarios import (
     CrowdScenario,
     RecordedScenario,
     ScriptedScenario,
     SimulatedScenario,
 )
-from ._apps.learned import LearnedTracker, fit_tracker
-from ._apps.table_calls import link_table, track_table
-from ._apps.track_objects import to_table
-from ._components.evidence.extent import Extent
-from ._components.evidence.strengths import RayleighAmplitude, Strength, StrengthCurve
-from ._components.evidence.traits import BoxSize, ClassTrait, Identity, NumericTrait
-from ._components.filtering.birth import Birth, GaussianBirth, MeasurementBirth, UniformBirth
-from ._components.filtering.cardinality import CardinalityDistribution
-from ._components.filtering.common_step import CommonStep
-from ._components.filtering.predictors import BootstrapPredictor, UnscentedAuxiliaryPredictor
-from ._components.filtering.proposals.auxiliary import (
+from ._extended.extent import Extent
+from ._filters.auxiliary import (
     UnscentedAuxiliaryCPHDUpdater,
     UnscentedAuxiliaryPHDUpdater,
     UnscentedAuxiliaryPMBUpdater,
 )
-from ._components.filtering.proposals.bootstrap import BootstrapCPHDUpdater, BootstrapPHDUpdater
-from ._components.filtering.proposals.mixture import (
+from ._filters.birth import Birth, GaussianBirth, MeasurementBirth, UniformBirth
+from ._filters.bootstrap import BootstrapCPHDUpdater, BootstrapPHDUpdater
+from ._filters.cardinality import CardinalityDistribution
+from ._filters.common_step import CommonStep
+from ._filters.mixture import (
     GaussianMixtureCPHDUpdater,
     GaussianMixturePHDUpdater,
     GaussianMixturePMBUpdater,
 )
-from ._components.filtering.states import CPHDPrediction, CPHDState, CPHDUpdate
-from ._components.hindsight.smoother import TrackSmoother
-from ._components.learning.checkup import check_tracker
-from ._components.models.damped import DampedVelocity, Jump
-from ._components.models.switching import SwitchingTransitionModel
-from ._components.models.turn import DiscreteNoiseConstantTurn
-from ._components.sensing.clutter import ClutterDensity, FunctionClutter, UniformClutter
-from ._components.sensing.learned_clutter import ClutterMap, LearnedRateClutter
-from ._components.sensing.probabilities import DetectionRate, FieldOfView, StateProbability
-from ._components.sensing.scans import Scan
-from ._components.sensing.sensors import SensorModel
-from ._components.sensing.static_map import StaticClutterMap
-from ._components.tracking.estimates import TargetEstimate
-from ._components.tracking.extraction import (
-    DetectionExtraction,
-    Extraction,
-    KMeansExtraction,
-    LabelExtraction,
-)
-from ._components.tracking.filter import Filter
-from ._components.tracking.fixed_lag import FixedLagTracker
-from ._components.tracking.initiator import CPHDInitiator
-from ._components.tracking.track_life import TrackLife
-from ._components.tracking.tracker import CPHDTracker
+from ._filters.predictors import BootstrapPredictor, UnscentedAuxiliaryPredictor
+from ._filters.states import CPHDPrediction, CPHDState, CPHDUpdate
+from ._io.checkpoints import load_checkpoint, save_checkpoint
 from ._io.detections import CSVScanReader
 from ._io.truth import CSVTruthReader
+from ._models.clutter import ClutterDensity, FunctionClutter, StaticClutterMap, UniformClutter
+from ._models.learned_clutter import ClutterMap, LearnedRateClutter
+from ._models.probabilities import DetectionRate, FieldOfView, StateProbability
+from ._models.scans import Scan
+from ._models.sensors import SensorModel
+from ._models.strengths import RayleighAmplitude, Strength, StrengthCurve
+from ._models.switching import SwitchingTransitionModel
+from ._models.traits import BoxSize, ClassTrait, Identity, NumericTrait
+from ._models.transitions import DampedVelocity, DiscreteNoiseConstantTurn, Jump
+from ._smoothing.smoother import TrackSmoother
+from ._tracking.extraction import DetectionExtraction, Extraction, KMeansExtraction, LabelExtraction
+from ._tracking.filter import Filter
+from ._tracking.fixed_lag import FixedLagTracker
+from ._tracking.initiator import CPHDInitiator
+from ._tracking.states import TargetEstimate
+from ._tracking.table import TrackLife
+from ._tracking.tracker import CPHDTracker
 
 __all__ = [
     "Birth",

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from stonesoup_acphd import _maths
+import stonesoup_acphd
 from stonesoup_acphd._maths.compiling import _Compiled
 
 settings.register_profile(
@@ -42,7 +42,8 @@ def pytest_configure():
 def pytest_sessionstart(session):
     """Compile everything once, before any workers start, so that no test sees the notice."""
     if not hasattr(session.config, "workerinput"):
-        modules = [own for name, own in sys.modules.items() if name.startswith(_maths.__name__)]
+        assert stonesoup_acphd.__all__  # which imports them
+        modules = [own for name, own in sys.modules.items() if name.startswith("stonesoup_acphd.")]
         for value in [value for module in modules for value in vars(module).values()]:
             if isinstance(value, _Compiled):
                 value.build()

@@ -7,7 +7,7 @@
 import inspect
 
 import stonesoup_acphd as ac
-from stonesoup_acphd._apps.cli import parser
+from stonesoup_acphd._cli.main import parser
 
 
 def arguments(function):

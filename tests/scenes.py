@@ -8,8 +8,8 @@ from scipy.optimize import linear_sum_assignment
 from stonesoup.types.angle import Bearing
 
 import stonesoup_acphd as ac
-from stonesoup_acphd._apps.frames import Frame
-from stonesoup_acphd._apps.metrics import Metrics
+from stonesoup_acphd._evaluation.frames import Frame
+from stonesoup_acphd._evaluation.metrics import Metrics
 
 from . import helpers as h
 

@@ -8,7 +8,7 @@ import shutil
 import pytest
 
 import stonesoup_acphd as ac
-from stonesoup_acphd._apps.cli import main, parser
+from stonesoup_acphd._cli.main import main, parser
 
 from .helpers import ROOT
 

@@ -9,10 +9,10 @@ import pytest
 from stonesoup.serialise import YAML
 
 import stonesoup_acphd as ac
-from stonesoup_acphd._apps.cli import main
-from stonesoup_acphd._apps.experiments.plan import Plan
-from stonesoup_acphd._apps.experiments.summary import summarise
-from stonesoup_acphd._apps.experiments.trial import run_trial
+from stonesoup_acphd._cli.main import main
+from stonesoup_acphd._experiments.plan import Plan
+from stonesoup_acphd._experiments.summary import summarise
+from stonesoup_acphd._experiments.trial import run_trial
 from stonesoup_acphd._io.config import Config, Limits
 
 from .helpers import ROOT

@@ -8,7 +8,10 @@ from .helpers import ROOT
 
 PACKAGE = ROOT / "stonesoup_acphd"
 TREES = {path: ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")}
-ROOMS = ["models", "sensing", "evidence", "filtering", "hindsight", "tracking", "learning"]
+LAYERS = [
+    *("_maths", "_models", "_extended", "_filters", "_smoothing", "_tracking", "_learning"),
+    *("_io", "_evaluation", "_commands", "_experiments", "_cli"),
+]
 NOT_OURS = {"_replace", "_asdict", "_make", "_fields", "_exit"}
 """Those of named tuples, and one of the os module."""
 
@@ -18,23 +21,20 @@ def nodes(folder, kind):
     return [node for tree in trees for node in ast.walk(tree) if isinstance(node, kind)]
 
 
-@pytest.mark.parametrize(
-    ("folder", "forbidden"),
-    [
-        ("_maths", {"stonesoup", "_components", "_io", "_apps"}),
-        ("_components", {"_io", "_apps", "matplotlib"}),
-        ("_io", {"_apps", "matplotlib"}),
-        *((f"_components/{room}", {*ROOMS[k + 1 :], "serialise"}) for k, room in enumerate(ROOMS)),
-    ],
-)
-def test_imports_point_one_way(folder, forbidden):
+def test_the_layers_are_all_the_folders():
+    assert {str(path.parent.relative_to(PACKAGE)) for path in TREES} == {".", *LAYERS}
+
+
+@pytest.mark.parametrize("folder", LAYERS)
+def test_imports_point_one_way(folder):
+    forbidden = {*LAYERS[LAYERS.index(folder) + 1 :], *["stonesoup"] * (folder == "_maths")}
     imported = set()
     for node in nodes(folder, ast.Import | ast.ImportFrom):
         module = getattr(node, "module", None)
         names = [module] if module else [alias.name for alias in node.names]
         for name in names:
             imported.update(name.split(".")[: None if getattr(node, "level", 0) else 1])
-    assert "numpy" in imported
+    assert imported
     assert not imported & forbidden
 
 

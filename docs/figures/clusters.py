@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 import stonesoup_acphd as acphd
-from stonesoup_acphd._components.mixins import changed
+from stonesoup_acphd._models.mixins import changed
 from tests import clustered
 from tests.evident import linked_idf1
 

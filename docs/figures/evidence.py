@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 
 import stonesoup_acphd as acphd
-from stonesoup_acphd._components.mixins import changed
-from stonesoup_acphd._components.tracking.tracker import take_scan
 from stonesoup_acphd._io.output import write_text
 from stonesoup_acphd._io.scan_file import ScanFile
+from stonesoup_acphd._models.mixins import changed
+from stonesoup_acphd._tracking.tracker import take_scan
 from tests import evident
 
 from .markdown import Blocks, mean_of, table

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from stonesoup_acphd._maths.fitting.links import plain_links
+from stonesoup_acphd._learning.links import plain_links
 from tests.scenes import share_on_own_track
 
 from .work import command

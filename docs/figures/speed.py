@@ -20,7 +20,7 @@ from .work import EXAMPLES, LackingError, Work, command
 
 _SIZES = (100_000, 1_000_000)
 _PEAK = (
-    "import resource, sys; from stonesoup_acphd._apps.cli import main; assert not main(); "
+    "import resource, sys; from stonesoup_acphd._cli.main import main; assert not main(); "
     "peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss; "
     "print(peak / (1e6 if sys.platform == 'darwin' else 1e3))"
 )

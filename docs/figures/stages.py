@@ -7,12 +7,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from stonesoup_acphd import load_tracker
-from stonesoup_acphd._components.tracking.tracker import memory_of, smoothed_run, take_scan
 from stonesoup_acphd._io.formats import open_source
 from stonesoup_acphd._io.links import LinkedIds, Links, write_linked
 from stonesoup_acphd._io.scan_file import ScanFile
 from stonesoup_acphd._io.track_text import TrackWriter
 from stonesoup_acphd._io.tracks import TrackLayout
+from stonesoup_acphd._tracking.tracker import memory_of, smoothed_run, take_scan
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from threadpoolctl import threadpool_limits
 
 from stonesoup_acphd import run_experiment
-from stonesoup_acphd._apps import cli
+from stonesoup_acphd._cli import main as cli
 from stonesoup_acphd._io.output import write_text
 
 from .markdown import with_error

@@ -4,14 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
-from .settings import (
-    BOX_PARTS,
-    CLOCKS,
-    GEOGRAPHIC,
-    OWN_LENGTHS,
-    FileFormat,
-    column_kinds,
-)
+from .settings import BOX_PARTS, CLOCKS, GEOGRAPHIC, OWN_LENGTHS, FileFormat, column_kinds
 from .units import stated_unit, unit_named, words_of
 
 _ALIASES = {

@@ -18,7 +18,8 @@ from stonesoup.serialise import YAML
 from stonesoup.types import array
 from stonesoup.types.numeric import Probability
 
-from .._components import checks, serialise
+from .._models import checks
+from . import serialise
 from .errors import InputError
 from .imports import find_class, find_function
 from .streams import encoding_of

@@ -15,7 +15,7 @@ from ruamel.yaml.tag import Tag
 from stonesoup.base import Base
 from stonesoup.types.array import Matrix
 
-from .._components import serialise
+from . import serialise
 
 Remarks = Callable[[str, tuple[Any, ...]], str | None]
 """Gives the comment on a key, from the components that it lies in."""

@@ -9,10 +9,10 @@ from stonesoup.buffered_generator import BufferedGenerator
 from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.reader import DetectionReader
 
-from .._components import checks
-from .._components.sensing.clutter import ClutterDensity
-from .._components.sensing.scans import Scan
-from .._components.sensing.sensors import SensorModel
+from .._models import checks
+from .._models.clutter import ClutterDensity
+from .._models.scans import Scan
+from .._models.sensors import SensorModel
 from .readings import CARTESIAN, PLACE, POLAR, SITE, VELOCITY
 from .scan_file import ScanFile
 from .scans import periods_of

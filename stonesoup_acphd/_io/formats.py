@@ -9,10 +9,9 @@ import polars as pl
 from .._maths.arrays import Array
 from .data_frames import FrameTable, UserTable
 from .errors import InputError, TableName
-from .memory_source import MemorySource
 from .output import whole_file
 from .settings import FileFormat
-from .source import Source
+from .source import MemorySource, Source
 from .streams import Input
 from .text_source import TextSource
 from .workbooks import openpyxl_for, workbook_source, write_workbook

@@ -11,7 +11,8 @@ from typing import Any
 from stonesoup.base import Base
 from stonesoup.writer import Writer
 
-from .._components import checks, serialise
+from .._models import checks
+from . import serialise
 from .errors import setting
 
 

@@ -11,17 +11,16 @@ from typing import IO, Any
 
 import polars as pl
 
-from .._components.filtering.report import Report
-from .._components.sensing.clusters import cells_within
-from .cell_types import from_text, id_column
+from .._filters.estimates import Report
+from .._models.clusters import cells_within
 from .data_frames import ID, ArrayTable, UserTable, distinct_titles, linked_titles
 from .errors import InputError, setting
-from .memory_source import MemorySource
 from .output import as_text
 from .scans import LINE
-from .source import CHUNK, Source, text_of
+from .source import CHUNK, MemorySource, Source, text_of
 from .table import Table
 from .text_source import Record, TextSource
+from .track_columns import from_text, id_column
 from .tracks import Block, TrackLayout, TrackRows
 
 

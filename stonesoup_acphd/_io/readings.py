@@ -7,18 +7,40 @@ from typing import Any, NamedTuple
 import numpy as np
 from stonesoup.types.angle import Bearing, Elevation
 
-from .._components import checks, models
-from .._components.mixins import changed
 from .._maths.arrays import Array, Index, join
-from .boxes import box_columns, centre_boxes
+from .._models import checks, models
+from .._models.mixins import changed
 from .clock import NO_TIME
 from .columns import looks_geographic
 from .errors import InputError, columns_advice, setting, switch
 from .geography import Geography
-from .settings import ANGLES, GEOGRAPHIC
+from .settings import ANGLES, BOX_PARTS, GEOGRAPHIC
 from .source import Source, text_of
 from .table import Columns, Table
 from .units import FACTORS
+
+_CORNER, _SIZE, _FAR_CORNER = BOX_PARTS[:2], BOX_PARTS[2:4], BOX_PARTS[4:]
+
+
+def box_columns(found: Collection[str]) -> tuple[str, ...]:
+    """Return the four standard columns that a box needs, if any of them was found."""
+    if not {*BOX_PARTS} & {*found}:
+        return ()
+    return _CORNER + (_FAR_CORNER if {*_FAR_CORNER} & {*found} else _SIZE)
+
+
+def centre_boxes(rows: Columns, names: tuple[str, ...]) -> None:
+    """Give some rows the x and y of their boxes, and put the boxes among their further cells."""
+    boxes = rows.all_or_none(names)
+    if names[2:] == _FAR_CORNER:
+        boxes[2:] -= boxes[:2]
+    rows.refuse(
+        (boxes[2] < 0) | (boxes[3] < 0),
+        lambda at: f"the box has a negative size, {boxes[2, at]:g} by {boxes[3, at]:g}",
+    )
+    rows.numbers.update(zip("xy", np.add(boxes[:2], boxes[2:] / 2), strict=True))
+    rows.extras.update(zip(_CORNER + _SIZE, boxes, strict=True))
+
 
 POLAR = ("elevation", "bearing", "range", "range_rate")
 AS_METRES = dict(zip(GEOGRAPHIC, "yxz", strict=True))

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._components import checks, models
-from .._components.sensing.measurements import MeasurementSet
-from .._components.sensing.rows import Rows
-from .._components.sensing.scans import Scan
 from .._maths.arrays import Array, Index
+from .._models import checks, models
+from .._models.measurement_set import MeasurementSet
+from .._models.rows import Rows
+from .._models.scans import Scan
 from .batching import Batch, Batcher, OutOfOrderError, gathered, pieces_of
 from .errors import InputError, setting
 from .readings import POLAR, Layout, Pose, Readings, ReadingsFile, as_polar, polar_offsets

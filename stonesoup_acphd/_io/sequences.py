@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from itertools import accumulate
 
-from .._components.evidence.cells import named
 from .._maths.arrays import Array
+from .._models.cells import named
 from .columns import position_of, title_in
 from .errors import setting
 from .readings import Readings

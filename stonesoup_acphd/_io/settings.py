@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 
 from stonesoup.base import Base, Property
 
-from .._components import checks
-from .._components.serialise import FORMAT_VERSION
+from .._models import checks
+from .serialise import FORMAT_VERSION
 from .times import MICROSECONDS, zone_of
 
 LENGTHS = {"metres": 1.0, "kilometres": 1000.0, "nautical-miles": 1852.0, "feet": 0.3048}

@@ -10,8 +10,8 @@ from typing import IO, Any
 import numpy as np
 import polars as pl
 
-from .._components.evidence.cells import numbers_of
 from .._maths.arrays import Array
+from .._models.cells import numbers_of
 from .data_frames import ID
 from .output import as_text
 from .source import text_of

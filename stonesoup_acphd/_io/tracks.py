@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._components import checks
-from .._components.evidence.traits import as_values
-from .._components.filtering.report import Report
-from .._components.sensing.rows import column_of
-from .._maths.algebra.gaussian import Kernels
+from .._filters.estimates import Report
 from .._maths.arrays import Array
+from .._maths.gaussian import Kernels
+from .._models import checks
+from .._models.rows import column_of
+from .._models.traits import as_values
 from .data_frames import free_title
 from .scale import Scale
 from .settings import BOX_PARTS

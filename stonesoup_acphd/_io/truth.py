@@ -9,7 +9,7 @@ from stonesoup.buffered_generator import BufferedGenerator
 from stonesoup.reader import GroundTruthReader
 from stonesoup.types.groundtruth import GroundTruthPath, GroundTruthState
 
-from .._components.mixins import changed
+from .._models.mixins import changed
 from .errors import InputError, setting
 from .formats import open_source
 from .geography import Geography

@@ -13,9 +13,8 @@ from typing import IO, Any
 from .data_frames import ArrayTable, distinct_titles, objects
 from .errors import InputError, setting
 from .header import HEAD_LINES, Header, Row, find_header
-from .memory_source import MemorySource
 from .settings import FileFormat
-from .source import text_of
+from .source import MemorySource, text_of
 
 _MOST_ROWS, _MOST_CHARACTERS, _MOST_DIGITS = 2**20 - 1, 2**15 - 1, 15
 """What Excel holds: below a header, in a cell, and of a number."""

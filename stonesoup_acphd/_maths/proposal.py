@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .algebra.gaussian import squared_distance
-from .algebra.stacks import (
+from .arrays import Index, Matrix, Stack, Vector, filled, sums, wrapped
+from .compiling import compiled
+from .gaussian import squared_distance
+from .linalg import (
     TILE,
     apply,
     as_columns,
@@ -18,10 +20,8 @@ from .algebra.stacks import (
     transposed,
     whiten,
 )
-from .algebra.unscented import ArrayModel, Linearisation, spread_of
-from .arrays import Index, Matrix, Stack, Vector, filled, sums, wrapped
-from .compiling import compiled
 from .sampling import with_opposites
+from .unscented import ArrayModel, Linearisation, spread_of
 
 _LOG_MOST = 100.0
 """The log of the largest correction, so that their sums stay finite."""

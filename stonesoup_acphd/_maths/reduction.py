@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .algebra.gaussian import UNLABELLED, Kernels, moments
 from .arrays import Index, Matrix, Stack, Vector, filled, group, members, order_of, pair_up, span
 from .compiling import compiled
+from .gaussian import UNLABELLED, Kernels, moments
 
 PAIRS_IN_A_KERNEL = 16
 """An updated kernel takes about as much memory as this many pairs."""

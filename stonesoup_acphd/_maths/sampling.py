@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .algebra.gaussian import Kernels, merge
-from .algebra.stacks import apply, cholesky
 from .arrays import TINY, Array, Index, Matrix, Vector, filled, members, sums, total
 from .compiling import compiled
+from .gaussian import Kernels, merge
+from .linalg import apply, cholesky
 
 
 def systematic(weights: Array, count: int, rng: np.random.Generator) -> Index:

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .algebra.gaussian import Kernels, log_density, log_peak, moments, squared_distance
-from .algebra.interacting import mixed, weighed
-from .algebra.inversion import tangents
-from .algebra.stacks import (
+from .arrays import Array, Index, Matrix, Stack, Stacks, Vector, wrap
+from .compiling import compiled
+from .gaussian import Kernels, log_density, log_peak, moments, squared_distance
+from .inversion import tangents
+from .linalg import (
     TILE,
     apply,
     cholesky,
@@ -26,10 +27,9 @@ from .algebra.stacks import (
     whiten,
     widened,
 )
-from .algebra.unscented import ArrayModel, Scaling, linearise, propagate, propagate_linear
-from .arrays import Array, Index, Matrix, Stack, Stacks, Vector, wrap
-from .compiling import compiled
+from .markov import mixed, weighed
 from .proposal import condition
+from .unscented import ArrayModel, Scaling, linearise, propagate, propagate_linear
 
 _Part = TypeVar("_Part")
 _WORTH_A_THREAD = 2000

@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .algebra.gaussian import UNLABELLED
 from .arrays import Index, Mask, Matrix, Vector, filled, largest
 from .compiling import compiled
+from .gaussian import UNLABELLED
 
 NUMBER, CLASS, REALITY, TALLY = range(4)
 SLOTS = 3

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from stonesoup_acphd._apps.cli import main
+from stonesoup_acphd._cli.main import main
 
 from ..helpers import ROOT
 

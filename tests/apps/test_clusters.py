@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import stonesoup_acphd as ac
-from stonesoup_acphd._apps.frames import Frame
-from stonesoup_acphd._apps.plots import outlines_of
-from stonesoup_acphd._components.learning.parts.extent_choice import chosen_extent
-from stonesoup_acphd._components.learning.recording import Recording
+from stonesoup_acphd._evaluation.frames import Frame
+from stonesoup_acphd._evaluation.plots import outlines_of
+from stonesoup_acphd._learning.extent import chosen_extent
+from stonesoup_acphd._learning.recording import Recording
 
 from .. import clustered
 from ..evident import linked_idf1, walkers

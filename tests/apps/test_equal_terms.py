@@ -9,8 +9,8 @@ from stonesoup.plotter import Plotter
 from stonesoup.types.detection import Detection
 
 import stonesoup_acphd as ac
-from stonesoup_acphd._apps.experiments.differences import difference_of, differences
-from stonesoup_acphd._apps.experiments.plan import Case
+from stonesoup_acphd._experiments.plan import Case
+from stonesoup_acphd._experiments.summary import difference_of, differences
 
 from .. import helpers as h
 

@@ -12,7 +12,7 @@ from stonesoup.types.hypothesis import SingleHypothesis
 from stonesoup.types.multihypothesis import MultipleHypothesis
 
 import stonesoup_acphd as ac
-from stonesoup_acphd._components.sensing.scans import timed_scans
+from stonesoup_acphd._models.scans import timed_scans
 
 from .. import helpers as h
 

@@ -12,10 +12,10 @@ import weakref
 import pyarrow.parquet as pq
 import pytest
 
-from stonesoup_acphd._apps.commands import link as module
-from stonesoup_acphd._apps.commands.flags import SETTINGS
-from stonesoup_acphd._apps.commands.run import Run
-from stonesoup_acphd._components.tracking.tracker import latest_history
+from stonesoup_acphd._commands import link as module
+from stonesoup_acphd._commands.flags import SETTINGS
+from stonesoup_acphd._commands.run import Run
+from stonesoup_acphd._tracking.tracker import latest_history
 
 from .spots import CONFIG, assert_links, spots, text_of
 
@@ -250,9 +250,9 @@ def test_memory_does_not_grow_with_the_scans_that_are_smoothed(link, monkeypatch
         held.append(sum(own() is not None for own in scans))
 
     monkeypatch.setattr(Run, "_take", noting)
-    monkeypatch.setattr("stonesoup_acphd._components.learning.checkup.Checkup.is_full", True)
-    monkeypatch.setattr("stonesoup_acphd._components.hindsight.smoother._WINDOW", 1)
-    monkeypatch.setattr("stonesoup_acphd._components.learning.inspection._PART", 1)
+    monkeypatch.setattr("stonesoup_acphd._evaluation.config_check.Checkup.is_full", True)
+    monkeypatch.setattr("stonesoup_acphd._smoothing.smoother._WINDOW", 1)
+    monkeypatch.setattr("stonesoup_acphd._evaluation.diagnostics._PART", 1)
     assert link(text_of("frame,x,y", "{},{},{}", spots(150)))[0]
     assert (len(held), max(held) < 70) == (150, True)
 

@@ -5,8 +5,8 @@ import pytest
 from stonesoup.metricgenerator.ospametric import GOSPAMetric, OSPAMetric
 from stonesoup.types.state import State
 
-from stonesoup_acphd._apps.frames import Frame
-from stonesoup_acphd._apps.metrics import Metrics
+from stonesoup_acphd._evaluation.frames import Frame
+from stonesoup_acphd._evaluation.metrics import Metrics
 
 from .. import helpers as h
 

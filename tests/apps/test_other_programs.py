@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 from stonesoup.models.measurement.linear import LinearGaussian
 
 import stonesoup_acphd as ac
-from stonesoup_acphd._apps import plots
+from stonesoup_acphd._evaluation import plots
 
 from .. import helpers as h
 from .spots import CONFIG, assert_links, spots, text_of

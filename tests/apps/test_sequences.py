@@ -91,7 +91,7 @@ def test_each_recording_has_the_tracks_that_it_would_have_alone(config, track):
 
 def test_processes_give_the_same_rows_as_one(config, track, monkeypatch):
     by_one = track("films.csv", config=config)
-    monkeypatch.setattr("stonesoup_acphd._apps.commands.job._WORTH_PROCESSES", 0)
+    monkeypatch.setattr("stonesoup_acphd._commands.job._WORTH_PROCESSES", 0)
     monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
     assert track("films.csv", config=config) == by_one
 

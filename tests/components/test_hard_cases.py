@@ -17,7 +17,7 @@ from stonesoup.types.detection import Detection
 from stonesoup.types.state import WeightedGaussianState
 
 import stonesoup_acphd as ac
-from stonesoup_acphd._components.filtering.states import kernels_of
+from stonesoup_acphd._filters.states import kernels_of
 
 from .. import helpers as h
 

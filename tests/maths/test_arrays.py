@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stonesoup_acphd._maths.arrays import group, order_of, pair_up
+from stonesoup_acphd._maths.extraction import first_with
 from stonesoup_acphd._maths.reduction import heaviest_of_labels, heavy, most_of_a_label
-from stonesoup_acphd._maths.reporting import first_with
 
 keys = st.lists(st.integers(-1, 12), max_size=60).map(lambda own: np.array(own, dtype=int))
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import linear_sum_assignment
 
-from stonesoup_acphd._maths.matching.association import marginals
-from stonesoup_acphd._maths.matching.flows import assign
+from stonesoup_acphd._maths.assignment import assign
+from stonesoup_acphd._maths.association import marginals
 
 from ..helpers import enumerate_matchings
 

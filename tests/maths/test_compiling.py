@@ -8,8 +8,8 @@ import sys
 import numpy as np
 import pytest
 
-from stonesoup_acphd._maths.algebra.stacks import apply
 from stonesoup_acphd._maths.arrays import sums
+from stonesoup_acphd._maths.linalg import apply
 
 ADD_UP = """
 import numpy as np
@@ -56,7 +56,7 @@ def notices(process):
 
 
 def test_importing_the_package_does_not_even_import_the_compiler(tmp_path):
-    code = "import sys, stonesoup_acphd._apps.cli; sys.exit('numba' in sys.modules)"
+    code = "import sys, stonesoup_acphd._cli.main; sys.exit('numba' in sys.modules)"
     process = start(code, tmp_path)
     assert (process.communicate(), process.returncode) == (("", ""), 0)
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import bernoulli
 
-from stonesoup_acphd._maths.fitting.curves import change_point
+from stonesoup_acphd._learning.curves import change_point
 
 
 @given(st.integers(0, 999))

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal, multivariate_t
 
-from stonesoup_acphd._components.evidence.extent import Extent, prior_of
-from stonesoup_acphd._maths.algebra.gaussian import Kernels
-from stonesoup_acphd._maths.extents import clumping
-from stonesoup_acphd._maths.extents.clumps import Prior, clumps_of, log_shapes, sets_of
-from stonesoup_acphd._maths.extents.sharing import Claimants, are_plain, clusters_of, shares_of
+from stonesoup_acphd._extended.extent import Extent, prior_of
+from stonesoup_acphd._extended.measurement_cells import Prior, clumps_of, log_shapes, sets_of
+from stonesoup_acphd._extended.sharing import Claimants, are_plain, clusters_of, shares_of
+from stonesoup_acphd._learning import clustering as clumping
+from stonesoup_acphd._maths.gaussian import Kernels
 
 ALIKE, UNLIKE = Prior(30, 3.5), Prior(3, 3.5)
 

@@ -9,20 +9,20 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal, norm
 
-from stonesoup_acphd._maths.fitting.chains import Chains, Channels, Moves, log_likelihoods
-from stonesoup_acphd._maths.fitting.density import clutter_spots
-from stonesoup_acphd._maths.fitting.grain import cell_noise, digits_noise, flicker_noise
-from stonesoup_acphd._maths.fitting.links import (
+from stonesoup_acphd._learning.chains import Chains, Channels, Moves, log_likelihoods
+from stonesoup_acphd._learning.density import clutter_spots
+from stonesoup_acphd._learning.links import (
     commonest,
     likeliest_links,
     next_distances,
     plain_links,
     travel_of,
 )
-from stonesoup_acphd._maths.fitting.rates import best_memory, frame_step, spells_of
-from stonesoup_acphd._maths.fitting.scoring import Prior, maximise
-from stonesoup_acphd._maths.fitting.timing import returns_late, sweep_period
-from stonesoup_acphd._maths.matching.shift import common_shift
+from stonesoup_acphd._learning.rates import best_memory, frame_step, spells_of
+from stonesoup_acphd._learning.rounding import cell_noise, digits_noise, flicker_noise
+from stonesoup_acphd._learning.scoring import Prior, maximise
+from stonesoup_acphd._learning.timing import returns_late, sweep_period
+from stonesoup_acphd._maths.global_motion import common_shift
 
 
 def joint_log_density(chains, chain, moves, channels, first, modes):

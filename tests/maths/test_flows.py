@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import linear_sum_assignment, linprog
 
 from stonesoup_acphd._maths.arrays import sums
-from stonesoup_acphd._maths.matching.flows import assign, transport
+from stonesoup_acphd._maths.assignment import assign, transport
 
 
 @given(st.integers(0, 10**6), st.integers(1, 9), st.integers(1, 9))

@@ -10,7 +10,7 @@ from stonesoup.models.transition.nonlinear import ConstantTurn
 from stonesoup.types.array import StateVectors
 from stonesoup.types.state import State
 
-from stonesoup_acphd._maths.algebra.formulas import bearings_and_ranges, damped_steps, turned
+from stonesoup_acphd._maths.formulas import bearings_and_ranges, damped_steps, turned
 from stonesoup_acphd._maths.markov import powers
 
 

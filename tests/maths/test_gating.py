@@ -4,11 +4,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
 
-from stonesoup_acphd._maths.algebra.stacks import gram
-from stonesoup_acphd._maths.algebra.unscented import Linearisation
 from stonesoup_acphd._maths.arrays import wrap
-from stonesoup_acphd._maths.matching.gating import all_candidates
-from stonesoup_acphd._maths.matching.potentials import Gate, gated_likelihoods
+from stonesoup_acphd._maths.gating import Gate, gated_likelihoods
+from stonesoup_acphd._maths.linalg import gram
+from stonesoup_acphd._maths.spatial_index import all_candidates
+from stonesoup_acphd._maths.unscented import Linearisation
 
 
 @given(st.integers(0, 2**32 - 1), st.integers(1, 3), st.booleans(), st.sampled_from([40, 900]))

@@ -4,8 +4,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
 
-from stonesoup_acphd._maths.algebra.gaussian import Kernels, log_density, merge
-from stonesoup_acphd._maths.algebra.stacks import cholesky, gram
+from stonesoup_acphd._maths.gaussian import Kernels, log_density, merge
+from stonesoup_acphd._maths.linalg import cholesky, gram
 
 seeds = st.integers(0, 2**32 - 1)
 

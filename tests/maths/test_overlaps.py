@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from stonesoup_acphd._maths.extents.overlaps import (
+from stonesoup_acphd._maths.overlaps import (
     LEAST_OVERLAP,
     doubles_from,
     overlapping,

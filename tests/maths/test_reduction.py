@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from stonesoup_acphd._maths.algebra.gaussian import Kernels
+from stonesoup_acphd._maths.gaussian import Kernels
 from stonesoup_acphd._maths.reduction import merge_near
 
 

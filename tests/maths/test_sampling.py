@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from stonesoup_acphd._maths.clustering import city_block_clusters
+from stonesoup_acphd._maths.extraction import city_block_clusters
 from stonesoup_acphd._maths.sampling import balanced_draw, systematic
 
 weight_lists = st.lists(st.sampled_from([0, 1e-200, 1e-9, 0.3, 1, 7]), min_size=1).filter(any)

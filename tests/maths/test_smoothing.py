@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from stonesoup_acphd._maths.algebra.stacks import TILE
+from stonesoup_acphd._maths.linalg import TILE
 from stonesoup_acphd._maths.smoothing import Bank, Future, overlap
 
 NDIM = 4

@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stonesoup_acphd._maths.algebra.formulas import damped_steps
-from stonesoup_acphd._maths.stepping import in_next_modes, moved_linearly, propagate_mean
+from stonesoup_acphd._maths.formulas import damped_steps
+from stonesoup_acphd._maths.propagation import in_next_modes, moved_linearly, propagate_mean
 
 
 def gaussians(rng, ndim, count):

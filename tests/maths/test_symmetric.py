@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import gammaln
 
-from stonesoup_acphd._maths.counting.symmetric import leave_one_out, symmetric_table
+from stonesoup_acphd._maths.symmetric import leave_one_out, symmetric_table
 
 
 def by_definition(values, degree):

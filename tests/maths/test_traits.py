@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal, norm
 
 import stonesoup_acphd as ac
-from stonesoup_acphd._maths.fitting.curves import mixed_gain, ratio_curve
+from stonesoup_acphd._learning.curves import mixed_gain, ratio_curve
 from stonesoup_acphd._maths.traits import REALITY, agreements, along_chains, join
 
 SHARES = {"car": 0.6, "bus": 0.3, "van": 0.1}

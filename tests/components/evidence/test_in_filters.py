@@ -370,8 +370,8 @@ def test_evidence_goes_through_yaml_and_a_checkpoint(kind, lag, tmp_path):
 
 
 def test_a_stream_of_ever_new_values_is_not_remembered_for_good(monkeypatch):
-    from stonesoup_acphd._components.tracking import roll
-    from stonesoup_acphd._components.tracking.tracker import memory_of
+    from stonesoup_acphd._tracking import identities as roll
+    from stonesoup_acphd._tracking.tracker import memory_of
 
     monkeypatch.setattr(roll, "_MOST_NAMES", 40)
     brief = ac.Identity("ship", 5, max_silence=timedelta(seconds=20))

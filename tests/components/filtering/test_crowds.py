@@ -10,7 +10,7 @@ from stonesoup.models.transition.linear import (
 from stonesoup.models.transition.nonlinear import ConstantTurn
 
 import stonesoup_acphd as ac
-from stonesoup_acphd._components.tracking.tracker import memory_of
+from stonesoup_acphd._tracking.tracker import memory_of
 
 from ... import helpers as h
 

@@ -5,10 +5,10 @@ from itertools import product
 import numpy as np
 import pytest
 
-from stonesoup_acphd._components.hindsight.crossing import Found, crossed
-from stonesoup_acphd._components.hindsight.paths import Paths
-from stonesoup_acphd._components.hindsight.stages import Heads
 from stonesoup_acphd._maths.smoothing import Bank, take
+from stonesoup_acphd._smoothing.paths import Paths
+from stonesoup_acphd._smoothing.search import Found, crossed
+from stonesoup_acphd._smoothing.stages import Heads
 
 STAGES, COLUMNS = 3, 6
 

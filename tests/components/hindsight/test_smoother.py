@@ -192,7 +192,7 @@ def test_a_fixed_lag_keeps_targets_that_are_seen_every_twelfth_scan(kind):
 def test_a_run_that_is_smoothed_in_windows_has_the_tracks_of_one_window(monkeypatch, missed):
     scans = h.scene([TARGET, [30, -1, 20, 0]], 70, false=1, missed=missed)
     _, whole = smoothed(h.GM_PMB, scans, prob_detect=0.7)
-    monkeypatch.setattr("stonesoup_acphd._components.hindsight.smoother._WINDOW", 1)
+    monkeypatch.setattr("stonesoup_acphd._smoothing.smoother._WINDOW", 1)
     _, parts = smoothed(h.GM_PMB, scans, prob_detect=0.7)
     assert {own.id: len(own) for own in parts} == {own.id: len(own) for own in whole} != {}
     found, wanted = (ac.to_table(own) for own in (parts, whole))

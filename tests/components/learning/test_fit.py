@@ -9,9 +9,9 @@ from stonesoup.models.measurement.nonlinear import CartesianToElevationBearingRa
 from stonesoup.serialise import YAML
 
 import stonesoup_acphd as ac
-from stonesoup_acphd._components.learning.fit import checked_recording
-from stonesoup_acphd._components.learning.parts import sightings
-from stonesoup_acphd._components.learning.tracks import Tracks
+from stonesoup_acphd._learning import detection as sightings
+from stonesoup_acphd._learning.fit import checked_recording
+from stonesoup_acphd._learning.tracks import Tracks
 
 from ... import helpers as h
 from ... import scenes

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.special import logit
 
-from stonesoup_acphd._components.learning.parts.ghosts import ghosts_among
-from stonesoup_acphd._components.learning.parts.strength_fit import fitted_strength
-from stonesoup_acphd._components.learning.recording import Recording
-from stonesoup_acphd._components.learning.tracks import Tracks
+from stonesoup_acphd._learning.ghosts import ghosts_among
+from stonesoup_acphd._learning.recording import Recording
+from stonesoup_acphd._learning.strengths import fitted_strength
+from stonesoup_acphd._learning.tracks import Tracks
 
 from ...helpers import at, scan
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stonesoup_acphd._components.learning.windows import sampled
+from stonesoup_acphd._learning.windows import sampled
 
 
 def test_a_short_input_is_kept_whole():

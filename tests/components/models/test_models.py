@@ -16,7 +16,7 @@ from stonesoup.types.state import GaussianState, State, WeightedGaussianState
 from stonesoup.updater.kalman import UnscentedKalmanUpdater
 
 import stonesoup_acphd as ac
-from stonesoup_acphd._components import models
+from stonesoup_acphd._models import models
 
 from ... import helpers as h
 

@@ -14,7 +14,7 @@ from stonesoup.simulator.simple import SingleTargetGroundTruthSimulator
 from stonesoup.types.state import State
 
 import stonesoup_acphd as ac
-from stonesoup_acphd._components import models
+from stonesoup_acphd._models import models
 
 from ... import helpers as h
 from .test_models import JerkyMotion

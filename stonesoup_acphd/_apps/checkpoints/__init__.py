@@ -1,1 +1,0 @@
-"""Checkpoints: the zip file, its schema, the coding of values, and older versions."""

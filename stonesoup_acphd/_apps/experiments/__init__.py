@@ -1,1 +1,0 @@
-"""Experiments: scenarios, peers, the runs, and the report."""

@@ -1,0 +1,246 @@
+"""The command line."""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor
+from dataclasses import fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from .._commands.fit import fit_files
+from .._commands.flags import add_flags, for_argparse, typed_settings
+from .._commands.link import link
+from .._commands.request import Hints, Request
+from .._commands.track import track
+from .._experiments.runner import run_experiment
+from .._io.config import Limits
+from .._io.errors import InputError
+from .._learning.fit import STILL_THINGS, TIMINGS
+from .demo import demo
+
+PROGRAM = "stonesoup-acphd"
+
+
+def _at_least(low: int, kind: type = int) -> Callable[[str], Any]:
+    def number(text: str) -> Any:
+        value = kind(text)
+        if not value >= low:
+            raise argparse.ArgumentTypeError(f"must be at least {low}, not {text}")
+        return value
+
+    return number
+
+
+def _file(text: str) -> Path:
+    if text.endswith(("/", os.sep)):
+        raise argparse.ArgumentTypeError(f"{text} is a folder; name a file to write")
+    return Path(text)
+
+
+def _add_run_options(command: argparse.ArgumentParser, out: str, dash: str) -> None:
+    """Add what `track` and `link` share."""
+    add = command.add_argument
+    add("detections", type=Path, metavar="DETECTIONS.csv", help=f"text, Parquet or .xlsx; {dash}")
+    add(
+        "--config",
+        type=Path,
+        metavar="TRACKER.yaml",
+        help="the tracker; with none, it is learned from the file",
+    )
+    add(
+        "--out",
+        type=_file,
+        required=True,
+        metavar=out,
+        help="or .parquet or .xlsx; - for standard output",
+    )
+    smoothing = command.add_mutually_exclusive_group().add_argument
+    smoothing("--smooth", action="store_true", help="mend and smooth the tracks with hindsight")
+    smoothing("--lag", type=_at_least(1), metavar="N", help="smooth with N scans of hindsight only")
+    add(
+        "--plot",
+        type=_file,
+        metavar="FILE",
+        help="a picture (.png, .svg, .pdf) or a replay (.html)",
+    )
+    add("--truth", type=Path, metavar="TRUTH.csv", help="score the tracks against time,id,x,y")
+    add(
+        "--seed",
+        type=_at_least(0),
+        metavar="N",
+        help="replaces the config's seed, which is 0 if it has none",
+    )
+
+
+def parser() -> argparse.ArgumentParser:
+    root = argparse.ArgumentParser(
+        PROGRAM, description="Multi-target tracking for Stone Soup.", allow_abbrev=False
+    )
+    root.add_argument("--version", action="version", version=version("stonesoup-acphd"))
+    commands = root.add_subparsers(dest="command", required=True)
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    add = command("demo", "Track the paper's five targets, and draw them.").add_argument
+    add("--out", type=Path, default=Path("demo"), metavar="DIR", help="the picture's folder (demo)")
+    add("--seed", type=_at_least(0), default=1, metavar="N", help="the seed of the run (1)")
+
+    tracking = command("track", "Track detections, and write a row for each track and time.")
+    _add_run_options(tracking, "TRACKS.csv", "- for a live stream on standard input")
+    add = tracking.add_argument
+    add("--checkpoint", type=_file, metavar="FILE", help="save the run here as it goes")
+    add(
+        "--checkpoint-every",
+        type=_at_least(0, float),
+        default=5.0,
+        metavar="SECONDS",
+        help="how often (5)",
+    )
+    add("--format", choices=("csv", "mot"), help="mot writes boxes as MOTChallenge has its results")
+    add("--resume", action="store_true", help="go on from the checkpoint, if there is one")
+
+    linking = command(
+        "link", "Give each row of the detections the id of its track, with hindsight."
+    )
+    _add_run_options(linking, "LINKED.csv", "- for standard input")
+
+    fitting = command("fit", "Learn a tracker from detections, and write it as a config.")
+    add = fitting.add_argument
+    add(
+        "detections",
+        type=Path,
+        nargs="+",
+        metavar="DETECTIONS.csv",
+        help="files of one sensor set-up",
+    )
+    add("--out", type=_file, required=True, metavar="TRACKER.yaml", help="- for standard output")
+    add(
+        "--config",
+        type=Path,
+        metavar="START.yaml",
+        help="a tracker to start from, or just how to read the files",
+    )
+
+    for learner in tracking, linking, fitting:
+        add_flags(learner)
+        add = learner.add_argument
+        add(
+            "--still-things",
+            choices=STILL_THINGS,
+            help="what things that never move are (clutter for a radar, targets among reports)",
+        )
+        add("--timing", choices=TIMINGS, help="how the rows are timed, if it is not to be found")
+        for flag, what in (
+            ("--strength", "a score or an amplitude"),
+            ("--trait", "a size or a class"),
+        ):
+            add(flag, action="append", metavar="COLUMN", help=f"{what}, to be tried as evidence")
+        add("--identity", metavar="COLUMN", help="a target's name or number, where it gives one")
+        add(
+            "--extent",
+            type=_at_least(0, float),
+            metavar="SPREAD",
+            help="the standard deviation of a target's points, if it is not to be found; 0 if each "
+            "target gives only one",
+        )
+
+    running = command("run", "Run an experiment; the same command resumes it.")
+    add = running.add_argument
+    add("experiment", type=Path, metavar="EXPERIMENT.yaml", help="its scenarios and filters")
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    add("--runs", type=_at_least(1), metavar="N", help="replaces the file's number of runs")
+    add("--workers", type=_at_least(1), metavar="N", help="local processes (one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="use this Dask cluster instead")
+
+    for reader in tracking, linking, fitting, running:
+        reader.add_argument(
+            "--allow-import",
+            action="append",
+            default=[],
+            metavar="MODULE",
+            help="a module of yours whose code a config may name",
+        )
+        for name, default in [*Limits()._asdict().items()][:2]:
+            flag = f"--{name.replace('_', '-')}"
+            reader.add_argument(
+                flag, type=_at_least(1), default=default, metavar="N", help=f"a limit ({default})"
+            )
+    return root
+
+
+def _request(options: argparse.Namespace) -> Request:
+    given = vars(options).copy()
+    given["hints"] = Hints.of(given)
+    given["settings"], given["flags"] = typed_settings(options.settings, options.limits)
+    if options.command == "fit":
+        del given["detections"]
+    if options.command == "link":
+        given["smooth"] = options.lag is None
+    return Request(**{own.name: given[own.name] for own in fields(Request) if own.name in given})
+
+
+def _dispatch(options: argparse.Namespace) -> int:
+    if options.command == "demo":
+        demo(options.out, options.seed)
+        return 0
+    options.limits = Limits(
+        options.max_config_bytes, options.max_config_nodes, options.allow_import
+    )
+    if options.command == "fit":
+        fit_files(options.detections, _request(options))
+        return 0
+    if options.command in ("track", "link"):
+        (track if options.command == "track" else link)(_request(options))
+        return 0
+    rows = run_experiment(
+        options.experiment,
+        options.out,
+        runs=options.runs,
+        workers=options.workers,
+        scheduler=options.scheduler,
+        verbose=True,
+        **options.limits._asdict(),
+    )
+    return int(any(row["failed"] for row in rows))
+
+
+def _say(message: object, *_: Any, kind: str = "warning", **__: Any) -> None:
+    print(f"{PROGRAM}: {kind}: {message}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 2 for bad input, 1 for another failure, 130 if interrupted."""
+    for console in sys.stdout, sys.stderr:  # whose encoding may lack a user's letters
+        if isinstance(console, io.TextIOWrapper):
+            console.reconfigure(errors="backslashreplace")
+    options = parser().parse_args(for_argparse(sys.argv[1:] if arguments is None else arguments))
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _say
+            return _dispatch(options)
+    except InputError as error:
+        _say(error, kind="error")
+        return 2
+    except BrokenPipeError:  # as in `| head`; Python would complain again at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (OSError, BrokenExecutor) as error:
+        _say(error, kind="error")
+        return 1
+    except MemoryError:
+        _say("the memory has run out; --lag N smooths in less of it", kind="error")
+        return 1
+    except KeyboardInterrupt:
+        resumes = options.command == "run" or getattr(options, "checkpoint", None)
+        flag = " with --resume" if options.command == "track" else ""
+        _say(
+            f"the same command{flag} goes on from here" if resumes else "stopped",
+            kind="interrupted",
+        )
+        return 130

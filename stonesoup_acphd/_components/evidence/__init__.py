@@ -1,1 +1,0 @@
-"""What detections tell besides their positions: strengths, traits, identities and boxes."""

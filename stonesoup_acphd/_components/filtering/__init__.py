@@ -1,1 +1,0 @@
-"""The filters: states, cardinality, birth, predictors, proposals and weightings."""

@@ -1,1 +1,0 @@
-"""The updaters, by how they make their new kernels."""

@@ -1,1 +1,0 @@
-"""Hindsight: the history of a run, and the smoother."""

@@ -1,1 +1,0 @@
-"""What is observed: scans, sensors, fields of view and clutter."""

@@ -1,0 +1,1 @@
+"""Scores, pictures, and the signs that a run or its config has gone wrong."""

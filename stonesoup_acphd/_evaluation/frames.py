@@ -1,0 +1,129 @@
+"""Frames: where the targets, true or tracked, are at one time."""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import datetime, timedelta
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from stonesoup.types.state import State
+
+from .._maths.arrays import Array
+from .._models import models
+from .._models.measurement_set import MeasurementSet
+from .._models.scans import Scan, split_unnamed
+
+_SAME_TIME = timedelta(milliseconds=1)
+
+
+class Frame(NamedTuple):
+    """The position of each target by its id, and its whole state where that is known."""
+
+    time: datetime
+    positions: dict[str, Array]
+    states: dict[str, State] | None = None
+
+    @classmethod
+    def of(cls, time: datetime, states: dict[str, State], mapping: Sequence[int] | None) -> "Frame":
+        """Make a frame of states, whose dimensions ``mapping`` are the position."""
+        rows = slice(None) if mapping is None else list(mapping)
+        positions = {name: mean_of(state)[rows] for name, state in states.items()}
+        return cls(time, positions, states)
+
+    def moved(self, move: Callable[[Array], Array]) -> "Frame":
+        """Return its positions as a function makes them, which takes and gives them as columns."""
+        points = move(np.array([*self.positions.values()]).T).T if self.positions else ()
+        return Frame(self.time, dict(zip(self.positions, points, strict=True)))
+
+
+def mean_of(state: State) -> Array:
+    """Return the mean of any state as a flat array."""
+    return np.asarray(getattr(state, "mean", state.state_vector), dtype=float).ravel()
+
+
+def frames_of(paths: Iterable[Any], times: list[datetime], mapping: Sequence[int]) -> list[Frame]:
+    """Slice whole tracks into one frame for each of some ordered times.
+
+    A track that has states only when it was fed goes straight from each to the next.
+    """
+    states: dict[datetime, dict[str, State]] = defaultdict(dict)
+    for path in sorted(paths, key=lambda path: str(path.id)):
+        for state in path:
+            states[state.timestamp][str(path.id)] = state
+        for before, after in pairwise(path):
+            start, end = before.timestamp, after.timestamp
+            for time in times[bisect_right(times, start) : bisect_left(times, end)]:
+                share = (time - start) / (end - start)
+                mean = (1 - share) * mean_of(before) + share * mean_of(after)
+                states[time][str(path.id)] = State(mean, time)
+    return [Frame.of(time, states[time], mapping) for time in times]
+
+
+def paths_of(frames: Iterable[Frame]) -> dict[str, list[tuple[datetime, Array]]]:
+    """Regroup frames by target."""
+    paths = defaultdict(list)
+    for frame in frames:
+        for name, position in frame.positions.items():
+            paths[name].append((frame.time, position))
+    return paths
+
+
+def at_scan_times(truth: list[Frame], times: list[datetime]) -> list[Frame]:
+    """Return the truth at the times at which tracks are to be scored.
+
+    Those are the scans that the truth has too, to the millisecond. If it runs on another clock,
+    it is interpolated to every scan within its span.
+    """
+    if truth and (truth[0].time.tzinfo is None) != (times[0].tzinfo is None):
+        raise ValueError("only one of the truth and the detections has a time zone; set time_zone")
+    shared = {}
+    for frame in truth:
+        time = times[min(bisect_left(times, frame.time - _SAME_TIME), len(times) - 1)]
+        if abs(time - frame.time) <= _SAME_TIME:
+            shared[time] = frame._replace(time=time)
+    within = [time for time in times if truth and truth[0].time <= time <= truth[-1].time]
+    if shared and len(shared) >= 0.9 * min(len(truth), len(within)):
+        return list(shared.values())
+    if not within:
+        raise ValueError(
+            "the truth has no time in common with the detections; check time_zone and start_time"
+        )
+    frames = [Frame(time, {}) for time in within]
+    for name, path in paths_of(truth).items():
+        known = [(time - within[0]).total_seconds() for time, _ in path]
+        axes = np.array([position for _, position in path]).T
+        for frame in frames:
+            at = (frame.time - within[0]).total_seconds()
+            if known[0] <= at <= known[-1]:
+                frame.positions[name] = np.array([np.interp(at, known, axis) for axis in axes])
+    return frames
+
+
+def detection_positions(detections: Iterable[Any], model: Any, mapping: Sequence[int]) -> Array:
+    """Return the positions (m, 2) of those detections that imply one."""
+    usable = [d for d in detections if (d.measurement_model or model) is not None]
+    groups = split_unnamed(usable, model) if usable else ()
+    scans = (MeasurementSet.of(Scan(group), datetime.min, model) for group in groups)
+    return np.concatenate(
+        [np.zeros((0, 2)), *(scan_positions(scan, mapping[:2]) for scan in scans)]
+    )
+
+
+def scan_positions(scan: MeasurementSet, mapping: Sequence[int]) -> Array:
+    """Return the positions (m, k) of those of a scan's detections that imply one."""
+    parts = [np.zeros((0, len(mapping)))]
+    for model, columns in scan.filled_groups:
+        states = models.implied_states(model, scan.points.take(columns, 1))
+        if states is not None:
+            parts.append(states[list(mapping)].T)
+    return np.concatenate(parts)
+
+
+def truth_frames(truth: Mapping[datetime, Mapping[str, Sequence[float]]]) -> list[Frame]:
+    """Return the true positions of a recording, by the time and the id, as frames."""
+    return [
+        Frame(time, {name: np.array(own[name]) for name in sorted(own)})
+        for time, own in sorted(truth.items())
+    ]

@@ -1,0 +1,218 @@
+"""Scores of tracks against the truth, through Stone Soup's metric manager."""
+
+from collections import defaultdict
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+from stonesoup.base import Base, Property
+from stonesoup.metricgenerator.manager import MultiManager
+from stonesoup.metricgenerator.ospametric import GOSPAMetric, OSPAMetric
+from stonesoup.types.metric import SingleTimeMetric
+from stonesoup.types.state import State
+from stonesoup.types.track import Track
+
+from .._maths.arrays import Array
+from .._maths.inversion import inverse
+from .._models import checks
+from .frames import Frame, mean_of, paths_of
+
+SERIES = ("ospa", "localisation", "cardinality", "gospa", "targets", "tracks")
+"""What is scored at every scan."""
+TOTALS = (
+    "coverage",
+    "other_tracks",
+    "position_error",
+    "nees",
+    "id_switches",
+    "fragmentations",
+    "tracks_per_target",
+    "track_count",
+    "right_track_count",
+)
+"""What is scored once a run."""
+
+
+class Scores(NamedTuple):
+    """The scores of one run. A total that is not defined for it is None."""
+
+    series: dict[str, list[float]]
+    totals: dict[str, float | None]
+
+
+def _distances(first: list[Any], second: list[Any]) -> Array:
+    if not len(first) or not len(second):
+        return np.zeros((len(first), len(second)))
+    return cdist(np.reshape(first, (len(first), -1)), np.reshape(second, (len(second), -1)))
+
+
+def _matched_cost(metric: GOSPAMetric, tracks: Any, truths: Any) -> float:
+    """Return the least sum of min(d, c)^p over a matching. Stone Soup's OSPA assigns on d."""
+    apart = _distances([s.state_vector for s in tracks], [s.state_vector for s in truths])
+    costs = np.minimum(apart, metric.c) ** metric.p
+    return float(costs[linear_sum_assignment(costs)].sum())
+
+
+class _ExactGOSPA(GOSPAMetric):
+    """GOSPA on positions, by the best assignment."""
+
+    def compute_gospa_metric(self, tracks: Any, truths: Any) -> tuple[SingleTimeMetric, list[int]]:
+        unmatched = self.c**self.p / self.alpha * abs(len(tracks) - len(truths))
+        value = {"distance": (_matched_cost(self, tracks, truths) + unmatched) ** (1 / self.p)}
+        return SingleTimeMetric("GOSPA", value, self, [*tracks, *truths][0].timestamp), []
+
+    def compute_over_time(self, tracks: Any, _: Any, truths: Any, __: Any) -> SingleTimeMetric:
+        return self.compute_gospa_metric(tracks, truths)[0]
+
+
+class _OSPAWithParts(OSPAMetric):
+    """OSPA on positions, by the best assignment, with its localisation and cardinality parts."""
+
+    def compute_OSPA_distance(self, tracks: Any, truths: Any) -> SingleTimeMetric:
+        count = max(len(tracks), len(truths))
+        matched = _matched_cost(self, tracks, truths) / count
+        unmatched = self.c**self.p * abs(len(tracks) - len(truths)) / count
+        powers = {"ospa": matched + unmatched, "localisation": matched, "cardinality": unmatched}
+        value = {name: power ** (1 / self.p) for name, power in powers.items()}
+        return SingleTimeMetric("OSPA", value, self, [*tracks, *truths][0].timestamp)
+
+
+class Metrics(Base):
+    """The settings of the scores."""
+
+    cutoff: float = Property(default=150.0, doc="The cut-off c of OSPA and GOSPA.")
+    order: float = Property(default=2.0, doc="Their order p.")
+    match_distance: float = Property(default=30.0, doc="A track this near a target follows it.")
+    skip_scans: int = Property(default=0, doc="The first scans, which are not scored.")
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        checks.positive("cutoff", self.cutoff)
+        checks.number("order", self.order, 1, 50)
+        checks.positive("match_distance", self.match_distance)
+        checks.integer("skip_scans", self.skip_scans)
+
+    def score(self, estimates: list[Frame], truth: list[Frame]) -> Scores:
+        """Score the estimates at the times of the truth. A scan with no estimate counts."""
+        truth = truth[self.skip_scans :]
+        if not truth:
+            raise ValueError("skip_scans leaves no scan to score")
+        by_time = {frame.time: frame for frame in estimates}
+        estimates = [by_time.get(frame.time, Frame(frame.time, {})) for frame in truth]
+        ndim = min((len(p) for f in truth + estimates for p in f.positions.values()), default=0)
+        estimates, truth = _cut(estimates, ndim), _cut(truth, ndim)
+
+        series = self._set_distances(estimates, truth)
+        series["targets"] = [len(frame.positions) for frame in truth]
+        series["tracks"] = [len(frame.positions) for frame in estimates]
+        count, true_count = len(paths_of(estimates)), len(paths_of(truth))
+        totals = self._closeness(estimates, truth) | self._identity(estimates, truth)
+        return Scores(
+            series, totals | {"track_count": count, "right_track_count": float(count == true_count)}
+        )
+
+    def _set_distances(self, estimates: list[Frame], truth: list[Frame]) -> dict[str, list[float]]:
+        settings = {"c": self.cutoff, "p": self.order}
+        manager = MultiManager([_OSPAWithParts(**settings), _ExactGOSPA(**settings)])
+        series: dict[str, list[float]] = defaultdict(list)
+        for tracks, targets in zip(estimates, truth, strict=True):
+            values = dict.fromkeys(SERIES[:4], 0.0)
+            if tracks.positions or targets.positions:  # scan by scan, or the cost is quadratic
+                manager.add_data(
+                    {
+                        "tracks": _paths(tracks),
+                        "groundtruth_paths": _paths(targets),
+                    }
+                )
+                ospa, gospa = (
+                    next(iter(found.values())).value
+                    for found in manager.generate_metrics().values()
+                )
+                values = ospa | {"gospa": gospa["distance"]}
+            for name, value in values.items():
+                series[name].append(round(float(value), 9))  # the order of a set moves the last bit
+        return dict(series)
+
+    def _closeness(self, estimates: list[Frame], truth: list[Frame]) -> dict[str, float | None]:
+        nearest, others, nees = [], [], []
+        for tracks, targets in zip(estimates, truth, strict=True):
+            distances = _distances([*targets.positions.values()], [*tracks.positions.values()])
+            nearest += distances.min(axis=1, initial=np.inf).tolist()
+            others.append((distances.min(axis=0, initial=np.inf) > self.match_distance).sum())
+            if tracks.states and targets.states:
+                true, tracked = [*targets.states.values()], [*tracks.states.values()]
+                pairs = zip(
+                    *linear_sum_assignment(distances.clip(0, self.match_distance) ** 2), strict=True
+                )
+                nees += [
+                    _nees(tracked[j], true[i])
+                    for i, j in pairs
+                    if distances[i, j] < self.match_distance
+                ]
+        return {
+            "coverage": _mean([distance <= self.match_distance for distance in nearest]),
+            "other_tracks": _mean(others),
+            "position_error": _mean([d for d in nearest if d <= self.match_distance]),
+            "nees": _mean([value for value in nees if value is not None]),
+        }
+
+    def _identity(self, estimates: list[Frame], truth: list[Frame]) -> dict[str, float | None]:
+        """Count the breaks in the CLEAR MOT matches between targets and tracks."""
+        matches: dict[str, str] = {}
+        seen: dict[str, list[tuple[int, str]]] = {name: [] for name in paths_of(truth)}
+        for scan, (tracks, targets) in enumerate(zip(estimates, truth, strict=True)):
+            matches = self._matches(tracks.positions, targets.positions, matches)
+            for target, track in matches.items():
+                seen[target].append((scan, track))
+        changes = [pair for found in seen.values() for pair in pairwise(found)]
+        return {
+            "id_switches": sum(before[1] != after[1] for before, after in changes),
+            "fragmentations": sum(after[0] - before[0] > 1 for before, after in changes),
+            "tracks_per_target": _mean(
+                [len({track for _, track in found}) for found in seen.values()]
+            ),
+        }
+
+    def _matches(
+        self, tracks: dict[str, Array], targets: dict[str, Array], before: dict[str, str]
+    ) -> dict[str, str]:
+        """Keep the last scan's matches that still hold, and add as many near ones as can be."""
+        kept = {
+            target: track
+            for target, track in before.items()
+            if target in targets
+            and track in tracks
+            and np.linalg.norm(targets[target] - tracks[track]) <= self.match_distance
+        }
+        rows, columns = sorted(targets.keys() - kept), sorted(tracks.keys() - kept.values())
+        apart = _distances([targets[name] for name in rows], [tracks[name] for name in columns])
+        is_near = apart <= self.match_distance
+        costs = np.where(is_near, apart / self.match_distance, len(rows) + 1)
+        pairs = zip(*linear_sum_assignment(costs), strict=True)
+        return kept | {rows[row]: columns[column] for row, column in pairs if is_near[row, column]}
+
+
+def _cut(frames: list[Frame], ndim: int) -> list[Frame]:
+    return [
+        f._replace(positions={name: p[:ndim] for name, p in f.positions.items()}) for f in frames
+    ]
+
+
+def _paths(frame: Frame) -> list[Track]:
+    return [
+        Track([State(at, timestamp=frame.time)], id=name) for name, at in frame.positions.items()
+    ]
+
+
+def _nees(estimate: State, truth: State) -> float | None:
+    """Return the normalised estimation error squared, if the two states are alike."""
+    if estimate.ndim != truth.ndim or not hasattr(estimate, "covar"):
+        return None
+    error = mean_of(estimate) - mean_of(truth)
+    return float(error @ inverse(np.asarray(estimate.covar, dtype=float)) @ error)
+
+
+def _mean(values: list[Any]) -> float | None:
+    return float(np.mean(values)) if values else None

@@ -1,0 +1,1 @@
+"""Comparing trackers: the plan, its scenarios and peers, the runs, and the report."""

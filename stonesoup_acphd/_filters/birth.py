@@ -1,0 +1,252 @@
+"""Where new targets appear."""
+
+from abc import abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import datetime, timedelta
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from stonesoup.base import Base, Property
+from stonesoup.models.measurement.base import MeasurementModel
+from stonesoup.models.transition.base import TransitionModel
+from stonesoup.types.array import CovarianceMatrix
+from stonesoup.types.detection import Detection
+from stonesoup.types.state import WeightedGaussianState
+
+from .._maths.arrays import Array, Index, Mask
+from .._maths.gaussian import Kernels
+from .._models import checks, models
+from .lazy import as_arrays, as_objects
+from .posterior import Context, ScanRecord
+from .states import gaussian_kernels
+from .undetected import at_scan_time
+
+_LEAST_UNEXPLAINED = 1e-6
+
+Births = list[tuple[datetime | None, Kernels]]
+"""Birth kernels with their mass per time unit, each lot with the time from which it is still to
+be predicted, or None if it holds for the present."""
+
+
+class _Source(NamedTuple):
+    """Past detections that share a time and a model."""
+
+    time: datetime
+    model: MeasurementModel
+    points: Array  # (p, m)
+    unexplained: Array  # (m,)
+    to_time: Callable[[Kernels, Mask], Kernels] = lambda kernels, _: kernels
+    """Moves the kernels of some of them from their own times to `time`."""
+
+
+class Birth(Base):
+    """Base class of the birth models. A subclass implements `new_targets`."""
+
+    @abstractmethod
+    def new_targets(
+        self, timestamp: datetime, unexplained: Mapping[Detection, float]
+    ) -> Sequence[WeightedGaussianState]:
+        """Return the Gaussians from which targets are born; a weight is the births per time unit.
+
+        Parameters
+        ----------
+        timestamp
+            The time of the coming scan. A Gaussian with an earlier timestamp is predicted to it.
+        unexplained
+            The detections of each sensor's previous scan, with their ``measurement_model`` set,
+            and the probability that no known target gave each.
+        """
+
+
+class GaussianBirth(Birth):
+    """Targets appear at known places."""
+
+    components: Sequence[WeightedGaussianState] = Property(
+        doc="The states at which targets appear; a weight is the expected births per time unit."
+    )
+
+    _checked: tuple[Any, Any] = None, None
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if not isinstance(self.components, Sequence):
+            raise TypeError("components must be a list of WeightedGaussianState")
+        self._lots()
+
+    def new_targets(
+        self, timestamp: datetime, unexplained: Mapping[Detection, float]
+    ) -> Sequence[WeightedGaussianState]:
+        return as_objects(self._lots(), _as_states)
+
+    def _lots(self) -> Births:
+        try:
+            key = [(c.weight, c.state_vector.tobytes(), c.covar.tobytes()) for c in self.components]
+        except AttributeError:
+            key = None  # the checks will say what is wrong
+        if key is None or key != self._checked[0]:
+            self._checked = key, gaussian_kernels("components", self.components)
+        return [(None, self._checked[1])] if key else []
+
+
+class MeasurementBirth(Birth):
+    """Targets appear wherever there are detections.
+
+    Each detection of a sensor's previous scan gives one kernel, predicted to the present so that
+    no detection is used twice. They share the rate by how little of each the targets explain.
+    """
+
+    rate: float = Property(doc="The expected births per time unit.")
+    covar: CovarianceMatrix = Property(
+        doc="A state covariance, about the state that a detection implies; that state is zero in "
+        "what the detection does not measure."
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        checks.number("rate", self.rate, 0)
+        self.covar = CovarianceMatrix(checks.covariance("covar", self.covar))
+
+    def new_targets(
+        self, timestamp: datetime, unexplained: Mapping[Detection, float]
+    ) -> Sequence[WeightedGaussianState]:
+        if isinstance(unexplained, _Unexplained):
+            return as_objects(self._lots(unexplained.sources()), _as_states)
+        sources = [
+            _Source(
+                d.timestamp, d.measurement_model, np.array(d.state_vector, float), np.array([p])
+            )
+            for d, p in unexplained.items()
+        ]
+        return _as_states(self._lots(sources))
+
+    def _lots(self, sources: list[_Source]) -> Births:
+        covar = np.asarray(self.covar, dtype=float)[..., None]
+        lots = []
+        for time, model, points, unexplained, to_time in sources:
+            states = models.implied_states(model, points)
+            if states is not None:
+                known: Any = np.isfinite(states).all(axis=0)
+                weights = np.maximum(unexplained[known], _LEAST_UNEXPLAINED)
+                covars = covar.repeat(len(weights), axis=2)
+                lots.append(
+                    (
+                        time,
+                        to_time(
+                            Kernels.unlabelled(states.compress(known, 1), covars, weights), known
+                        ),
+                    )
+                )
+        total = sum(seeds.weights.sum() for _, seeds in lots)
+        return [
+            (time, seeds.weighted(seeds.weights * (self.rate / total)))
+            for time, seeds in lots
+            if total
+        ]
+
+
+class UniformBirth(Birth):
+    """Targets appear evenly over all that a sensor sees: the ``bounds`` of its clutter.
+
+    Under a clutter model with no bounds, they are spread as the clutter is.
+
+    Unlike `MeasurementBirth` it is a true density, and a target can be reported at its first
+    detection. Use it for reports at their own times.
+    """
+
+    rate: float = Property(doc="The expected births per time unit, in each sensor's bounds.")
+    covar: CovarianceMatrix = Property(
+        doc="The state covariance, about zero, of what a detection does not measure. What it does "
+        "measure has the sensor's noise."
+    )
+    initial: float = Property(default=0.0, doc="The expected targets that are there at the start.")
+    components: Sequence[WeightedGaussianState] = Property(
+        default=(), doc="Further births at known places, as in `GaussianBirth`."
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        checks.number("rate", self.rate, 0)
+        checks.number("initial", self.initial, 0)
+        self.covar = CovarianceMatrix(checks.covariance("covar", self.covar))
+        GaussianBirth(self.components)
+
+    new_targets = GaussianBirth.new_targets
+    _lots = GaussianBirth._lots
+    _checked: tuple[Any, Any] = None, None
+
+
+def birth_ndim(birth: Birth) -> int:
+    """Return the dimension of a birth's states, or 0 if that is not known beforehand."""
+    if isinstance(birth, GaussianBirth):
+        return len(gaussian_kernels("components", birth.components).means)
+    return len(birth.covar) if isinstance(birth, MeasurementBirth | UniformBirth) else 0
+
+
+def birth_kernels(
+    birth: Birth, timestamp: datetime, context: Context, motion: TransitionModel
+) -> Births:
+    """Return the births that a model states for a time."""
+    unexplained = _Unexplained([record for record, _ in context.recent], timestamp, motion)
+    return as_arrays(birth.new_targets(timestamp, unexplained), partial(_by_time, timestamp))
+
+
+class _Unexplained(Mapping[Detection, float]):
+    """The detections of each sensor's last scan, which are made only if they are asked for."""
+
+    def __init__(self, records: list[ScanRecord], now: datetime, motion: TransitionModel) -> None:
+        self._groups = [(own, *group) for own in records for group in own.scan.filled_groups]
+        self._now, self._motion = now, motion
+
+    def __getitem__(self, detection: Detection) -> float:
+        return self._chances[detection]
+
+    def __iter__(self) -> Iterator[Detection]:
+        return iter(self._chances)
+
+    def __len__(self) -> int:
+        return len(self._chances)
+
+    def sources(self) -> list[_Source]:
+        """Return them on arrays."""
+        return [self._source(*group) for group in self._groups]
+
+    def _source(self, record: ScanRecord, model: MeasurementModel, columns: Index) -> _Source:
+        scan = record.scan
+        return _Source(
+            scan.timestamp,
+            model,
+            scan.points_of(columns),
+            1 - record.masses[columns],
+            lambda kernels, kept: at_scan_time(kernels, scan, columns[kept], self._motion),
+        )
+
+    @cached_property
+    def _chances(self) -> dict[Detection, float]:
+        chances = {}
+        for record, model, columns in self._groups:
+            for at in columns.tolist():
+                found, has_delays = record.detections[at], record.scan.delays is not None
+                time = min(found.timestamp, self._now) if has_delays else record.timestamp
+                own = Detection(found.state_vector, time, model, found.metadata)
+                chances[own] = max(1 - float(record.masses[at]), 0.0)
+        return chances
+
+
+def _by_time(now: datetime, states: list[WeightedGaussianState]) -> Births:
+    by_time = defaultdict(list)
+    for state in states:
+        time = getattr(state, "timestamp", None)
+        if time is not None and checks.elapsed(time, now) < timedelta(0):
+            raise ValueError(f"new_targets gave a state at {time}, after the scan at {now}")
+        by_time[None if time == now else time].append(state)
+    return [(time, gaussian_kernels("new_targets", own)) for time, own in by_time.items()]
+
+
+def _as_states(lots: Births) -> list[WeightedGaussianState]:
+    return [
+        WeightedGaussianState(lot.means[:, at], lot.covars[..., at], timestamp=time, weight=weight)
+        for time, lot in lots
+        for at, weight in enumerate(lot.weights.tolist())
+    ]

@@ -1,0 +1,105 @@
+"""A step that all targets of a scan take together, as when a camera is knocked."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from stonesoup.base import Base, Property
+
+from .._maths.arrays import Array
+from .._maths.gating import Pairs
+from .._maths.gaussian import Kernels
+from .._maths.global_motion import LEAST_VOTES, proposed_shift
+from .._maths.unscented import Scaling
+from .._maths.weighting import bernoulli_shares
+from .._models import checks, models
+from .gate import gate_scan
+from .stages import AssociationGraph, UpdateInputs
+from .undetected import implied_kernels
+
+_BEHIND = 0.25
+"""A crowd that sets off also moves on the whole, but leaves some behind. A step that most targets
+can do without must explain the scan better than one that this share of them did not take."""
+
+
+class CommonStep(Base):
+    """A rare step in position that all targets take at once, as when a camera is knocked.
+
+    Where most targets miss their detections, the filter seeks one shift that makes them meet. It
+    takes it if the scan is then likelier, by this prior. The tracks step with their detections.
+    """
+
+    probability: float = Property(doc="The chance of a step in one scan.")
+    deviation: float = Property(doc="Its standard deviation along each axis.")
+    mapping: Sequence[int] = Property(default=(0, 2), doc="The state's position dimensions.")
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        checks.number("probability", self.probability, 1e-300, 1 - 1e-9)
+        checks.positive("deviation", self.deviation)
+        checks.dimensions("mapping", self.mapping)
+
+
+def after_common_step(
+    prior: CommonStep | None, inputs: UpdateInputs
+) -> tuple[UpdateInputs, Array | None]:
+    """Move the kernels by the step that they have likely taken before a scan, if there is one."""
+    if prior is None or (step := likely_step(prior, inputs)) is None:
+        return inputs, None
+    return inputs._replace(kernels=stepped(inputs.kernels, step)), step
+
+
+def likely_step(prior: CommonStep, inputs: UpdateInputs) -> Array | None:
+    """Return the step (d,) that the kernels have likely taken before a scan, or None."""
+    kernels, scan = inputs.kernels, inputs.scan
+    ndim = len(kernels.means)
+    rows = checks.dimensions("the mapping of common_step", prior.mapping, ndim)
+    if len(scan.detections) < LEAST_VOTES:
+        return None
+    if not all(models.has_covariance(model) for model, _ in scan.groups):
+        raise ValueError("common_step needs a measurement_model with Gaussian noise")
+    seen = implied_kernels(scan, np.zeros((ndim, ndim)), inputs.motion)
+    seen = seen.take(seen.weights.nonzero()[0])
+    detected = kernels.weights * inputs.prob_detect
+    votes, shift, variances = proposed_shift(
+        *kernels[:2], detected, kernels.labels, *seen[:2], np.array(rows)
+    )
+    if votes < LEAST_VOTES:
+        return None
+
+    step = np.zeros(ndim)
+    step[rows] = shift
+    # The prior odds of a step that lies within the shift's own standard error.
+    odds = math.log(prior.probability / (1 - prior.probability))
+    odds -= 0.5 * (shift @ shift) / prior.deviation**2
+    odds -= 0.5 * len(rows) * math.log1p(prior.deviation**2 * (1 / variances).sum())
+    still, moved = _pairs(inputs, kernels), _pairs(inputs, stepped(kernels, step))
+    together = _log_likelihood(inputs, moved)
+    if odds + together <= _log_likelihood(inputs, still):
+        return None
+    if 2 * votes > len(variances):  # most are lost without it, though a speck on the lens stays put
+        return step
+    return step if together > _log_likelihood(inputs, _either(still, moved)) else None
+
+
+def stepped(kernels: Kernels, step: Array) -> Kernels:
+    """Move all kernels by one step."""
+    return kernels.placed(kernels.means + step[:, None], kernels.covars)
+
+
+def _pairs(inputs: UpdateInputs, kernels: Kernels) -> Pairs:
+    groups = gate_scan(inputs.scan, kernels, inputs.motion, inputs.gate, Scaling())
+    return Pairs.concatenate([group.pairs for group in groups])
+
+
+def _either(still: Pairs, moved: Pairs) -> Pairs:
+    """Return the pairs if each target may stay behind, or else takes the step."""
+    shared = zip((still, moved), (_BEHIND, 1 - _BEHIND), strict=True)
+    return Pairs.concatenate(
+        [own._replace(likelihood=share * own.likelihood) for own, share in shared]
+    )
+
+
+def _log_likelihood(inputs: UpdateInputs, pairs: Pairs) -> float:
+    return bernoulli_shares(AssociationGraph.of(inputs, pairs).evidence)[3]

@@ -1,0 +1,127 @@
+"""The estimates of some targets at one time, on arrays."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+from stonesoup.types.detection import Detection
+
+from .._maths.arrays import Array, Index, Matrix, Stack
+from .._maths.feature_values import worth_reporting
+from .._maths.gaussian import Kernels
+from .._maths.markov import switched
+from .._maths.unscented import Scaling
+from .._models import checks, models
+from .._models.clusters import COUNT
+from .._models.rows import column_of, metadata_at
+from .features import Cues
+
+
+class Estimates(NamedTuple):
+    """One Gaussian for each of n targets, with its mass and its label, and what fed it.
+
+    The kernels may have these side arrays:
+
+    - chances: (M, n), the probabilities of the modes, if the motion has any.
+    - ages: the microseconds by which the moments are out of date, if any are.
+    - traits: what is known of them, if the updater has such evidence.
+    """
+
+    kernels: Kernels
+    scans: Sequence[Sequence[Detection]]
+    sources: Array  # (len(scans), n), the detection of each scan that fed each target, or -1
+
+    @property
+    def is_fed(self) -> Array:
+        """Whether any detection fed each."""
+        if len(self.sources) == 1:
+            return self.sources[0] >= 0
+        return self.sources.max(axis=0, initial=-1) >= 0
+
+    def take(self, index: Index) -> "Estimates":
+        """Select targets by position."""
+        return Estimates(self.kernels.take(index), self.scans, self.sources.take(index, 1))
+
+    def with_unfed(self, kernels: Kernels) -> "Estimates":
+        """Add some targets that no detection fed."""
+        nothing = np.full((len(self.scans), len(kernels.weights)), -1)
+        every = Kernels.concatenate([self.kernels, kernels])
+        return Estimates(every, self.scans, np.concatenate([self.sources, nothing], axis=1))
+
+    def point_counts(self) -> list[int | None]:
+        """Return the number of points that fed each target, or None if none did."""
+        totals = np.zeros(self.sources.shape[1], dtype=int)
+        for scan, columns in zip(self.scans, self.sources, strict=True):
+            counts = [own or 1 for own in column_of(scan, COUNT) or [1] * len(scan)]
+            totals += np.append(counts, 0).astype(int)[columns]
+        return [own or None for own in totals.tolist()]
+
+    def metadata(self, at: int) -> Mapping[str, Any]:
+        """Return the metadata of all the detections that fed a target."""
+        merged: dict[str, Any] = {}
+        for scan, column in zip(self.scans, self.sources[:, at].tolist(), strict=True):
+            if column >= 0:
+                merged.update(metadata_at(scan, column))
+        return merged
+
+
+class Report(NamedTuple):
+    """The states that some tracks get at one time."""
+
+    time: datetime
+    ids: list[str]
+    estimates: Estimates
+    adds: bool = False
+    """Whether it adds to an earlier report of the same time. If not, a track that it leaves out is
+    no longer reported then."""
+    traits: Mapping[str, Sequence[Any]] = {}
+    """By its title, what each track reports of a trait."""
+
+
+def reportable(cues: Cues, kernels: Kernels, is_fed: Array) -> tuple[Index, Kernels]:
+    """Return the estimates that are no ghosts, with that in their mass, and no blurred boxes."""
+    traits, rows = kernels.side["traits"], cues.box_rows
+    sizes = traits
+    if cues.box:
+        sizes = cues.box[0].sizes(traits[cues.box[1]])
+        if max(rows.tolist()) >= len(kernels.means):
+            checks.dimensions("the mapping of BoxSize", rows, len(kernels.means))
+    shown, masses = worth_reporting(
+        kernels.weights, traits, cues.real_share, kernels.covars, sizes, rows, is_fed
+    )
+    kernels = kernels.weighted(masses)
+    return shown, kernels if len(shown) == len(masses) else kernels.take(shown)
+
+
+def forecast(motion: Any, kernels: Kernels, intervals: int | Index) -> Kernels:
+    """Predict estimates by some microseconds; under a model with no covariance they stay put."""
+    if not np.count_nonzero(intervals):
+        return kernels
+    if "chances" in kernels.side and models.switches(motion):
+        seconds = np.zeros(len(kernels.weights)) + intervals / 1e6
+        switches = models.switches_over(motion, seconds)
+        kernels = kernels.beside(chances=switched(kernels.side["chances"], switches))
+    return kernels.placed(*moments_after(motion, *kernels[:2], intervals))
+
+
+def moments_after(
+    motion: Any, means: Matrix, covars: Stack, intervals: int | Index
+) -> tuple[Matrix, Stack]:
+    """Return the means and the covariances of that `forecast`."""
+    arrays, late = models.motion_of(motion), np.count_nonzero(intervals)
+    if not late or not arrays.has_covariance:
+        return means, covars
+    moved = arrays.forecast(means, covars, intervals, Scaling())
+    if isinstance(intervals, int) or late == len(intervals):
+        return moved
+    # A model may add its noise even in no time.
+    return np.where(intervals, moved[0], means), np.where(intervals, moved[1], covars)
+
+
+def up_to_date(motion: Any, kernels: Kernels) -> Kernels:
+    """Predict estimates by their own ages."""
+    if "ages" not in kernels.side:
+        return kernels
+    ages = kernels.side["ages"]
+    return forecast(motion, kernels, ages).beside(ages=np.zeros(len(ages), dtype=int))

@@ -1,0 +1,224 @@
+"""All the evidence of an updater together: read from a scan, and reported of a target."""
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime, timezone
+from typing import Any
+
+import numpy as np
+from stonesoup.models.measurement.base import MeasurementModel
+
+from .._extended.extent import Extent
+from .._extended.partition import clustered, with_doubles_as_one
+from .._maths.arrays import Index, Matrix, Vector, group, total
+from .._maths.feature_values import add_strengths, with_ghosts
+from .._maths.gaussian import UNLABELLED, Kernels, merge
+from .._maths.traits import REALITY, ROWS, Clues, Trait, of_the_heaviest
+from .._models import checks, models
+from .._models.cells import numbers_of
+from .._models.clusters import is_clustered, with_own_noise
+from .._models.measurement_set import MeasurementSet
+from .._models.rows import columns_in
+from .._models.strengths import Strength
+from .._models.traits import BoxSize, Cells, Described, Identity, TraitModel
+
+Cue = Strength | TraitModel
+
+_PATIENCE = 200
+"""The detections after which a column that none has had is worth a warning."""
+
+
+def columns_of(cue: Cue) -> list[str]:
+    """Return the columns that one piece of evidence reads."""
+    return cue.columns if isinstance(cue, TraitModel) else [cue.column]
+
+
+def box_of(evidence: Sequence[Cue]) -> BoxSize | None:
+    """Return the evidence that makes the detections boxes, if there is any."""
+    return next((cue for cue in evidence if isinstance(cue, BoxSize)), None)
+
+
+def extent_among(evidence: Sequence[Cue]) -> Extent | None:
+    """Return the evidence that makes the detections points of clusters, if there is any."""
+    return next((cue for cue in evidence if isinstance(cue, Extent)), None)
+
+
+def has_ghosts(evidence: Sequence[Cue]) -> bool:
+    """Tell whether some tracks may be false detections that recur."""
+    return any(cue.ghosts for cue in evidence if isinstance(cue, Strength))
+
+
+def outline_of(evidence: Sequence[Cue]) -> list[str]:
+    """Name the evidence that a stored state must share with a tracker to make sense to it."""
+    names = [f"{type(cue).__name__} of {', '.join(columns_of(cue))}" for cue in evidence]
+    return names + ["ghosts"] * has_ghosts(evidence)
+
+
+class Cues:
+    """Some evidence, laid out in the rows of a belief. Whether a target is real comes last."""
+
+    def __init__(self, evidence: Sequence[Cue]) -> None:
+        if not isinstance(evidence, Sequence) or isinstance(evidence, str):
+            raise TypeError(f"evidence must be a list, not {evidence!r}")
+        for cue in evidence:
+            checks.instance("each of evidence", cue, Cue)
+        self.layout = layout_of(evidence)
+        self.strengths = [cue for cue in evidence if isinstance(cue, Strength)]
+        self.traits: list[tuple[TraitModel, slice]] = []
+        parts, self.size = [], 0
+        for cue in evidence:
+            if isinstance(cue, TraitModel):
+                parts += (own := cue.plan())
+                first, self.size = self.size, self.size + sum(ROWS[part.kind] for part in own)
+                self.traits.append((cue, slice(first, self.size)))
+        self.real_share = 1 - max((own.ghosts for own in self.strengths), default=0.0)
+        if self.real_share < 1:
+            parts.append(Trait(REALITY, 0.0, self.real_share))
+            self.size += 1
+        self.plan = np.array(parts, dtype=float).reshape(-1, len(Trait._fields))
+        self.box: tuple[BoxSize, slice] | None = self._only(BoxSize)
+        self.identity: tuple[Identity, slice] | None = self._only(Identity)
+        self.extent: tuple[Extent, slice] | None = self._only(Extent)
+        self.titles = [title for cue, _ in self.traits for title in cue.titles]
+        if len({*self.titles}) < len(self.titles):
+            raise ValueError(f"evidence must not report one trait twice: {self.titles}")
+        self._unseen = {column: 0 for cue in evidence for column in columns_of(cue)}
+
+    @property
+    def box_rows(self) -> Index:
+        """The state's dimensions of a box's centre."""
+        return np.array(self.box[0].mapping if self.box else (), dtype=int)
+
+    @property
+    def has_shapes(self) -> bool:
+        """Whether a target is a box or has an extent, and so reaches beyond its position."""
+        return bool(self.box or self.extent)
+
+    def _only(self, kind: type) -> Any:
+        found = [pair for pair in self.traits if isinstance(pair[0], kind)]
+        if len(found) > 1:
+            raise ValueError(f"evidence can have only one {kind.__name__}")
+        return found[0] if found else None
+
+    def undoubled(self, scan: MeasurementSet) -> MeasurementSet:
+        """Return a scan with one box for each target, if boxes may come twice."""
+        if self.box is None or self.box[0].overlap is None:
+            return scan
+        strengths = self._strengths(scan, columns_in(scan.detections))
+        return with_doubles_as_one(scan, self.box[0], strengths)
+
+    def observed(self, scan: MeasurementSet, kernels: Kernels, chances: Vector) -> MeasurementSet:
+        """Return a scan with one detection for each target, and with what those tell."""
+        scan = self.clustered(scan, kernels, chances)
+        if self.box and not all(_is_linear(scan, model) for model, _ in scan.filled_groups):
+            raise ValueError(
+                "BoxSize needs a linear Gaussian measurement_model, and no scan_period"
+            )
+        return replace(scan, clues=self.read(scan))
+
+    def clustered(self, scan: MeasurementSet, kernels: Kernels, chances: Vector) -> MeasurementSet:
+        """Share out a scan's points, with the help of kernels that have some chances to be seen."""
+        if self.extent is None:
+            return scan
+        extent, rows = self.extent
+        if scan.detections and not is_clustered(scan):
+            targets = targets_of(kernels.weighted(kernels.weights * chances), self)
+            scan = clustered(extent, scan, targets.beside(traits=targets.side["traits"][rows]))
+        return with_own_noise(scan) if is_clustered(scan) else scan
+
+    def heaviest_traits(self, kernels: Kernels, groups: Index, size: int) -> Matrix:
+        """Return the traits of the heaviest kernel in each of some groups, or the prior."""
+        if "traits" not in kernels.side or not len(groups):
+            return np.zeros((self.size, size))
+        return of_the_heaviest(kernels.side["traits"], groups, kernels.weights, size)
+
+    def read(self, scan: MeasurementSet) -> Clues:
+        """Return what the detections of a scan tell."""
+        count, names = len(scan.detections), dict[float, str]()
+        seconds, columns = _seconds(scan.timestamp), columns_in(scan.detections)
+
+        def cells(column: str) -> Sequence[Any]:
+            found = columns(column) or [None] * count
+            if column in self._unseen:
+                self._miss(column, found)
+            return found
+
+        parts = [cue.beliefs(cells, seconds, names) for cue, _ in self.traits]
+        beliefs = np.concatenate(parts or [np.zeros((0, count))]) if len(parts) != 1 else parts[0]
+        strengths, may_start = self._strengths(scan, cells), None
+        if self.real_share < 1:  # a new target may be a ghost
+            least = float(max(own.least_start for own in self.strengths))
+            beliefs, allowed = with_ghosts(beliefs, strengths, self.real_share, least)
+            may_start = allowed if least else None
+        scaling = self.box and (self.box[1].start, float(self.box[0].height.spread))
+        return Clues(self.plan, beliefs, strengths, scaling, names, may_start)
+
+    def _strengths(self, scan: MeasurementSet, cells: Cells) -> Vector:
+        """Return the log likelihood ratio of each detection."""
+        strengths = np.zeros(len(scan.detections))
+        for cue in self.strengths:
+            if cue.sensor in (None, scan.sensor) and len(own := cells(cue.column)):
+                _add_log_ratios(strengths, cue, numbers_of(own))
+        return strengths
+
+    def _miss(self, column: str, cells: Sequence[Any]) -> None:
+        """Warn, once, of a column that no detection has had."""
+        self._unseen[column] += len(cells)
+        if any(cell is not None for cell in cells):
+            del self._unseen[column]
+        elif self._unseen[column] >= _PATIENCE:
+            message = (
+                f"none of {self._unseen.pop(column)} detections has {column!r} in its metadata"
+            )
+            warnings.warn(f"{message}, so that evidence tells nothing", stacklevel=1)
+
+    def blank(self, time: datetime) -> Matrix:
+        """Return one belief that knows nothing, at some time."""
+        parts = [cue.beliefs(lambda _: [None], _seconds(time), {}) for cue, _ in self.traits]
+        return np.concatenate([*parts, np.zeros((int(self.real_share < 1), 1))])
+
+    def realities(self, beliefs: Matrix) -> Vector | None:
+        """Return the chance that each target is no ghost, or None if there are no ghosts."""
+        return None if self.real_share == 1 else self.real_share + beliefs[-1]
+
+    def described(self, beliefs: Matrix, names: Mapping[float, str]) -> Described:
+        """Return what some targets report of their traits."""
+        values = [own for cue, rows in self.traits for own in cue.values(beliefs[rows], names)]
+        return dict(zip(self.titles, values, strict=True))
+
+
+def layout_of(evidence: Sequence[Cue]) -> list[object]:
+    """Return all that `Cues` works out beforehand, so that a change to it can be noticed."""
+    return [
+        (cue, cue.plan(), cue.titles) if isinstance(cue, TraitModel) else (cue, cue.ghosts)
+        for cue in evidence
+    ]
+
+
+def _is_linear(scan: MeasurementSet, model: MeasurementModel) -> bool:
+    is_linear = models.is_gaussian(model) and scan.arrays(model).matrix is not None
+    return is_linear and scan.delays is None
+
+
+def targets_of(kernels: Kernels, cues: Cues | None) -> Kernels:
+    """Return one kernel for each label, with any traits of its heaviest."""
+    labels, index = group(kernels.labels)
+    merged = merge(Kernels(*kernels[:4]), index, len(labels))
+    if cues and cues.size:
+        merged = merged.beside(traits=cues.heaviest_traits(kernels, index, len(labels)))
+    return merged.take((labels != UNLABELLED).nonzero()[0])
+
+
+def _add_log_ratios(strengths: Vector, cue: Strength, values: Vector) -> None:
+    logs = np.zeros(len(values))
+    known = values == values if math.isnan(total(values)) else slice(None)
+    logs[known] = cue.log_ratios(values[known])
+    if not add_strengths(strengths, logs):
+        raise ValueError(f"{type(cue).__name__}.log_ratios gave NaN")
+
+
+def _seconds(time: datetime) -> float:
+    """Count a time that has no zone as UTC, so that no clock change comes in."""
+    return (time if time.tzinfo else time.replace(tzinfo=timezone.utc)).timestamp()

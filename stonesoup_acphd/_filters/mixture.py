@@ -1,0 +1,142 @@
+"""The Gaussian-mixture updaters: keep each gated pair's Kalman posterior, then prune and merge."""
+
+from typing import Any
+
+import numpy as np
+from stonesoup.base import Property
+from stonesoup.models.measurement.base import MeasurementModel
+
+from .._maths.arrays import Matrix, filled, ratio
+from .._maths.feature_values import worth_following
+from .._maths.gating import Pairs
+from .._maths.gaussian import Kernels
+from .._maths.reduction import (
+    MOST_OF_A_LABEL,
+    PAIRS_IN_A_KERNEL,
+    descendants,
+    heaviest_of_labels,
+    heavy,
+    merge_near,
+    most_of_a_label,
+)
+from .._models import checks, models
+from .._models.mixins import Unscented
+from .gate import conditioned, gate_scan
+from .stages import AssociationGraph, Posterior, UpdateInputs
+from .updater import IntensityUpdater
+from .weightings import BernoulliWeighting, CardinalisedWeighting, PoissonWeighting
+
+
+class GaussianMixtureUpdater(Unscented, IntensityUpdater):
+    """Base class of the updaters that draw nothing."""
+
+    prune_threshold: float = Property(default=1e-5, doc="Lighter kernels are dropped; 0 keeps all.")
+    merge_threshold: float = Property(
+        default=1.0,
+        doc="Two kernels of one label and one detection are merged if the lighter one's share, "
+        "times their squared distance in standard deviations, is below this; 0 merges none.",
+    )
+    override_noise: bool = Property(
+        default=False,
+        doc="Whether the noise of its own models also holds for detections that carry a model, "
+        "which then gives only the sensor's pose.",
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        checks.number("prune_threshold", self.prune_threshold, 0, 1)
+        checks.number("merge_threshold", self.merge_threshold, 0)
+
+    @property
+    def _negligible(self) -> float:
+        return self.prune_threshold
+
+    def _check_model(self, model: MeasurementModel) -> None:
+        models.require_gaussian("measurement_model", model)
+        super()._check_model(model)
+
+    def _update_kernels(self, inputs: UpdateInputs) -> Posterior:
+        kernels, scan = inputs.kernels, inputs.scan
+        groups = gate_scan(scan, kernels, inputs.motion, inputs.gate, self._scaling, inputs.visible)
+        pairs = Pairs.concatenate([group.pairs for group in groups])
+        graph = AssociationGraph.of(inputs, pairs)
+        shares = inputs.weighting.shares(graph.evidence)
+        labels = inputs.weighting.labels(graph.evidence, shares, inputs.first_label)
+
+        missed = graph.missed_masses(shares)
+        kept, ancestors, origins, weights, new_labels, least = descendants(
+            pairs.kernel,
+            pairs.detection,
+            graph.pair_edge,
+            graph.pair_masses(shares),
+            labels,
+            kernels.labels,
+            missed,
+            self.prune_threshold,
+            inputs.gate.most_pairs // PAIRS_IN_A_KERNEL,
+            # In a short step few targets switch, but that must add up: it is pruned once merged.
+            "modes" in kernels.side,
+            inputs.resting,
+        )
+        moments = kernels.means.take(ancestors, 1), kernels.covars.take(ancestors, 2)
+        priors = Kernels(*moments, weights, new_labels, kernels.side_of(ancestors))
+        updated = conditioned(groups, kept, scan.points, priors)
+
+        merged, heaviest = merge_near(updated, origins, self.merge_threshold, least)
+        ancestors, origins = ancestors[heaviest], origins[heaviest]
+        if inputs.resting:
+            resting = heavy(missed[: inputs.resting], least, inputs.resting)
+            merged = Kernels.concatenate([kernels.weighted(missed).take(resting), merged])
+            ancestors = np.concatenate([resting, ancestors])
+            origins = np.concatenate([filled(len(resting), -1), origins])
+        return Posterior(merged, ancestors, origins, graph.evidence, shares, labels, graph.repeats)
+
+    def _reduced(self, posterior: Posterior) -> Posterior:
+        kernels = posterior.kernels
+        if most_of_a_label(kernels.labels) <= MOST_OF_A_LABEL or not self.prune_threshold:
+            return posterior
+        kept, weights = heaviest_of_labels(kernels.labels, kernels.weights, MOST_OF_A_LABEL)
+        return posterior.of_kernels(kernels.take(kept).weighted(weights), kept)
+
+
+class GaussianMixtureCPHDUpdater(GaussianMixtureUpdater):
+    """The GM-CPHD filter with labels."""
+
+    _weighting = CardinalisedWeighting
+
+    def _update_kernels(self, inputs: UpdateInputs) -> Posterior:
+        """The cardinality says what the mass is, so what is pruned goes to the rest."""
+        posterior = super()._update_kernels(inputs)
+        weights, (edges, missed) = posterior.kernels.weights, posterior.shares
+        weights *= ratio(edges.sum() + missed.sum(), weights.sum()) if len(weights) else 1
+        return posterior
+
+
+class GaussianMixturePHDUpdater(GaussianMixtureUpdater):
+    """The GM-PHD filter with labels."""
+
+    _weighting = PoissonWeighting
+
+
+class GaussianMixturePMBUpdater(GaussianMixtureUpdater):
+    """The Poisson multi-Bernoulli filter on Gaussian mixtures, which is the one to try first."""
+
+    ghost_threshold: float = Property(
+        default=0.0,
+        doc="A ghost, as a `Strength` has them, is dropped once it is less likely than this to "
+        "exist. That saves the time of following those that have long been hidden.",
+    )
+
+    _weighting = BernoulliWeighting
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        checks.probability("ghost_threshold", self.ghost_threshold)
+
+    def _followed(self, posterior: Posterior, plan: Matrix) -> Posterior:
+        _, _, weights, labels, side = posterior.kernels
+        thresholds = float(self.ghost_threshold), float(self.prune_threshold)
+        kept = worth_following(labels, weights, plan, side["traits"], *thresholds)
+        if len(kept) == len(weights):
+            return posterior
+        return posterior.of_kernels(posterior.kernels.take(kept), kept)

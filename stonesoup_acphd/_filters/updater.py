@@ -1,0 +1,426 @@
+"""What all updaters share: the loop over the sensors, and the order of the stages."""
+
+from abc import abstractmethod
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from datetime import datetime
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import chdtri
+from stonesoup.base import Property
+from stonesoup.models.measurement.base import MeasurementModel
+from stonesoup.models.transition.base import TransitionModel
+from stonesoup.types.hypothesis import SingleHypothesis
+from stonesoup.updater import Updater
+
+from .._maths.arrays import Array, Index, Matrix, total, wrap
+from .._maths.gating import Gate, TooManyPairsError
+from .._maths.gaussian import Kernels
+from .._maths.labelling import first_detections, newborn_picks
+from .._maths.reduction import LEAST_BIRTH
+from .._maths.traits import Clues
+from .._maths.unscented import Scaling, propagate
+from .._maths.weighting import Shares
+from .._models import checks, models
+from .._models.clutter import NO_CLUTTER, ClutterDensity, UniformClutter, intensities
+from .._models.learned_clutter import ClutterMap, LearnedRateClutter
+from .._models.measurement_set import AnyScan, MeasurementSet
+from .._models.mixins import Seeded
+from .._models.probabilities import Chance, DetectionRate, chance_in, over_kernels
+from .._models.scans import Scan
+from .._models.sensors import Sensor, SensorModel, has_reports, measurement_sets, sensor_of
+from .common_step import CommonStep, after_common_step
+from .features import Cue, Cues, layout_of
+from .posterior import Belief, Outcome, ScanRecord
+from .resting import Reach
+from .stages import (
+    Background,
+    Posterior,
+    UpdateInputs,
+    record_of,
+    regrouped,
+    with_updated_traits,
+    without_doubles,
+)
+from .states import (
+    CPHDMeasurementPrediction,
+    CPHDState,
+    CPHDUpdate,
+    as_update,
+    belief_of,
+    kernels_of,
+    state_of,
+    transition_model_of,
+)
+from .weightings import Weighting
+
+_NARROW_GATE = 1e-4
+"""The share of a kernel's likelihood that the gate gives up where memory is short."""
+
+
+class SensingUpdater(Updater):
+    """The properties by which an updater knows its sensors."""
+
+    measurement_model: MeasurementModel = Property(
+        default=None, doc="The model of detections that carry none of their own."
+    )
+    clutter: ClutterDensity = Property(default=None, doc="The false alarms.")
+    prob_detect: Chance = Property(
+        default=0.9,
+        doc="The probability of detection: a number, a function of states (d, n), or a "
+        "`StateProbability` such as a `FieldOfView`. For reports, a "
+        "`DetectionRate`.",
+    )
+    sensors: Sequence[SensorModel] = Property(
+        default=(), doc="The sensors, if there are several, in the order in which they update."
+    )
+
+
+class IntensityUpdater(SensingUpdater):
+    """Base class of the updaters. A subclass is one proposal and one weighting."""
+
+    gate_tolerance: float = Property(
+        default=1e-12,
+        doc="The gate drops likelihoods below this times the clutter intensity.",
+    )
+    max_detections: int = Property(default=100_000, doc="The limit on detections a scan.")
+
+    max_pairs: int = Property(
+        default=8_000_000,
+        doc="The limit on pairs of a kernel and a detection inside the gate; each takes about "
+        "100 bytes.",
+    )
+    common_step: CommonStep = Property(
+        default=None, doc="A step that all targets may take at once; none by default."
+    )
+    evidence: Sequence[Cue] = Property(
+        default=(),
+        doc="What the detections tell besides their places: any of `Strength`, `NumericTrait`, "
+        "`ClassTrait`, `Identity`, `BoxSize` and `Extent`.",
+    )
+    _weighting: ClassVar[type[Weighting]]
+    _cues: Cues | None = None
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        checks.number("gate_tolerance", self.gate_tolerance, 1e-200, 1)
+        checks.integer("max_detections", self.max_detections, 1)
+        checks.integer("max_pairs", self.max_pairs, 1)
+        if self.common_step is not None:
+            checks.instance("common_step", self.common_step, CommonStep)
+        names = [checks.instance("each of sensors", s, SensorModel).name for s in self.sensors]
+        if (cues := cues_of(self)) and cues.extent and names:
+            for name in filter(None, cues.extent[0].sensors or ()):
+                checks.choice("each of Extent's sensors", str(name), names)
+        if len(set(names)) < len(names):
+            raise ValueError(f"sensors must have different names, not {names}")
+        SensorModel("own", self.measurement_model, self.clutter, self.prob_detect)
+        for name in names or [""]:
+            model, clutter, chance, _ = sensor_of(self, name)
+            if isinstance(chance, DetectionRate) and isinstance(
+                clutter, LearnedRateClutter | ClutterMap
+            ):
+                raise ValueError(
+                    f"clutter cannot be a {type(clutter).__name__}, which learns by the scan, "
+                    "under a DetectionRate"
+                )
+            if model is not None:
+                self._check_model(model)
+                if isinstance(clutter, UniformClutter):
+                    clutter.intensity(np.zeros((model.ndim_meas, 0)), model)
+
+    def predict_measurement(
+        self,
+        predicted_state: CPHDState,
+        measurement_model: MeasurementModel | None = None,
+        measurement_noise: bool = True,
+        **kwargs: Any,
+    ) -> CPHDMeasurementPrediction:
+        """Return the mean y and the covariance S of each particle's measurement, (44) and (46)."""
+        if (source := measurement_model or self.measurement_model) is None:
+            raise ValueError("No measurement model specified")
+        model = models.measurement(source)
+        if not measurement_noise:
+            model = model._replace(noise=0 * model.noise)
+        kernels = kernels_of(predicted_state)
+        _check_ndim(source, len(kernels.means))
+        means, covars = propagate(model, *kernels[:2], getattr(self, "_scaling", Scaling()))
+        if len(kernels.weights):  # keep the angles on one side of the cut, for their mean's sake
+            centre = means[:, [kernels.weights.argmax()]]
+            means = centre + wrap(means - centre, model.angles)
+        return state_of(
+            CPHDMeasurementPrediction,
+            kernels._replace(means=means, covars=covars),
+            timestamp=predicted_state.timestamp,
+            cardinality=predicted_state.cardinality,
+        )
+
+    def update(
+        self, hypothesis: Collection[SingleHypothesis], scan: AnyScan | None = None, **kwargs: Any
+    ) -> CPHDUpdate:
+        """Update a prediction with a scan, one sensor after another.
+
+        Parameters
+        ----------
+        hypothesis
+            What `SimpleHypothesiser` returns: a missed detection, then every detection. All are
+            taken to be at the time of the first one's prediction.
+        scan
+            The detections as a `Scan`, to say whose they are; it then replaces the hypotheses' own.
+        """
+        hypotheses = [hypothesis] if isinstance(hypothesis, SingleHypothesis) else list(hypothesis)
+        state = getattr(next(iter(hypotheses), None), "prediction", None)
+        if not isinstance(state, CPHDState):
+            raise TypeError(
+                f"{type(self).__name__} updates the CPHDState of all targets at once, so it does "
+                "not fit Stone Soup's trackers or their Kalman predictions. Put it in a "
+                "CPHDTracker, with an UnscentedAuxiliaryPredictor or a BootstrapPredictor"
+            )
+        detections = Scan(h.measurement for h in hypotheses if h) if scan is None else scan
+        belief, motion = belief_of(state), transition_model_of(state)
+        predicted, records, posteriors = belief, [], []
+        for own in scans_for(self, detections, belief, belief.timestamp, len(belief.kernels.means)):
+            belief, record, posterior = self._update_sensor(belief, own, motion)
+            records.append(record)
+            posteriors.append(posterior)
+        origins, birth_picks = _lineage(posteriors, predicted)
+        missed = total(posteriors[-1].shares.missed if posteriors else belief.kernels.weights)
+        targets = self._weighting.count(belief)
+        return as_update(
+            Outcome(belief, origins, tuple(records), targets, birth_picks, missed), motion
+        )
+
+    def _update_sensor(
+        self, belief: Belief, scan: MeasurementSet, motion: TransitionModel
+    ) -> tuple[Belief, ScanRecord, Posterior]:
+        """Apply one sensor's scan: the stages of the paper's Fig. 3 that follow the prediction."""
+        sensor = sensor_of(self, scan.sensor)
+        inputs = self._inputs(belief, scan, sensor, motion)
+        inputs, step = after_common_step(self.common_step, inputs)
+        posterior = self._update_within_limit(inputs)
+        posterior, record = self._associated(inputs, posterior)
+        known = posterior = self._reduced(posterior)
+        posterior, record, born = self._start_targets(inputs, posterior, record)
+        posterior = self._with_traits(posterior, inputs.scan.clues)
+        record = record if step is None else record._replace(step=step)
+        count = inputs.weighting.cardinality(known.kernels, born)
+        context = belief.context.after(record, sensor.clutter, inputs.background.undetected)
+        return Belief(posterior.kernels, count, context, belief.timestamp), record, posterior
+
+    def _inputs(
+        self, belief: Belief, scan: MeasurementSet, sensor: Sensor, motion: TransitionModel
+    ) -> UpdateInputs:
+        """Evaluate the sensor's models: of detection, of the features, and of the clutter."""
+        kernels, chance = belief.kernels, chance_in(sensor.prob_detect, scan)
+        prob_detect = over_kernels("prob_detect", chance, scan, kernels.means, kernels.covars)
+        if (in_sight := models.in_sight(motion, kernels)) is not None:
+            prob_detect = prob_detect * in_sight
+        if cues := cues_of(self):
+            scan = cues.observed(scan, kernels, prob_detect)
+        hits = float(kernels.weights @ prob_detect)
+        background = Background.of(scan, sensor, belief.context, hits, motion)
+        return UpdateInputs(
+            kernels=kernels,
+            scan=scan,
+            background=background,
+            chance=chance,
+            prob_detect=prob_detect,
+            weighting=self._weighting(belief, background.clutter, self.max_pairs),
+            first_label=belief.context.next_label,
+            motion=motion,
+            gate=Gate(self.gate_tolerance * background.least, self.max_pairs),
+            resting=belief.resting,
+        )
+
+    def _associated(
+        self, inputs: UpdateInputs, posterior: Posterior
+    ) -> tuple[Posterior, ScanRecord]:
+        """Note which label each detection fed, once the labels that share one are kept apart."""
+        record = record_of(inputs, posterior)
+        if inputs.weighting.keeps_labels:
+            posterior, record = regrouped(posterior, record)
+            posterior = without_doubles(posterior, record) if inputs.scan.exposure else posterior
+        return posterior, record
+
+    def _with_traits(self, posterior: Posterior, clues: Clues | None) -> Posterior:
+        if clues is None or not len(clues.plan):
+            return posterior
+        return self._followed(with_updated_traits(posterior, clues), clues.plan)
+
+    @property
+    def _negligible(self) -> float:
+        """The share of a detection that is too small to start a target."""
+        return 0.0
+
+    def _update_within_limit(self, inputs: UpdateInputs) -> Posterior:
+        """Update the kernels. If too many pairs pass the gate, narrow it before giving up."""
+        try:
+            return self._update_kernels(inputs)
+        except TooManyPairsError:
+            narrow = inputs.gate._replace(widest=chdtri(len(inputs.scan.points), _NARROW_GATE))
+        with suppress(TooManyPairsError):
+            return self._update_kernels(inputs._replace(gate=narrow))
+        raise ValueError(
+            f"the {len(inputs.scan)} detections at {inputs.scan.timestamp} lie so close "
+            f"together that they make more than the limit of {self.max_pairs} pairs with the "
+            "kernels; if targets give many points, add an Extent to the evidence (--extent); if "
+            "not, set max_pairs to raise it"
+        )
+
+    def _start_targets(
+        self, inputs: UpdateInputs, posterior: Posterior, record: ScanRecord
+    ) -> tuple[Posterior, ScanRecord, Array | None]:
+        """Give first detections their share of what no kernel explains. Also returns the shares."""
+        if (first_seen := inputs.background.first_seen) is None:
+            return posterior, record, None
+        born_masses, labels, masses, fed_labels, fed_masses = first_detections(
+            first_seen.weights,
+            inputs.background.unexplained,
+            self._negligible,
+            inputs.first_label,
+            record.masses,
+            record.fed_labels,
+            record.fed_masses,
+        )
+        if not np.count_nonzero(born_masses):
+            return posterior, record, born_masses
+        born = Kernels(first_seen.means, first_seen.covars, born_masses, labels)
+        born, origins = self._first_kernels(born)
+        if len(origins):
+            posterior = posterior._replace(
+                kernels=Kernels.concatenate([posterior.kernels, born]),
+                ancestors=np.concatenate([posterior.ancestors, np.full(len(origins), -1)]),
+                origins=np.concatenate([posterior.origins, origins]),
+            )
+        record = record._replace(masses=masses, fed_labels=fed_labels, fed_masses=fed_masses)
+        return posterior, record, born_masses
+
+    def _first_kernels(self, born: Kernels) -> tuple[Kernels, Index]:
+        """Return the particles for the kernels of first detections, and the detection of each."""
+        kept = (born.weights > LEAST_BIRTH).nonzero()[0]
+        return born.take(kept), kept
+
+    def _reduced(self, posterior: Posterior) -> Posterior:
+        """Bound the number of the new kernels, if their proposal has not."""
+        return posterior
+
+    def _followed(self, posterior: Posterior, plan: Matrix) -> Posterior:
+        """Drop the kernels that their new traits show to be of no use."""
+        return posterior
+
+    @abstractmethod
+    def _update_kernels(self, inputs: UpdateInputs) -> Posterior:
+        """Find the potentials, have them weighed, and make the new kernels."""
+
+    def _check_model(self, model: MeasurementModel) -> None:
+        """Refuse a measurement model that this updater cannot use."""
+        models.measurement(model)
+
+
+def scans_for(
+    updater: IntensityUpdater,
+    given: AnyScan,
+    belief: Belief,
+    time: datetime,
+    ndim: int,
+) -> list[MeasurementSet]:
+    """Check a whole scan, and sort it by sensor, before anything is drawn."""
+    count = len(given)
+    if count > updater.max_detections:
+        raise ValueError(
+            f"the scan at {time} has {count} detections, above the limit "
+            f"of {updater.max_detections}; set max_detections to raise it"
+        )
+    latest = {record.scan.sensor: record.scan for record, _ in belief.context.recent}
+    scans = measurement_sets(updater, given, time, latest)
+    for scan in scans:
+        for model, _ in scan.filled_groups:
+            _check_ndim(model, ndim)
+    return [*map(cues.undoubled, scans)] if (cues := cues_of(updater)) else scans
+
+
+def cues_of(updater: IntensityUpdater) -> Cues | None:
+    """Return an updater's evidence as it is now, or None if it has none."""
+    if not updater.evidence:
+        return None
+    if updater._cues is None or updater._cues.layout != layout_of(updater.evidence):
+        updater._cues = Cues(updater.evidence)
+    return updater._cues
+
+
+def _check_ndim(model: MeasurementModel, ndim: int) -> None:
+    if model.ndim_state != ndim:
+        raise ValueError(
+            f"{type(model).__name__} has ndim_state {model.ndim_state}, "
+            f"but the state has {ndim} dimensions"
+        )
+
+
+def reach_of(
+    updater: IntensityUpdater,
+    posterior: CPHDState,
+    time: datetime,
+    given: AnyScan,
+    motion: TransitionModel,
+) -> dict[str, Reach]:
+    """Return the keyword that tells a predictor where a scan could detect a target, if any.
+
+    A scan bears on every target, unless it is one sensor's position reports, with the same chance
+    for every state and mode.
+    """
+    if not has_reports(updater) or updater.common_step or models.visibilities(motion) is not None:
+        return {}
+    belief, cues = belief_of(posterior), cues_of(updater)
+    scans = scans_for(updater, given, belief, time, motion.ndim_state)
+    if len(scans) != 1 or not scans[0].exposure or scans[0].delays is not None:
+        return {}
+    (scan,), sensor = scans, sensor_of(updater, scans[0].sensor)
+    if sensor.prob_detect.view or (cues and cues.has_shapes):
+        return {}
+    clutter = intensities(belief.context.clutter.get(scan.sensor, sensor.clutter), scan)
+    floor = updater.gate_tolerance * max(min(clutter.tolist(), default=np.inf), NO_CLUTTER)
+    reach = Reach.of(scan, floor, motion.ndim_state)
+    return {} if reach is None else {"reach": reach}
+
+
+def _lineage(posteriors: list[Posterior], predicted: Belief) -> tuple[Index, int]:
+    """Follow the predicted kernels through the scans of an update.
+
+    Returns the last detection of each new kernel, and how often a newborn one was detected.
+    """
+    count = len(predicted.kernels.weights)
+    if not posteriors:
+        return np.full(count, -1), 0
+    first_born = count - predicted.births
+    first, *others = posteriors
+    ancestors, origins, detections = first.ancestors, first.origins, len(first.evidence.clutter)
+    picks = newborn_picks(ancestors, origins, first_born)
+    for own in others:
+        ancestors = np.append(ancestors, -1)[own.ancestors]
+        earlier = np.append(origins, -1)[own.ancestors]
+        origins = np.where(own.origins >= 0, detections + own.origins, earlier)
+        picks += newborn_picks(ancestors, own.origins, first_born)
+        detections += len(own.evidence.clutter)
+    return origins, picks
+
+
+class ParticleUpdater(Seeded, IntensityUpdater):
+    """Base class of the updaters that draw."""
+
+    particles_per_target: int = Property(
+        default=None, doc="If set, a scan draws this many particles for each expected target."
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if self.particles_per_target is not None:
+            self._check_particles("particles_per_target")
+
+    def _budget(self, shares: Shares, *counts: int) -> list[int]:
+        """Scale particle counts to the number of targets, if they are to follow it."""
+        if self.particles_per_target is None:
+            return list(counts)
+        total = round(self.particles_per_target * max(shares.edges.sum() + shares.missed.sum(), 1))
+        self._limit("particles_per_target times the number of targets", total)
+        return [max(total * count // sum(counts), 1) for count in counts]

@@ -1,0 +1,113 @@
+"""One sensor's clutter: even, following the scans, or on a map."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._maths.arrays import Array, Index, Mask
+from .._models.clutter import StaticClutterMap, UniformClutter, places_of, spot_density
+from .._models.learned_clutter import LearnedRateClutter
+from .density import APART, clutter_spots
+from .problem import Task
+from .rates import best_memory
+from .recording import Recording, centre_of
+from .rounding import rounded, rounded_places
+
+_LEAST_EVEN = 0.05
+"""The share of the false alarms that a map leaves to its even floor, at least."""
+_SCANS_OF_REPORTS = 100
+"""Reports have no scans, so for a map each run is cut into as many as a radar's has."""
+_MOST_POSES = 300
+"""Those of a moving sensor by which it is judged how long a spot was in view."""
+
+
+class FalseAlarms(NamedTuple):
+    """The rate of those that are spread evenly over the whole area, and what else there is."""
+
+    rate: float
+    memory: float | None = None
+    spots: Array | None = None
+    price: float = 0.0
+    """For a map, what it gains on its own detections over what it gains on others."""
+
+    @classmethod
+    def of(cls, task: Task, recording: Recording, name: str, is_false: Mask) -> "FalseAlarms":
+        """Return the likeliest, given which of a recording's detections are false."""
+        table, looks = recording.table, recording.looks_of(name)
+        rows = (is_false & np.isin(table.looks, looks)).nonzero()[0]
+        counts = np.bincount(table.looks[rows], minlength=len(table.ends))[looks]
+        exposure = max(recording.coverages[name].seconds, 1e-6) if task.is_reports else len(looks)
+        even = cls((len(rows) + 0.5) / exposure / recording.share)
+        rivals = [(0.0, even)]
+        if not task.is_reports:
+            memory, gain = best_memory(counts)
+            price = math.log(len(looks))
+            rivals.append((gain - price, even._replace(memory=memory, price=price)))
+        if task.has_echoes and len(rows):
+            rivals.append(even._mapped(task, recording, name, rows, exposure))
+        return max(rivals, key=lambda pair: pair[0])[1]
+
+    def clutter(self, recording: Recording, name: str) -> UniformClutter:
+        """Return the model for one sensor of a recording."""
+        bounds = recording.coverages[name].bounds
+        bounds = np.array([rounded_places(own, np.ptp(own)) for own in bounds])
+        rate = rounded(self.rate * recording.share)
+        if self.spots is not None:
+            mapping = tuple(recording.mapping[: len(bounds)])
+            return StaticClutterMap(rate, bounds, self.spots, mapping=mapping)
+        if self.memory is not None:
+            return LearnedRateClutter(rate, bounds, memory=self.memory)
+        return UniformClutter(rate, bounds)
+
+    def _mapped(
+        self, task: Task, recording: Recording, name: str, rows: Index, exposure: float
+    ) -> tuple[float, "FalseAlarms"]:
+        """Return the gain of a map of some false alarms, and that map."""
+        coverage, table = recording.coverages[name], recording.table
+        if not coverage.has_places or len(coverage.bounds) > len(recording.mapping):
+            return 0.0, self
+        places, stretches = places_and_stretches(recording, rows)
+        looks, volume = recording.looks_of(name), float(np.diff(coverage.bounds).prod())
+        own = looks.searchsorted(table.looks[rows])
+        numbers = np.arange(len(looks)) - table.runs[looks].searchsorted(table.runs[looks])
+        scans = numbers[own]  # each run counts its own
+        if task.is_reports:
+            scans = scans * min(_SCANS_OF_REPORTS, numbers.max() + 1) // (numbers.max() + 1)
+        centres = np.array([centre_of(recording.looks[at]) for at in looks.tolist()])
+        extent = max(float(np.ptp(places[:2], axis=1).max()), 1e-9)
+        if coverage.is_moving:
+            ranges = places[:2].T - centres[own]
+            extent = 2 * float(np.linalg.norm(ranges, axis=1).max())
+        least = coverage.grid  # or the rounded places would themselves stand out
+        spots, left, gain = clutter_spots(places, scans, 1 / (volume * stretches), extent, least)
+        if not len(spots):
+            return 0.0, self
+
+        spots[:, -1] /= exposure
+        if coverage.is_moving:  # a spot gives false alarms only while it is in view
+            ranges = spots[:, None, :2] - centres[:: -(-len(centres) // _MOST_POSES)]
+            is_in_view = np.linalg.norm(ranges, axis=2) < 0.5 * extent
+            spots[:, -1] /= is_in_view.mean(axis=1).clip(APART / len(looks))
+        spots[:, :-2] = rounded_places(spots[:, :-2], 100 * spots[:, -2].min())
+        spots[:, -2:] = rounded(spots[:, -2:], 2)
+        rate = max(left, _LEAST_EVEN * len(rows)) / exposure / recording.share
+        uneven = spot_density(spots, places) * stretches * volume / recording.share
+        surplus = (rate * recording.share + spots[:, -1].sum()) * exposure - len(rows)
+        own_gain = float(np.log((rate + uneven) / self.rate).sum()) - surplus
+        return gain, FalseAlarms(rate, None, spots, own_gain - gain)
+
+
+def places_and_stretches(recording: Recording, rows: Index) -> tuple[Array, Array]:
+    """Return the positions of some detections, and the volume there for a unit of measurement."""
+    table, parts = recording.table, []
+    looks = table.looks[rows]
+    columns = rows - table.firsts[looks]
+    for same in np.split(np.arange(len(rows)), np.diff(looks).nonzero()[0] + 1):
+        scan = recording.looks[looks[same[0]]].measured
+        for model, every in scan.groups:
+            own = columns[same] if len(scan.groups) == 1 else np.intersect1d(every, columns[same])
+            mapping = recording.mapping[: len(scan.points)]
+            parts.append(places_of(model, scan.points.take(own, 1), mapping))
+    places, stretches = (np.concatenate(own, -1) for own in zip(*parts, strict=True))
+    return places, stretches

@@ -1,0 +1,102 @@
+"""One pass of the package's own filter over a recording: its likelihood, and its tracks."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from .._filters.states import no_targets, outcome_of
+from .._maths.arrays import Array, largest
+from .._maths.gaussian import Kernels
+from .._models.measurement_set import MeasurementSet, ModelGroup
+from .._models.sensors import sensor_of
+from .._smoothing.stages import HistoryEntry
+from .._tracking.filter import IntensityFilter
+from .._tracking.tracker import CPHDTracker
+from .links import likeliest_links
+from .recording import Look, Recording
+from .tracks import Tracks
+
+History = list[HistoryEntry]
+
+
+class Trial:
+    """What a GM-PMB filter makes of a recording."""
+
+    def __init__(self, tracker: CPHDTracker, recording: Recording) -> None:
+        self.tracker, self.recording = tracker, recording
+        survival: Any = tracker.predictor.prob_survival
+        self._masses: list[Array] = []
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a guess may well make a scan impossible
+            runs = groupby(recording.looks, attrgetter("run"))
+            self._runs = [_of_targets([*self._filtered(looks)], survival) for _, looks in runs]
+        self._records = [entry.record for history in self._runs for entry in history]
+        self.log_likelihood = sum(record.log_likelihood for record in self._records)
+        pairs = zip(recording.table.firsts, recording.looks, self._records, strict=True)
+        self._rows = [
+            first + (np.arange(look.size) if own.scan.given is None else own.scan.given)
+            for first, look, own in pairs
+        ]
+
+    @property
+    def masses(self) -> Array:
+        """The chance (N,) that each detection is of a target seen before, as the filter had it."""
+        masses = np.zeros(self.recording.size)
+        masses[np.concatenate(self._rows)] = np.concatenate(self._masses)
+        return masses
+
+    def tracks(self) -> Tracks:
+        """Return the labels that were targets, with their detections."""
+        history = [entry for run in self._runs for entry in run]
+        count = len(self._runs)
+        names = [own.tracks.labels * count + at for at, run in enumerate(self._runs) for own in run]
+        rows = [rows[entry.columns] for rows, entry in zip(self._rows, history, strict=True)]
+        return Tracks.of(self.recording, history, np.concatenate(names), np.concatenate(rows), 1)
+
+    def _filtered(self, looks: Iterator[Look]) -> Iterator[HistoryEntry]:
+        """Yield each look's record, and the labels that it fed with their masses."""
+        step = IntensityFilter(self.tracker.predictor, self.tracker.updater).step
+        state, first_label = no_targets(self.recording.ndim), 0
+        for look in looks:
+            scan = self._as_trialled(look.measured)
+            state = step(state, scan.timestamp, scan)
+            belief, origins, (record,), *_ = outcome_of(state)
+            self._masses.append(record.masses * (record.fed_labels < first_label))
+            first_label = belief.context.next_label
+            kernels = Kernels(*belief.kernels[:4])
+            fed, masses = likeliest_links(kernels.labels, kernels.weights, origins)
+            yield HistoryEntry(record, origins[fed], kernels.take(fed).weighted(masses))
+
+    def _as_trialled(self, scan: MeasurementSet) -> MeasurementSet:
+        """Put the trial's own model in place of the one that the recording gave a scan."""
+        (model, columns), *others = scan.groups
+        if others or model is not self.recording.coverages[scan.sensor].model:
+            return scan
+        if scan.detections and not self.tracker.updater.override_noise:  # type: ignore[attr-defined]
+            return scan
+        own = sensor_of(self.tracker.updater, scan.sensor).model
+        return replace(scan, groups=[ModelGroup(own, columns)])
+
+
+def _of_targets(history: History, survival: float) -> History:
+    """Keep the hits of each label up to the last at which it was a target, with hindsight.
+
+    The label's mass then must outweigh that it died, unless that was the last look.
+    """
+    sizes = [len(entry.columns) for entry in history]
+    labels = np.concatenate([entry.tracks.labels for entry in history])
+    masses = np.concatenate([entry.tracks.weights for entry in history])
+    (distinct, index), every = np.unique(labels, return_inverse=True), np.arange(len(labels))
+    endings = np.where(every < len(every) - sizes[-1], 1 - survival, 1)
+    is_end = masses * endings > 1 - masses
+    ends = largest(index, (every + 1.0) * is_end, len(distinct))[index]
+    kept = np.split(is_end[ends] & (every <= ends), np.cumsum(sizes)[:-1])
+    return [
+        HistoryEntry(record, columns[is_kept], tracks.take(is_kept.nonzero()[0]))
+        for (record, columns, tracks), is_kept in zip(history, kept, strict=True)
+    ]

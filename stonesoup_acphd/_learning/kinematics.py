@@ -1,0 +1,210 @@
+"""The motion, the speeds, and the sensors' noise and offsets, which are fitted together."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from .._maths.arrays import Array
+from .._maths.inversion import tangent
+from .._models import models
+from .._models.sensors import sensor_of
+from .chaining import chained
+from .chains import Channels, log_likelihoods
+from .damped_motion import DampedFamily
+from .own_motion import OwnFamily
+from .problem import Task
+from .scoring import Prior, Values, maximise
+from .tracks import Tracks
+from .wide_targets import least_noise
+
+_MOST_HITS = 1200
+_ITERATIONS = 15
+_WIDE = 1e4
+"""The variance of a position before its first detection, over that of the noise."""
+_GUESS = 0.8
+"""A variance is a guess if its standard error is above this share of it."""
+_CLEAR = 0.4
+"""An optional value is tried as zero if its standard error is above this share of it."""
+_TURN = 0.1
+"""The deviation, per time unit, of what else a state has: a rate of turn, or an acceleration."""
+
+
+class Kinematics(NamedTuple):
+    """A family of motions and its values, among which are speeds, and a.noise_covar and a.offset.
+
+    The last two are the variances and the offsets of what the sensor a measures.
+    """
+
+    family: DampedFamily | OwnFamily
+    values: Values
+    price: float = 0.0
+    """Half the log of the detections for each value in use: the Bayesian information criterion."""
+    guesses: frozenset[str] = frozenset()
+
+    @classmethod
+    def guess(
+        cls, task: Task, step: float, noise: float | None, stray: float | None
+    ) -> "Kinematics":
+        """Make one from some lengths. Those that are None are as the given tracker has them."""
+        given, family = task.given, family_of(task)
+        values = family.guess(stray)  # type: ignore[arg-type]
+        values["speeds"] = np.full(len(_velocities(task)), (step / task.scales.seconds) ** 2)
+        for name, coverage in task.recording.coverages.items():
+            models.require_gaussian("to be fitted, measurement_model", coverage.model)
+            variances = models.measurement(coverage.model).noise.diagonal().copy()
+            if noise and task.learns_noise and not task.knows("noise_covar", name):
+                variances = np.maximum(noise / task.levers(name), coverage.finest) ** 2
+                variances = np.maximum(variances, least_noise(task) ** 2)
+            offset = given and sensor_of(given.updater, name).offset
+            values[f"{name}.noise_covar"] = variances
+            values[f"{name}.offset"] = np.zeros(len(variances)) + (0 if offset is None else offset)
+        return cls(family, values)
+
+    @property
+    def variances(self) -> dict[str, Array]:
+        """Those of each sensor's noise."""
+        names = self.family.task.recording.coverages
+        return {name: self.values[f"{name}.noise_covar"] for name in names}
+
+    @property
+    def offsets(self) -> dict[str, Array]:
+        """Those of each sensor's values."""
+        return {name: self.values[f"{name}.offset"] for name in self.variances}
+
+    def with_offsets(self, offsets: Mapping[str, Array]) -> "Kinematics":
+        """Return the same with other offsets for some sensors."""
+        changes = {f"{name}.offset": own for name, own in offsets.items()}
+        return self._replace(values=self.values | changes)
+
+    @property
+    def noise(self) -> float:
+        """The largest standard deviation, as a length, of the sensors that give positions."""
+        task = self.family.task
+        placed = [name for name, own in task.recording.coverages.items() if own.has_places]
+        return math.sqrt(
+            max((self.variances[name] * task.levers(name) ** 2).max() for name in placed)
+        )
+
+    @property
+    def stride_and_stray(self) -> tuple[float, float]:
+        """The deviations of a step in the quietest mode: that from the velocity, and the rest."""
+        task = self.family.task
+        steps = models.modes_over(self.family.model(self.values, None), task.scales.unit).steps
+        x = task.recording.mapping[0]
+        step = min(steps, key=lambda own: own.noise[x, x])
+        slopes = tangent(step, np.zeros(task.recording.ndim))[1][x]
+        return math.sqrt(slopes @ self.birth_covar @ slopes), math.sqrt(step.noise[x, x])
+
+    @property
+    def birth_covar(self) -> Array:
+        """That of a new target, but for its position."""
+        return np.diag(_unseen_variances(self.family.task, self.values["speeds"]))
+
+    def updated(self, tracks: Tracks, has_rivals: bool = True) -> "Kinematics":
+        """Return the values that make some tracks likeliest, with modes that pay their price.
+
+        They are fitted to a sample of the tracks, which pays its share of the price.
+        """
+        terms, share = self._likelihood(tracks)
+        whole_price = 0.5 * math.log(len(tracks.rows))
+        price, rivals = share * whole_price, self.family.rivals
+
+        def fitted(start: Values) -> tuple[float, Kinematics]:
+            priors = self._priors(start, tracks)
+            values, errors, score = maximise(terms, start, priors, _ITERATIONS)
+            optional = [name for name, prior in priors.items() if prior.is_optional]
+            used = sum(int(np.count_nonzero(values[name])) for name in priors)
+            unclear = {name: (errors[name] > _CLEAR) & (values[name] != 0) for name in optional}
+            if dropped := sum(int(own.sum()) for own in unclear.values()):
+                lean = values | {key: np.where(unclear[key], 0, values[key]) for key in optional}
+                held = {name: prior for name, prior in priors.items() if name not in optional}
+                other = maximise(terms, lean, held, 2)
+                if other.log_posterior > score - dropped * price:
+                    values, score, used = other.values, other.log_posterior, used - dropped
+            found = Kinematics(self.family, values, used * whole_price, _guesses(errors))
+            return score - used * price, found
+
+        best = fitted(self.values)
+        if has_rivals:
+            best = max([best, *map(fitted, rivals(best[1].values))], key=lambda pair: pair[0])
+        return best[1]
+
+    def _likelihood(self, tracks: Tracks) -> tuple[Callable[[Values], Array], float]:
+        """Return the terms of a sample's log likelihood under any values, and its share of hits."""
+        task, names = self.family.task, [*self.variances]
+        levers = np.concatenate([*map(task.levers, names)])
+        edges = np.cumsum([len(own) for own in self.variances.values()])[:-1]
+        channels = dict(zip(names, np.split(np.arange(len(levers)), edges), strict=True))
+        sample = chained(tracks, channels, _MOST_HITS, task.box)
+        moves = self.family.mover(sample, self.values["speeds"])
+
+        def terms(values: Values) -> Array:
+            variances, offsets = (
+                np.concatenate([values[f"{name}.{key}"] for name in names])
+                for key in ("noise_covar", "offset")
+            )
+            first = _unseen_variances(task, values["speeds"])
+            first[task.recording.mapping] = _WIDE * (variances * levers**2).max()
+            errors = Channels(variances, offsets)
+            return log_likelihoods(sample.chains, moves(values), errors, np.diag(first))
+
+        return terms, len(sample.which) / len(tracks.rows)
+
+    def _priors(self, values: Values, tracks: Tracks) -> dict[str, Prior]:
+        """Return those of the free values. A sensor with no hit keeps what it has."""
+        task, recording = self.family.task, tracks.recording
+        step, sensors = task.scales.step, recording.table.sensors[tracks.looks]
+        priors = self.family.priors(values, self.noise) | {
+            "speeds": Prior((step / task.scales.seconds) ** 2)
+        }
+        for name in [[*recording.coverages][at] for at in np.unique(sensors)]:
+            coverage, typical = task.recording.coverages[name], 0.1 * step / task.levers(name)
+            if task.learns_noise and not task.knows("noise_covar", name):
+                widest = np.diff(coverage.bounds).ravel() / 4
+                least = np.maximum(coverage.finest, least_noise(task)).clip(max=widest / 2)
+                priors[f"{name}.noise_covar"] = Prior(typical**2, least=least**2, most=widest**2)
+            if name in offset_sensors(task):
+                priors[f"{name}.offset"] = Prior(typical, 3.0, -math.inf, is_optional=True)
+        return priors
+
+
+def family_of(task: Task) -> DampedFamily | OwnFamily:
+    """Return the family of motions that a task's is among."""
+    return (
+        OwnFamily(task, task.given.predictor.transition_model) if task.given else DampedFamily(task)
+    )
+
+
+def reference_sensor(task: Task) -> str:
+    """Return the sensor that has no offset: the first that gives positions."""
+    return next(name for name, own in task.recording.coverages.items() if own.has_places)
+
+
+def offset_sensors(task: Task) -> list[str]:
+    """Return the sensors whose offsets are learned."""
+    others = [name for name in task.recording.coverages if name not in ("", reference_sensor(task))]
+    return [name for name in others if not task.knows("offset", name)]
+
+
+def _guesses(errors: Values) -> frozenset[str]:
+    names = {"diffusions": "transition_model", "factors": "transition_model", "speeds": "speeds"}
+    found = {names[key] for key in names.keys() & errors if (errors[key] > _GUESS).all()}
+    noises = {key for key in errors if key.endswith("noise_covar") and errors[key].max() > _GUESS}
+    return frozenset(found | noises)
+
+
+def _velocities(task: Task) -> list[list[int]]:
+    """Return the dimensions of the level velocity, and that of the climb if there is one."""
+    mapping, ndim = task.recording.mapping, task.recording.ndim
+    rows = [at + 1 for at in mapping if at + 1 < ndim and at + 1 not in mapping]
+    return [part for part in (rows[:2], rows[2:]) if part]
+
+
+def _unseen_variances(task: Task, speeds: Array) -> Array:
+    variances = np.full(task.recording.ndim, (_TURN / task.scales.seconds) ** 2)
+    variances[task.recording.mapping] = 0
+    for rows, variance in zip(_velocities(task), speeds, strict=True):
+        variances[rows] = variance
+    return variances

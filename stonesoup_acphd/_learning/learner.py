@@ -1,0 +1,267 @@
+"""Learning the settings of a tracker from a recording, by expectation and maximisation.
+
+A trial finds the tracks under some settings, and each part of the model then makes those tracks
+likeliest. The score is the PMB filter's likelihood of the detections, less the price of what was
+fitted. Of all the settings that were scored, the best are kept.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._maths.arrays import Mask
+from .._models.clusters import COUNT
+from .birth_and_survival import Lives
+from .e_step import Trial
+from .features import CueChoice
+from .ghosts import reflections_among
+from .kinematics import offset_sensors
+from .problem import Task, scales_of
+from .recording import NoTargetsError, NothingToLearnError, Recording
+from .settings import Settings
+from .starts import blind_starts, first_clutter, linked_starts, sifted, sparse_starts, with_offsets
+from .tracks import Tracks
+from .windows import report_windows, windows_of
+
+_ROUNDS = 4
+_SETTLED = 0.01
+"""The rounds end when one gains less than this for each detection on a track."""
+_EVIDENCE = 10.0
+"""The score by which targets must beat clutter alone."""
+_LEAST_FALSE = 1e-4
+"""No detection is taken to be less likely false than this."""
+_HEAVY = 0.6
+"""Above this share of false alarms, starts are also sought with few targets, and strong ones."""
+_CLEAN = 0.07
+"""A sensor with a smaller share of false alarms is taken to have no fixed echoes either."""
+
+
+class Budget(NamedTuple):
+    """The size of some windows: for each sensor, in all, and of one window at least."""
+
+    looks: int
+    detections: int
+    shortest: int
+    reports: int
+
+
+_FOR_STARTS = Budget(60, 1000, 15, 400)
+_FOR_ROUNDS = Budget(500, 9000, 30, 3000)
+_MOST_HITS = 3000
+"""The rounds take fewer detections if so many of them are targets', which cost the most."""
+
+
+class Scored(NamedTuple):
+    """Settings, and their trial."""
+
+    score: float
+    settings: Settings
+    tracks: Tracks
+    is_false: Mask  # (N,)
+
+
+Advance = Callable[[], object]
+"""Is called after each trial."""
+
+
+def learn(task: Task, finds_echoes: bool, advance: Advance) -> Scored:
+    """Return the best settings, or raise `NoTargetsError`.
+
+    With ``finds_echoes``, the detections settle whether things that never move are clutter.
+    """
+    few = _windows(task, _FOR_STARTS)
+    start = _best_start(task, few, advance)
+    task = _settled(task, start, finds_echoes)
+    part = _windows(task, _affordable(start))
+    best = scored(start.settings.under(task).opened(), part, advance)
+    if _false_share(start) > _HEAVY and not task.is_reports:
+        rivals = [_among_few(task, part, advance)] if few.share < 1 else []
+        best = _best([best, *rivals, *_from_the_strongest(best.settings, part, advance)])
+    if task.has_echoes:
+        best = _or_from_a_map(best, few, advance)
+    if finds_echoes and task.extent and not (best.tracks or best.settings.has_map):
+        # The clusters keep to no place, so they are targets that go too short a way to show it.
+        best = scored(best.settings.under(task._replace(has_echoes=False)), part, advance)
+    if best.tracks:  # what is rare shows better once the modes are right
+        settings = best.settings.updated(best.tracks, best.is_false)
+        best = scored(settings.opened().knockable(), part, advance)
+    best = improved(best, _ROUNDS, advance)
+    _check_for_targets(best, advance)
+    return _with_whole_map(best, advance)
+
+
+def improved(start: Scored, rounds: int, advance: Advance, is_thorough: bool = True) -> Scored:
+    """Let the parts update themselves and score them, until that gains next to nothing."""
+    tried = [start]
+    while len(tried) <= rounds and (last := tried[-1]).tracks:
+        settings = last.settings.updated(last.tracks, last.is_false, is_thorough)
+        tried.append(scored(settings, last.tracks.recording, advance))
+        if tried[-1].score - last.score < _SETTLED * len(last.tracks.rows):
+            break
+    return _best(tried[1:] or tried)
+
+
+def scored(settings: Settings, recording: Recording, advance: Advance) -> Scored:
+    """Run a trial, and score it.
+
+    Where still things are clutter, only the tracks that move count. The score then takes in how
+    unlikely the filter found it that the detections of the others are false.
+    """
+    task = settings.task
+    following_all = settings._replace(evidence=settings.evidence._replace(haunted={}))
+    trial = Trial(following_all.tracker(recording, task.learns_noise, is_trial=True), recording)
+    advance()
+    score, tracks, masses = trial.log_likelihood - settings.price, trial.tracks(), trial.masses
+    score -= settings.sightings.of_timing(tracks) + settings.evidence.baseline(recording)
+    is_false = tracks.is_free & (masses < 0.5)  # the rest were lost as their labels changed
+    if task.has_echoes:
+        every, tracks = tracks, tracks.moving(settings.kinematics.variances, task.has_inertia)
+        score += np.log((1 - masses[tracks.is_free & ~every.is_free]).clip(_LEAST_FALSE)).sum()
+        is_false = tracks.is_free
+    if task.extent:
+        every, tracks = tracks, tracks.those(~reflections_among(tracks))
+        is_false |= tracks.is_free & ~every.is_free
+    return Scored(-math.inf if math.isnan(score) else score, settings, tracks, is_false)
+
+
+def first_score(task: Task) -> float:
+    """Return the best start's score with its timing, on windows that do not depend on that."""
+    looks = _FOR_STARTS.reports
+    few = windows_of(task.recording, looks, _FOR_STARTS.detections, looks)
+    return start_score(task, few)
+
+
+def start_score(task: Task, few: Recording) -> float:
+    """Return the best start's score on some windows, with its timing."""
+    best = _best_start(task, few, lambda: None)
+    return best.score + best.settings.sightings.of_timing(best.tracks)
+
+
+def _best_start(task: Task, few: Recording, advance: Advance) -> Scored:
+    """Fit the best start of each kind, with no map of the clutter, and return the better."""
+    plain = task._replace(has_echoes=False)
+    blind = blind_starts(plain, first_clutter(plain, few))
+    fitted = []
+    for kind in filter(None, (blind, [*linked_starts(blind[0], few)])):
+        leader = _best(scored(settings, few, advance) for settings in kind)
+        if offset_sensors(task):
+            leader = _best([leader, scored(with_offsets(leader.settings, few), few, advance)])
+        fitted.append(improved(leader, 1, advance, is_thorough=False))
+    return _best(fitted)
+
+
+def _among_few(task: Task, part: Recording, advance: Advance) -> Scored:
+    """Fit the best start that has few targets. A part of the area might hold none of them."""
+    plain = task._replace(has_echoes=False)
+    leader = _best(scored(settings, part, advance) for settings in sparse_starts(plain, part))
+    found = _best([leader, improved(leader, 1, advance, is_thorough=False)])
+    return scored(found.settings.under(task), part, advance) if task.has_echoes else found
+
+
+def _from_the_strongest(settings: Settings, part: Recording, advance: Advance) -> Iterator[Scored]:
+    """Yield the settings that the tracks among the strongest detections make likeliest."""
+    task = settings.task
+    if (strong := sifted(task, part, _FOR_STARTS.detections)) is None:
+        return
+    try:
+        scales = scales_of(strong.recording, is_reports=False)._replace(unit=task.scales.unit)
+    except NothingToLearnError:
+        return
+    own = task._replace(recording=strong.recording, scales=scales)
+    start = _best(way(own, strong.recording, advance) for way in (_best_start, _among_few))
+    if start.tracks:
+        tracks = strong.unsifted(start.tracks)
+        kinematics = start.settings.under(task).kinematics
+        values = settings.kinematics.values | kinematics.values
+        settings = settings._replace(kinematics=kinematics._replace(values=values))
+        yield scored(settings.updated(tracks, tracks.is_free, False).opened(), part, advance)
+
+
+def _settled(task: Task, start: Scored, finds_echoes: bool) -> Task:
+    """Settle by a start whether there are fixed echoes, and whether targets have inertia."""
+    is_cluttered = finds_echoes and bool(start.is_false.mean() > _CLEAN)
+    has_echoes = task.has_echoes or (is_cluttered and not _are_still_things_real(start))
+    stride, stray = start.settings.kinematics.stride_and_stray
+    return task._replace(has_echoes=has_echoes, has_inertia=task.has_inertia or stride > stray)
+
+
+def _are_still_things_real(start: Scored) -> bool:
+    """Tell whether a detector's scores mark its ghosts, and what stays put is mostly no ghost."""
+    every, settings = start.tracks, start.settings
+    is_still = every.moving(settings.kinematics.variances, False).is_free & ~every.is_free
+    return settings.evidence.are_real(every.recording, is_still)
+
+
+def _false_share(start: Scored) -> float:
+    """Return that of the points, of which a target's cluster may have many."""
+    counts = np.nan_to_num(start.tracks.recording.numbers(COUNT), nan=1)
+    return float(np.average(start.is_false, weights=counts))
+
+
+def _affordable(start: Scored) -> Budget:
+    share = max(len(start.tracks.rows), 1) / start.tracks.recording.size
+    return _FOR_ROUNDS._replace(detections=min(_FOR_ROUNDS.detections, int(_MOST_HITS / share)))
+
+
+def _best(tried: Iterable[Scored]) -> Scored:
+    return max(tried, key=lambda own: own.score)
+
+
+def _windows(task: Task, budget: Budget) -> Recording:
+    if task.is_reports:
+        return report_windows(task.recording, budget.reports)
+    sensors = len(task.recording.coverages)
+    return windows_of(
+        task.recording, sensors * budget.looks, budget.detections, sensors * budget.shortest
+    )
+
+
+def _or_from_a_map(plain: Scored, few: Recording, advance: Advance) -> Scored:
+    """Return the better of two fits: from a start with no map, and from one with all on the map.
+
+    The first keeps lanes and doorways off the map. The second is for fixed echoes that outnumber
+    the targets, to whose noise the first has shrunk.
+    """
+    task, part = plain.settings.task, plain.tracks.recording
+    offsets = plain.settings.kinematics.offsets
+    clutter = first_clutter(task, part.without_offsets(offsets))
+    if all(own.spots is None for own in clutter.values()):
+        return plain
+    mapped = _best(scored(own, few, advance) for own in blind_starts(task, clutter, offsets))
+    tried = [plain, scored(mapped.settings.opened(), part, advance)]
+    return _best([improved(own, 1, advance) for own in tried if own.tracks] or tried)
+
+
+def _check_for_targets(best: Scored, advance: Advance) -> None:
+    settings, part = best.settings, best.tracks.recording
+    alone = settings.with_clutter(part, np.ones(part.size, dtype=bool))
+    alone = alone._replace(
+        lives=Lives(deaths=0.5, births=0, initial=0),
+        kinematics=settings.kinematics._replace(price=0),
+        evidence=CueChoice(),
+    )
+    if best.tracks:
+        needed = scored(alone, part, advance).score + _EVIDENCE
+        score = best.score + settings.sightings.of_timing(best.tracks)
+        if score <= needed and settings.task.has_echoes and not alone.has_map:
+            # Slow targets count too.
+            plain = settings.under(settings.task._replace(has_echoes=False))
+            score = scored(plain, part, advance).score
+        if score > needed:
+            return
+    if alone.has_map:
+        raise NoTargetsError(
+            "nothing moves like a target, and things that never move count as clutter"
+        )
+    raise NoTargetsError("the detections are no likelier with targets than as clutter alone")
+
+
+def _with_whole_map(best: Scored, advance: Advance) -> Scored:
+    """Draw a map of the clutter anew from the whole recording, since the windows show only part."""
+    settings, whole = best.settings, best.settings.task.recording
+    if best.tracks.recording is whole or not settings.has_map:
+        return best
+    found = scored(settings, whole, advance)
+    return found._replace(settings=settings.with_clutter(whole, found.is_false))

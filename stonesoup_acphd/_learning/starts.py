@@ -1,0 +1,182 @@
+"""Where learning begins: blind guesses, a plain linker's tracks, and the strongest detections."""
+
+import math
+from collections.abc import Iterator, Mapping
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from .._maths.arrays import Array, Index, Mask, wrap
+from .birth_and_survival import Lives
+from .clutter import FalseAlarms
+from .detection import Sightings
+from .features import CueChoice
+from .kinematics import Kinematics, offset_sensors, reference_sensor
+from .links import commonest, plain_links
+from .problem import Task
+from .recording import Look, Recording
+from .settings import Settings
+from .tracks import Tracks
+from .windows import signs_of_targets
+
+_MOST_KEPT = 0.25
+_LEAST_KEPT = 50
+
+
+class Sifted(NamedTuple):
+    """Some of a recording's detections."""
+
+    whole: Recording
+    recording: Recording
+    rows: Index  # of each, in the whole
+
+    def unsifted(self, tracks: Tracks) -> Tracks:
+        """Return tracks among them as tracks of the whole."""
+        return Tracks(self.whole, tracks.names, self.rows[tracks.rows], tracks.states)
+
+
+def sifted(task: Task, recording: Recording, most: int) -> Sifted | None:
+    """Keep one end of one strength: that at which detections follow one another most closely."""
+    tried = []
+    for column in (*task.roles.strength, *task.suggested.strength):
+        values = recording.numbers(column)
+        known = values[~np.isnan(values)]
+        share = min(_MOST_KEPT, most / max(len(known), 1))
+        if share * len(known) >= _LEAST_KEPT:
+            low, high = np.quantile(known, [share, 1 - share])
+            ends = values < low, values > high
+            tried += [_kept(recording, own) for own in ends if own.sum() >= _LEAST_KEPT / 2]
+    tried = [own for own in tried if own.recording.coverages[own.recording.busiest].has_places]
+    return max(tried, key=lambda own: signs_of_targets(own.recording).sum(), default=None)
+
+
+def _kept(recording: Recording, is_kept: Mask) -> Sifted:
+    looks = []
+    for look, own in zip(recording.looks, np.split(is_kept, recording.table.ends), strict=False):
+        looks.append(Look(look.measured.take(own.nonzero()[0]), look.places[:, own], look.run))
+    return Sifted(recording, recording.part(looks, 1.0), is_kept.nonzero()[0])
+
+
+_NOISES, _NOISES_OF_REPORTS = (0.06, 0.25, 1.0), (0.03, 0.3)
+"""The noise of the blind guesses, as shares of a target's step."""
+_FALSE, _FALSE_OF_REPORTS = 0.7, 0.02
+"""The share of the detections that they take to be false."""
+_CROWDED = 4.0
+"""No guess of the noise is above the spacing of the detections over this."""
+_LINKERS = (2.0, 0.0), (2.0, 0.6), (0.8, 0.6)
+"""The gate of each plain linker, in the longest guess of a step, and its gain on the velocity."""
+_BY_CHANCE = 0.35
+"""Links that miss by this share of the spacing are no better than chance, and slow to score."""
+_MEMORY = 3.5
+"""The time units for which it seeks a track."""
+_MOST_DIFFERENCES = 600
+_STEADY = 0.05
+"""The share of its step by which a target strays, if it is to be found in heavy clutter."""
+_FEW_LIVES = Lives(deaths=0.02, births=0.1, initial=3)
+
+
+def first_clutter(
+    task: Task, recording: Recording, share: float = _FALSE
+) -> dict[str, FalseAlarms]:
+    """Return each sensor's clutter if some share of a recording's detections is false."""
+    share, found = _FALSE_OF_REPORTS if task.is_reports else share, {}
+    for name in task.recording.coverages:
+        own = recording if name in recording.coverages else task.recording
+        alarms = FalseAlarms.of(task, own, name, np.ones(own.size, dtype=bool))
+        found[name] = alarms._replace(rate=share * alarms.rate)
+    return found
+
+
+def blind_starts(
+    task: Task, clutter: dict[str, FalseAlarms], offsets: Mapping[str, Array] | None = None
+) -> list[Settings]:
+    """Return settings for each guess of a step, with a noise far below it, below, and as large."""
+    shares = _NOISES_OF_REPORTS if task.is_reports else _NOISES
+    widest = max(task.scales.spacing / _CROWDED, shares[0] * task.scales.steps[0])
+    guesses = [
+        Kinematics.guess(task, step, share * step, max(0.3 * share, 0.05) * step)
+        for step, share in product(task.scales.steps.tolist(), shares)
+        if share * step <= widest
+    ]
+    if task.given:
+        guesses.append(Kinematics.guess(task, task.scales.step, None, None))
+    guesses = [own.with_offsets(offsets or {}) for own in guesses]
+    sightings, lives = Sightings.guess(task, guesses[0].offsets), Lives.guess(task)
+    evidence = CueChoice.guess(task)
+    return [Settings(task, own, sightings, clutter, lives, evidence) for own in guesses]
+
+
+def sparse_starts(task: Task, recording: Recording) -> list[Settings]:
+    """Return settings for a few steady targets among far more false alarms."""
+    clutter = first_clutter(task, recording, 1.0)
+    guesses = [
+        Kinematics.guess(task, step, share * step, _STEADY * step)
+        for step, share in product(task.scales.steps.tolist(), _NOISES)
+        if share * step <= 2 * task.scales.spacing / _CROWDED
+    ]
+    if not guesses:
+        return []
+    others = Sightings.guess(task, guesses[0].offsets), clutter, _FEW_LIVES, CueChoice.guess(task)
+    return [Settings(task, own, *others) for own in guesses]
+
+
+def linked_starts(blind: Settings, recording: Recording) -> Iterator[Settings]:
+    """Yield the settings that make a plain linker's tracks likeliest, at a few gates."""
+    task, table = blind.task, recording.table
+    if task.is_reports or task.given:
+        return
+    times, states = table.seconds / task.scales.seconds, np.zeros((recording.ndim, recording.size))
+    states[recording.mapping] = np.nan_to_num(table.places)
+    for steps, gain in _LINKERS:
+        gate = steps * float(task.scales.steps[-1])
+        names = plain_links(table.ends, times, table.places[:2].copy(), gate, _MEMORY, gain)
+        names += recording.size * table.runs[table.looks]
+        if tracks := Tracks(recording, names, np.arange(recording.size), states):
+            start = Kinematics.guess(task, gate / 3, gate / 20, gate / 10)
+            found = blind._replace(kinematics=start).updated(
+                tracks, tracks.is_free, is_thorough=False
+            )
+            vagueness = math.hypot(found.kinematics.noise, found.kinematics.stride_and_stray[1])
+            if vagueness < _BY_CHANCE * task.scales.spacing:
+                yield found
+
+
+def with_offsets(settings: Settings, recording: Recording) -> Settings:
+    """Give each sensor the commonest offset of its detections from those of the reference.
+
+    One that is wider than the gate makes parallel tracks, from which no trial would find it. Only
+    the nearest detections are paired: further ones would join distinct targets that move alike.
+    """
+    task, offsets = settings.task, {}
+    for name in {*offset_sensors(task)} & {*recording.coverages}:
+        differences = _differences(recording, name, reference_sensor(task), task.levers(name))
+        if differences.size:
+            offsets[name] = commonest(differences) / task.levers(name)
+    kinematics = settings.kinematics.with_offsets(offsets)
+    sightings = Sightings.guess(task, kinematics.offsets)
+    return settings._replace(kinematics=kinematics, sightings=sightings)
+
+
+def _differences(recording: Recording, name: str, reference: str, levers: Array) -> Array:
+    """Return, as lengths, how far a sensor's detections are from the nearest of another's."""
+    table, found = recording.table, [np.zeros((len(levers), 0))]
+    if reference not in recording.coverages:
+        return found[0]
+    looks, others = recording.looks_of(name), recording.looks_of(reference)
+    stride = -(-recording.coverages[name].detections // _MOST_DIFFERENCES)
+    for at in looks[::stride].tolist():
+        scan = recording.looks[at].measured
+        lags = np.abs(table.seconds[others] - table.seconds[at])
+        other = recording.looks[others[np.lexsort((lags, table.runs[others] != table.runs[at]))[0]]]
+        if other.size and scan.detections:
+            states = np.zeros((recording.ndim, other.size))
+            states[recording.mapping] = np.nan_to_num(other.places)
+            model = scan.arrays(scan.groups[0].model)
+            pairs = (scan.points[:, :, None] - model(states)[:, None]).reshape(len(levers), -1)
+            pairs = (wrap(pairs, model.angles) * levers[:, None]).reshape(
+                len(levers), -1, other.size
+            )
+            nearest = np.square(pairs).sum(axis=0).argmin(axis=1)
+            found.append(pairs[:, np.arange(len(nearest)), nearest])
+    return np.hstack(found)

@@ -1,1 +1,0 @@
-"""The number of targets: its distributions, and the symmetric functions that update them."""

@@ -1,1 +1,0 @@
-"""The maths of learning a tracker: timing, densities of clutter, and noise from tracks."""

@@ -1,1 +1,0 @@
-"""Which detection is whose: the gate, the weightings, assignment and regrouping."""

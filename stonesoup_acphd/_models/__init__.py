@@ -1,0 +1,1 @@
+"""What the filters are told: motion, measurement, scans, sensors, clutter and features."""

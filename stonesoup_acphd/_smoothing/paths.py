@@ -1,0 +1,218 @@
+"""Trajectories whose detections are chosen: filtered forwards, and then looked at backwards."""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .._maths.arrays import Array, Index, Mask
+from .._maths.smoothing import (
+    Bank,
+    Future,
+    assign_at,
+    copied,
+    overlap,
+    smooth,
+    step_back,
+    take,
+    weigh_modes,
+    with_detections,
+)
+from .._maths.traits import agreements, join
+from .._models.clutter import NO_CLUTTER
+from .stages import Stage, Stager
+
+
+class Paths(NamedTuple):
+    """A set of trajectories over some stages."""
+
+    names: Index  # (t,), sorted
+    first: Index  # the stage of `starts`; -1 is before the stages
+    last: Index
+    starts: Bank  # each one's state after its first stage
+    hits: list[tuple[Index, Index]]  # for each stage, some trajectories and the detection of each
+
+    def alive(self) -> Iterator[Index]:
+        """Yield, for each stage, the trajectories that are there."""
+        order = self.first.argsort(kind="stable")
+        ends = self.first[order].searchsorted(np.arange(-1, len(self.hits)), side="right")
+        rows = order[: ends[0]]
+        for stage, (start, end) in enumerate(pairwise(ends.tolist())):
+            rows = np.concatenate([rows[self.last[rows] >= stage], order[start:end]])
+            rows.sort()
+            yield rows
+
+    def same_as(self, other: "Paths") -> bool:
+        """Tell whether two sets have the same detections in the same trajectories."""
+        pairs = zip(
+            (self.first, self.last, *chain(*self.hits)),
+            (other.first, other.last, *chain(*other.hits)),
+            strict=True,
+        )
+        return all(np.array_equal(*pair) for pair in pairs)
+
+
+class Slice(NamedTuple):
+    """The trajectories that are there at one stage."""
+
+    rows: Index
+    columns: Index  # the detection of each, or -1
+    is_new: Mask
+    predicted: Bank
+    filtered: Bank
+    log_chances: Array  # (M or 1, n), of surviving to here, and of being detected or missed
+    log_likelihoods: Array  # of the detection over the clutter; 0 for a miss or a first one
+
+
+class Outlook(NamedTuple):
+    """What lies ahead of the trajectories of a `Slice`."""
+
+    future: Future  # of the detections after this stage
+    here: Array  # the score of the rest of each, if that were to begin here
+    later: Array  # the best such score of a later stage, or 0
+    traits: Array | None = None  # what those detections tell of them
+
+    def overlap(self, stager: Stager, bank: Bank, targets: Index, rows: Index) -> Array:
+        """Return the log probability that each of some targets goes on as one of these rows."""
+        logs = overlap(bank, targets, self.future, rows)
+        if stager.cues is None or self.traits is None or bank.traits is None:
+            return logs
+        own = bank.traits, targets
+        return logs + np.log(agreements(stager.cues.plan, *own, self.traits, rows))
+
+
+def filter_paths(
+    stager: Stager, stages: Sequence[Stage], paths: Paths, about: list[Array] | None = None
+) -> list[Slice]:
+    """Filter all trajectories with their own detections.
+
+    ``about`` are the states (d, n) at each stage at which to linearise the motion from there.
+    """
+    latest, slices = copied(paths.starts), []
+    guides = paths.starts.moments()[0].copy()
+    for index, (stage, rows, (fed, own)) in enumerate(
+        zip(stages, paths.alive(), paths.hits, strict=True)
+    ):
+        is_new, columns = paths.first[rows] == index, np.full(len(rows), -1)
+        columns[rows.searchsorted(fed)] = own
+        before = take(latest, rows)
+        predicted, lasting, seen = stager.predict(
+            before, stage, None if about is None else guides.take(rows, 1)
+        )
+        if about is not None:
+            guides[:, rows] = about[index]
+        chances = np.where(columns >= 0, seen, 1 - seen)
+        filtered, likelihoods = copied(predicted.given(chances)[0]), np.zeros(len(rows))
+        if len(new := is_new.nonzero()[0]):
+            assign_at(filtered, new, take(before, new))
+        at = ((columns >= 0) & ~is_new).nonzero()[0]
+        updated, likelihoods[at] = stager.update(take(filtered, at), stage, columns[at])
+        assign_at(filtered, at, updated)
+        assign_at(latest, rows, filtered)
+        logs = lasting + np.log(chances)
+        slices.append(Slice(rows, columns, is_new, predicted, filtered, logs, likelihoods))
+    return slices
+
+
+def look_back(
+    stager: Stager,
+    stages: Sequence[Stage],
+    slices: list[Slice],
+    endings: Array,
+    about: list[Array] | None = None,
+) -> list[Outlook]:
+    """Find, from the last stage to the first, the likelihood of each trajectory's remainder."""
+    outlooks: list[Outlook] = []
+    for index in reversed(range(len(stages))):
+        stage, now, count = stages[index], slices[index], len(slices[index].rows)
+        future, later = Future.flat(now.filtered.means, endings[index]), np.zeros(count)
+        traits = None if now.filtered.traits is None else np.zeros(now.filtered.traits.shape)
+        if outlooks and len(going_on := (~slices[index + 1].is_new).nonzero()[0]):
+            ahead, outlook = slices[index + 1], outlooks[-1]
+            if len(going_on) < len(ahead.rows):
+                ahead, outlook = take(ahead, going_on), take(outlook, going_on)
+            outlook = with_scan(stager, stages[index + 1], ahead, outlook)
+            whole, at = outlook.future, now.rows.searchsorted(ahead.rows)
+            if traits is not None:
+                traits[:, at] = outlook.traits
+            if (step := stages[index + 1].entry.record.step) is not None:
+                whole = whole._replace(centres=whole.centres - step[:, None, None])
+            if stages[index + 1].interval:
+                guides = None if about is None else about[index].take(at, 1)
+                whole = _back(stager, stages[index + 1], whole, take(now.filtered, at), guides)
+            assign_at(future, at, whole)
+            later[at] = np.maximum(outlook.later, outlook.here)
+        outlook = Outlook(future, np.full(count, -np.inf), later, traits)
+        if len(at := (now.columns >= 0).nonzero()[0]):
+            columns = now.columns[at]
+            rest = outlook.overlap(stager, stage.starts, columns, at)
+            outlook.here[at] = stage.start_odds[columns] + rest
+        outlooks.append(outlook)
+    return outlooks[::-1]
+
+
+def _back(
+    stager: Stager, stage: Stage, future: Future, before: Bank, about: Array | None
+) -> Future:
+    """Carry likelihoods back over the step that leads to a stage."""
+    if (scales := stager.scales(before, stage)) is None:
+        return step_back(future, before, *stager.modes(stage), about)
+    shrunk = future.scaled(1 / scales), before.scaled(1 / scales)
+    return step_back(*shrunk, *stager.modes(stage)).scaled(scales)
+
+
+def with_scan(stager: Stager, stage: Stage, now: Slice, outlook: Outlook) -> Outlook:
+    """Multiply the likelihood of what follows a stage by that of the stage itself."""
+    record, fed = stage.entry.record, (now.columns >= 0).nonzero()[0]
+    whole, centres, traits = copied(outlook.future), now.filtered.means, outlook.traits
+    if (scales := stager.scales(now.predicted, stage)) is not None:
+        whole, centres = whole.scaled(1 / scales), centres / scales
+    for at, model in stager.sensors(stage, now.columns[fed]):
+        rows, columns = fed[at], now.columns[fed[at]]
+        points = record.scan.points.take(columns, 1)
+        points = points if scales is None else points / scales[rows]
+        seen = with_detections(take(whole, rows), model, points, centres.take(rows, 2))
+        seen.levels[:] -= np.log(np.maximum(record.clutter[columns], NO_CLUTTER))
+        assign_at(whole, rows, seen)
+    whole.levels[:] += now.log_chances
+    if scales is not None:
+        whole = whole.scaled(scales)
+        whole.levels[:, fed] -= len(record.scan.points) * np.log(scales[fed])
+    if (clues := record.scan.clues) and traits is not None:
+        traits, factors = join(clues.plan, traits, clues.beliefs, now.columns)
+        whole.levels[:] += np.log(factors)
+    return Outlook(whole, outlook.here, outlook.later, traits)
+
+
+def survivals(slices: list[Slice], endings: Array, at_end: Array) -> list[Array]:
+    """Return the chance that each trajectory of each stage still lives there.
+
+    That is 1 up to its last detection. ``at_end`` are the log chances, by row, at the last stage.
+    """
+    logs, found = np.zeros(len(at_end)), []
+    is_silent = np.zeros(len(at_end), dtype=bool)
+    logs[slices[-1].rows], is_silent[slices[-1].rows] = at_end[slices[-1].rows], True
+    for now, ending in zip(slices[::-1], endings[::-1], strict=True):
+        is_silent[now.rows[now.columns >= 0]] = False
+        found.append(np.exp(np.minimum(logs[now.rows] + ending, 0) * is_silent[now.rows]))
+        logs[now.rows] -= weigh_modes(now.predicted.chances, np.atleast_2d(now.log_chances))[0]
+    return found[::-1]
+
+
+def review(
+    stager: Stager, stages: Sequence[Stage], paths: Paths
+) -> tuple[list[Slice], list[Outlook]]:
+    """Filter and look back; for a curved motion once more, linearised at the smoothed states."""
+    endings = stager.endings(stages)
+    slices = filter_paths(stager, stages, paths)
+    outlooks = look_back(stager, stages, slices, endings)
+    steps = stager.modes(stages[0]._replace(interval=stager.predictor.time_unit)).steps
+    if all(step.matrix is not None for step in steps):
+        return slices, outlooks
+    about = [
+        smooth(now.filtered, ahead.future).moments()[0]
+        for now, ahead in zip(slices, outlooks, strict=True)
+    ]
+    slices = filter_paths(stager, stages, paths, about)
+    return slices, look_back(stager, stages, slices, endings, about)

@@ -1,0 +1,125 @@
+"""Sweeps one after another, for the likeliest trajectories of a whole run.
+
+A sweep changes the links of one stage at a time. So it stays with a mistake that spans several,
+as when a crowd sets off and each track slips to the person behind. One sweep is therefore made
+under a looser model, which links such places anew, and what it finds is kept where it is likelier.
+
+Trajectories that share a detection, directly or through others, form a part. The log odds of a set
+add up over its trajectories, so each part can be taken from the set that has it likelier.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from .._maths.arrays import Index, Mask, positions
+from .._maths.smoothing import stacked, take
+from .._models import models
+from .paths import Paths, filter_paths, look_back
+from .stages import Heads, Stage, Stager
+from .sweep import sweep
+
+
+class Found(NamedTuple):
+    """A set of trajectories, and the last head of each."""
+
+    paths: Paths
+    heads: Heads
+
+    @property
+    def score(self) -> float:
+        """The log odds of the set against clutter alone."""
+        return float(self.heads.values.sum())
+
+
+def crossed(old: Found, new: Found) -> Found:
+    """Return a set that is at least as likely as either of two over the same stages."""
+    parts = _parts(old.paths, new.paths)
+    is_new = np.arange(len(parts)) >= len(old.paths.names)
+    gains = np.bincount(parts, np.append(-old.heads.values, new.heads.values))
+    return _chosen(old, new, is_new == (gains[parts] >= 0))
+
+
+def _parts(old: Paths, new: Paths) -> Index:
+    """Return the part of each old trajectory, and then of each new one."""
+    # A target of the prior is in both sets under one name, even if it has no detection.
+    ones, others = [np.arange(len(old.names))], [positions(new.names, old.names)]
+    for (rows, columns), (new_rows, new_columns) in zip(old.hits, new.hits, strict=True):
+        _, at, new_at = np.intersect1d(columns, new_columns, True, return_indices=True)
+        ones.append(rows[at])
+        others.append(new_rows[new_at])
+    one, other = np.concatenate(ones), np.concatenate(others)
+    edges = np.array([one, other + len(old.names)], dtype=np.int32)[:, other >= 0]
+    size = len(old.names) + len(new.names)
+    graph = coo_array((np.ones(edges.shape[1]), tuple(edges)), shape=(size, size))
+    return connected_components(graph, directed=False)[1]
+
+
+def _chosen(old: Found, new: Found, is_kept: Mask) -> Found:
+    """Gather some of the old trajectories and of the new ones, in the order of their names."""
+    names, first, last = map(np.append, old.paths[:3], new.paths[:3])
+    kept = is_kept.nonzero()[0]
+    kept = kept[names[kept].argsort()]
+    renumbered = np.full(len(names), -1)
+    renumbered[kept] = np.arange(len(kept))
+    hits = []
+    both = zip(old.paths.hits, new.paths.hits, strict=True)
+    for (rows, columns), (new_rows, new_columns) in both:
+        rows = renumbered[np.append(rows, new_rows + len(old.paths.names))]
+        order = rows.argsort()[np.count_nonzero(rows < 0) :]
+        hits.append((rows[order], np.append(columns, new_columns)[order]))
+    starts = take(stacked(old.paths.starts, new.paths.starts), kept)
+    paths = Paths(names[kept], first[kept], last[kept], starts, hits)
+    return Found(paths, take(stacked(old.heads, new.heads), kept))
+
+
+_MORE_SWEEPS = 3
+"""The most after the loose one."""
+_SETTLED = 0.5
+"""The search ends sooner if a sweep changes the log odds of the mean trajectory by less."""
+_LIVELIER = 4.0
+"""The factor on the process noise of the loose model: targets stray twice as far."""
+_RARER = 8.0
+"""The fall in its log odds of a new target, since each slip leaves one behind."""
+
+
+class _LooseStager(Stager):
+    """One whose targets stray further."""
+
+    gate = 1.0  # it only proposes, so it may pass over the many pairs that clutter explains better
+
+    def modes(self, stage: Stage) -> models.Modes:
+        steps, switches = super().modes(stage)
+        return models.Modes([own._replace(noise=_LIVELIER * own.noise) for own in steps], switches)
+
+
+def likeliest(
+    stager: Stager, stages: Sequence[Stage], start: Heads, paths: Paths, max_gap: int
+) -> Found:
+    """Improve a set of trajectories until a sweep changes next to nothing."""
+    best = _swept(stager, stages, start, paths, max_gap)
+    loose = _LooseStager(stager.predictor, stager.updater)
+    rarer = [stage._replace(start_odds=stage.start_odds - _RARER) for stage in stages]
+    paths = _swept(loose, rarer, start, best.paths, max_gap).paths
+    if paths.same_as(best.paths):
+        return best
+    for _ in range(_MORE_SWEEPS):
+        found = _swept(stager, stages, start, paths, max_gap)
+        change, best = abs(found.score - best.score), crossed(best, found)
+        if change <= _SETTLED * len(best.paths.names):
+            break
+        paths = best.paths
+    return best
+
+
+def _swept(
+    stager: Stager, stages: Sequence[Stage], start: Heads, paths: Paths, max_gap: int
+) -> Found:
+    slices = filter_paths(stager, stages, paths)
+    outlooks = look_back(stager, stages, slices, stager.endings(stages))
+    links = positions(paths.names, start.names)
+    found = sweep(stager, stages, start, 0, links, (slices, outlooks), max_gap)
+    return Found(found.paths, found.heads)

@@ -1,0 +1,259 @@
+"""Mending and smoothing tracks with hindsight."""
+
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import count
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+from stonesoup.base import Base, Property
+
+from .._filters.birth import MeasurementBirth
+from .._filters.estimates import Estimates, Report, reportable
+from .._filters.posterior import Belief
+from .._filters.states import CPHDState
+from .._maths.arrays import Array, Index, Mask, group, largest
+from .._maths.gaussian import Kernels
+from .._maths.inversion import implied_covariances
+from .._maths.linalg import cholesky, gram
+from .._maths.smoothing import Bank, copied, smooth, take
+from .._maths.traits import join
+from .._models import checks, models
+from .paths import Outlook, Paths, Slice, review, survivals
+from .search import Found, likeliest
+from .stages import Heads, HistoryEntry, Stage, Stager
+from .swaps import doubts
+
+_WINDOW, _SCAN_SIZE = 150_000, 4
+"""The detections of a window, each of which takes about 2 kB, and those that a scan counts as."""
+_LEAST_OVERLAP = 8
+"""The scans that two windows share at least, which is enough to confirm a new target."""
+_CONFIRMED = 30.0
+"""The log odds of a target that is carried into a window."""
+
+
+class TrackSmoother(Base):
+    """Turns the online tracks into whole trajectories.
+
+    From the online tracks on, it seeks the set of trajectories that is likeliest under the
+    tracker's own model. That extends, cuts and joins tracks, and undoes swaps. The states are then
+    smoothed.
+    """
+
+    min_detections: int = Property(default=4, doc="A track with fewer detections is dropped.")
+    min_evidence: float = Property(
+        default=7.0, doc="So is one whose detections give it lower log odds against clutter."
+    )
+    max_gap: int = Property(
+        default=30, doc="The most scans with no detection over which a track is sought."
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        checks.integer("min_detections", self.min_detections, 1)
+        checks.number("min_evidence", self.min_evidence)
+        checks.integer("max_gap", self.max_gap, 1)
+
+
+def smoothed_reports(
+    smoother: TrackSmoother,
+    stager: Stager,
+    prior: CPHDState | None,
+    history: Iterable[HistoryEntry],
+    prefix: str,
+) -> Iterator[Report]:
+    """Yield the states of the smoothed tracks of a whole run, stage by stage.
+
+    A long run is smoothed in windows, as its history comes. The end of each is smoothed again as
+    the start of the next, which goes on from the targets that are there.
+    """
+    (start, undetected), numbers = stager.begin(prior), _Numbers()
+    for stages, due in _windows(stager, undetected, history):
+        found = likeliest(stager, stages, start, online_paths(stager, stages), smoother.max_gap)
+        is_target = are_targets(smoother, found.heads)
+        given = numbers.given(stages, found.paths, is_target)
+        ids = {row: f"{prefix}{number}" for row, number in given.items()}
+        last = yield from _reports(stager, stages, due, found, is_target, ids)
+        going_on = (is_target[last.rows] & (found.paths.last[last.rows] >= due)).nonzero()[0]
+        start = _confirmed(smoother, take(last.filtered, going_on), stager.endings(stages)[due - 1])
+        numbers.carried = dict(
+            zip(start.names.tolist(), map(given.get, last.rows[going_on].tolist()), strict=True)
+        )
+        stager.forget()
+
+
+def _windows(
+    stager: Stager, undetected: Belief, history: Iterable[HistoryEntry]
+) -> Iterator[tuple[list[Stage], int]]:
+    """Yield the stages of each window, and how many of them no later window has."""
+    stages, size = list[Stage](), 0
+    for entry in history:
+        if size >= _WINDOW and len(stages) >= 4 * _LEAST_OVERLAP:
+            due = len(stages) - max(len(stages) // 8, _LEAST_OVERLAP)
+            yield stages, due
+            del stages[:due]
+            size = sum(len(own.start_odds) + _SCAN_SIZE for own in stages)
+        stage, undetected = stager.stage(entry, undetected)
+        stages.append(stage)
+        size += len(stage.start_odds) + _SCAN_SIZE
+    if stages:
+        yield stages, len(stages)
+
+
+def _reports(
+    stager: Stager,
+    stages: list[Stage],
+    due: int,
+    found: Found,
+    is_target: Mask,
+    ids: dict[int, str],
+) -> Generator[Report, None, Slice]:
+    """Yield the smoothed states of the stages that are due, and return the last of those."""
+    reviewed = review(stager, stages, found.paths)
+    extras = doubts(stager, stages, found.paths, reviewed, is_target)
+    if (wide := _without_first_guess(stager, stages, found.paths)) is not found.paths:
+        reviewed = review(stager, stages, wide)
+    existences = existences_of(found.heads, is_target, reviewed[0], stager.endings(stages))
+    for index, (stage, now, outlook) in enumerate(zip(stages[:due], *reviewed, strict=False)):
+        rows, estimates = estimates_at(
+            stager, stage, now, outlook, existences[index], extras.get(index)
+        )
+        yield Report(
+            stage.entry.record.timestamp, [ids[row] for row in rows.tolist()], estimates, True
+        )
+    return now
+
+
+def _confirmed(smoother: TrackSmoother, bank: Bank, ending: float) -> Heads:
+    """Return the heads of some targets that an earlier window has already reported."""
+    count = bank.chances.shape[1]
+    scores = np.full(count, _CONFIRMED - ending)
+    heads = Heads.of(bank, np.arange(-count, 0), scores, smoother.min_detections, ending)
+    evidence = np.full(count, smoother.min_evidence)
+    return heads._replace(evidence=evidence, first_odds=scores - evidence)
+
+
+def online_paths(stager: Stager, stages: Sequence[Stage], unless: Paths | None = None) -> Paths:
+    """Return the online tracks as trajectories, ``unless`` they share a detection with others.
+
+    Each starts from its online estimate, which serves only to linearise about.
+    """
+    entries = [stage.entry for stage in stages]
+    tracks = Kernels.concatenate(
+        [Kernels.empty(stager.motion.ndim_state), *(own.tracks for own in entries)]
+    )
+    columns = np.concatenate([own.columns for own in entries])
+    at = np.arange(len(entries)).repeat([len(own.columns) for own in entries])
+    is_used = np.ones(len(at), dtype=bool)
+    if unless is not None:
+        pairs = zip(entries, unless.hits, strict=True)
+        is_shared = np.concatenate([np.isin(own.columns, claimed) for own, (_, claimed) in pairs])
+        is_used = ~np.isin(tracks.labels, tracks.labels[is_shared])
+    used = is_used.nonzero()[0]
+    numbers, rows = group(tracks.labels[used])
+    first, last = (used[largest(rows, way * used, len(numbers))] for way in (-1.0, 1.0))
+    ends = at[used].searchsorted(np.arange(1, len(entries)))
+    hits = [*zip(np.split(rows, ends), np.split(columns[used], ends), strict=True)]
+    starts = Bank.of(tracks.take(first), stager.first_modes)
+    return Paths(np.arange(len(numbers)), at[first], at[last], starts, hits)
+
+
+def are_targets(smoother: TrackSmoother, heads: Heads) -> Mask:
+    """Tell which trajectories have the support that the smoother asks for."""
+    return (heads.hits >= smoother.min_detections) & (heads.evidence >= smoother.min_evidence)
+
+
+def existences_of(
+    heads: Heads, is_target: Mask, slices: list[Slice], endings: Array
+) -> list[Array]:
+    """Return how likely each trajectory of each stage is a live target; NaN if not reported."""
+    is_real = np.where(is_target, expit(np.maximum(heads.values, heads.scores)), np.nan)
+    lives = survivals(slices, endings, heads.scores - heads.values)
+    return [is_real[now.rows] * alive for now, alive in zip(slices, lives, strict=True)]
+
+
+def estimates_at(
+    stager: Stager,
+    stage: Stage,
+    now: Slice,
+    outlook: Outlook,
+    existences: Array,
+    extra: Array | None = None,
+) -> tuple[Index, Estimates]:
+    """Return the targets of a stage, and their smoothed states; of reports, only those fed."""
+    scan = stage.entry.record.scan
+    is_due = now.columns >= (0 if scan.exposure else -1)
+    at = (is_due & ~np.isnan(existences)).nonzero()[0]
+    bank = smooth(take(now.filtered, at), take(outlook.future, at))
+    means, covars = bank.moments()
+    covars = covars if extra is None else covars + extra.take(at, 2)
+    covars = gram(cholesky(covars, False))  # rounding can spoil them
+    kernels = Kernels.unlabelled(means, covars, existences[at])
+    kernels = kernels.beside(chances=bank.chances) if models.switches(stager.motion) else kernels
+    if stager.cues and outlook.traits is not None and bank.traits is not None:
+        plan, each = stager.cues.plan, np.arange(len(at))
+        so_far = join(plan, bank.traits, stager.cues.blank(scan.timestamp), 0 * each)[0]
+        kernels = kernels.beside(traits=join(plan, outlook.traits.take(at, 1), so_far, each)[0])
+        shown, kernels = reportable(stager.cues, kernels, now.columns[at] >= 0)
+        at = at[shown]
+    return now.rows[at], Estimates(kernels, [scan.detections], now.columns[None, at])
+
+
+def _without_first_guess(stager: Stager, stages: Sequence[Stage], paths: Paths) -> Paths:
+    """Widen the starts of a `MeasurementBirth`, whose covariance is a guess and no true prior.
+
+    Only linear models can take so wide a start.
+    """
+    birth = stager.predictor.birth
+    steps = stager.modes(stages[0]._replace(interval=stager.predictor.time_unit)).steps
+    if not isinstance(birth, MeasurementBirth) or len(steps) > 1 or steps[0].matrix is None:
+        return paths
+    starts = copied(paths.starts)
+    for index, (stage, (rows, columns)) in enumerate(zip(stages, paths.hits, strict=True)):
+        is_new = paths.first[rows] == index
+        for at, model in stager.sensors(stage, columns[is_new]):
+            if model.matrix is not None:
+                own = rows[is_new][at]
+                means, wide = starts.means[:, 0].take(own, 1), 1e6 * np.asarray(birth.covar)
+                starts.covars[:, :, 0, own] = implied_covariances(model, means, wide)
+    return paths._replace(starts=starts)
+
+
+@dataclass
+class _Numbers:
+    """The numbers of the smoothed tracks."""
+
+    carried: dict[int, Any] = field(default_factory=dict)
+    """By its name, that of each trajectory which comes from the window before."""
+    taken: set[int] = field(default_factory=set)
+
+    def given(self, stages: Sequence[Stage], paths: Paths, is_target: Mask) -> dict[int, int]:
+        """Give each trajectory the number of the online track that it shares most detections with.
+
+        If another has more of those, or there is no such track, it gets one that none has had.
+        """
+        names = enumerate(paths.names.tolist())
+        found = {row: self.carried[name] for row, name in names if name in self.carried}
+        for row, number in _votes(stages, paths):
+            if is_target[row] and row not in found and number not in self.taken:
+                found[row] = number
+                self.taken.add(number)
+        online = (int(stage.entry.tracks.labels.max(initial=0)) for stage in stages)
+        others = [row for row in is_target.nonzero()[0].tolist() if row not in found]
+        found.update(zip(others, count(max([*online, *self.taken]) + 1), strict=False))
+        self.taken.update(found.values())
+        return found
+
+
+def _votes(stages: Sequence[Stage], paths: Paths) -> list[list[int]]:
+    """Return the pairs of a trajectory and an online track, by the detections that they share."""
+    every_row, every_number = [], []
+    for stage, (rows, columns) in zip(stages, paths.hits, strict=True):
+        online = np.zeros(len(stage.start_odds), dtype=int)
+        online[stage.entry.columns] = stage.entry.tracks.labels
+        every_row.append(rows[online[columns] > 0])
+        every_number.append(online[columns][online[columns] > 0])
+    pairs = np.concatenate(every_row) << 32 | np.concatenate(every_number)
+    pairs, firsts, votes = np.unique(pairs, return_index=True, return_counts=True)
+    return np.column_stack(np.divmod(pairs[np.lexsort((firsts, -votes))], 2**32)).tolist()

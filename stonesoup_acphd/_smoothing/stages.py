@@ -1,0 +1,304 @@
+"""The history of a run and the tracker's model, set out scan by scan for the search."""
+
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._filters.birth import MeasurementBirth, UniformBirth
+from .._filters.estimates import Estimates
+from .._filters.features import targets_of
+from .._filters.gate import GatedGroup, conditioned, delayed, gate_scan
+from .._filters.posterior import Belief, Context, ScanRecord
+from .._filters.predictors import IntensityPredictor, UnscentedAuxiliaryPredictor
+from .._filters.states import CPHDState, as_prediction, belief_of, kernels_of
+from .._filters.updater import IntensityUpdater, cues_of
+from .._maths.arrays import Array, Index, log
+from .._maths.counts import CountTerms
+from .._maths.gating import Gate
+from .._maths.gaussian import UNLABELLED, Kernels, merge
+from .._maths.smoothing import Bank, assign_at, copied, predict_bank, take, update_bank
+from .._maths.traits import join
+from .._maths.unscented import ArrayModel, Scaling
+from .._models import checks, models
+from .._models.clutter import NO_CLUTTER, FunctionClutter
+from .._models.measurement_set import MeasurementSet
+from .._models.probabilities import at_points, chance_in, over_kernels
+from .._models.sensors import Sensor, sensor_of
+
+
+class HistoryEntry(NamedTuple):
+    """One sensor's scan, and the tracks that it fed."""
+
+    record: ScanRecord
+    columns: Index
+    """The detection that fed each."""
+    tracks: Kernels
+    """The state of each after all sensors of the update, labelled with the track's number."""
+
+
+def history_of(records: Sequence[ScanRecord], reported: Estimates) -> list[HistoryEntry]:
+    """Return the entries of one update, given the new states of the tracks."""
+    tracks = Kernels(*reported.kernels[:3], reported.kernels.side["numbers"])
+    return [
+        HistoryEntry(record, sources[fed], tracks.take(fed))
+        for record, sources in zip(records, reported.sources, strict=False)
+        for fed in [(sources >= 0).nonzero()[0]]
+    ]
+
+
+_SURE = 1e-6
+"""No probability is taken to be nearer to 0 or 1 than this, so that every score is finite."""
+_UNSEEN = 1e-100
+"""The probability of detection of a target that cannot be seen, likewise."""
+_MOST_UNDETECTED = 1000
+
+
+class Stage(NamedTuple):
+    """One sensor's scan, and the target that each of its detections would be if it were new."""
+
+    entry: HistoryEntry
+    interval: timedelta  # since the stage before
+    start_odds: Array  # (m,), the log intensity of first detections over that of the clutter
+    starts: Bank
+
+
+class Heads(NamedTuple):
+    """The beginnings of trajectories, up to some stage. A score is the log odds against clutter."""
+
+    bank: Bank
+    names: Index  # (n,), which stay with a head for good
+    scores: Array  # of being alive now
+    peaks: Array  # the best score so far
+    values: Array  # of the best place at which to end; 0 for not being a target at all
+    hits: Index  # the detections up to that place
+    evidence: Array  # the score that those after the first have brought
+    pending: Index  # the detections so far
+    first_odds: Array
+    gaps: Index  # the scans since the last detection
+
+    @classmethod
+    def of(cls, bank: Bank, names: Index, scores: Array, hits: int, ending: float) -> "Heads":
+        """Make heads that begin now, with one detection or none."""
+        values, count = np.maximum(scores + ending, 0), np.full(len(names), hits)
+        return cls(
+            bank,
+            names,
+            scores,
+            scores.copy(),
+            values,
+            count * (values > 0),
+            np.zeros(len(names)),
+            count,
+            scores.copy(),
+            0 * count,
+        )
+
+
+class Stager:
+    """Makes the stages of a run, and answers for the tracker's models in them."""
+
+    gate = 1e-6
+    """The likelihood, over that of clutter and new targets, below which a pair is not tried."""
+
+    def __init__(self, predictor: IntensityPredictor, updater: IntensityUpdater) -> None:
+        self.predictor, self.updater = predictor, updater
+        self.motion = predictor.transition_model
+        models.require_gaussian("to be smoothed, transition_model", self.motion)
+        self.first_modes = models.first_modes(self.motion)
+        visibilities = models.visibilities(self.motion)
+        self._in_sight = np.ones(1) if visibilities is None else visibilities
+        self.cues = cues_of(updater)
+        self._modes: dict[timedelta, models.Modes] = {}
+        self._sensors: dict[int, tuple[Any, list[Any]]] = {}
+
+    def forget(self) -> None:
+        """Let go of what it has worked out for the stages so far."""
+        self._modes, self._sensors = {}, {}
+
+    def begin(self, prior: CPHDState | None) -> tuple[Heads, Belief]:
+        """Split a prior into the targets that it knows, and those that are yet to be detected."""
+        ndim = self.motion.ndim_state
+        has_mass = prior is not None and len(prior)
+        kernels = kernels_of(prior) if has_mass else Kernels.empty(ndim)  # type: ignore[arg-type]
+        known = targets_of(kernels, self.cues)
+        existences = known.weights.clip(_SURE, 1 - _SURE)
+        odds = np.log(existences / (1 - existences))
+        heads = Heads.of(
+            Bank.of(known, self.first_modes), np.arange(-len(odds), 0), odds, 0, -np.inf
+        )
+        unknown = Kernels(*kernels[:4]).take((kernels.labels == UNLABELLED).nonzero()[0])
+        return heads, Belief(unknown, CountTerms(), Context(), getattr(prior, "timestamp", None))
+
+    def stage(self, entry: HistoryEntry, undetected: Belief) -> tuple[Stage, Belief]:
+        """Return the next stage, and the targets that are still undetected after it."""
+        record, scan, predictor = entry.record, entry.record.scan, self._births
+        for model, _ in scan.filled_groups:
+            models.require_gaussian("to be smoothed, measurement_model", model)
+        last = undetected.timestamp
+        interval = predictor.time_unit if last is None else checks.elapsed(last, scan.timestamp)
+        predicted = belief_of(
+            predictor.predict(as_prediction(undetected, self.motion), scan.timestamp)
+        )
+        kernels = Kernels(*predicted.kernels[:4])
+        context = predicted.context
+        sensor = self._sensor(scan)
+        chances = over_kernels(
+            "prob_detect", chance_in(sensor.prob_detect, scan), scan, *kernels[:2]
+        )
+        found = self._first_detections(record, kernels.weighted(kernels.weights * chances))
+        left = None
+        count = len(scan.detections)
+        if context.undetected is not None:
+            evenly, (_, _, left) = context.undetected.observe(scan, sensor, self.motion)
+            found.append(evenly._replace(labels=np.arange(count)))
+        starts = Kernels.concatenate(found or [Kernels.empty(len(kernels.means))])
+        if len(found) > 1 or left is None:
+            starts = merge(starts, starts.labels, count)
+        if scan.clues and len(scan.clues.beliefs):
+            starts = starts.beside(traits=scan.clues.beliefs)
+        odds = log(starts.weights) - _log_clutter(record.clutter)
+        if scan.clues and scan.clues.may_start is not None:
+            odds[~scan.clues.may_start] = -np.inf
+
+        missed = kernels.weighted(kernels.weights * (1 - chances))
+        kept = (-missed.weights).argsort(kind="stable")[:_MOST_UNDETECTED]
+        kept = kept[missed.weights[kept] > 1e-4 * kernels.weights.max(initial=0)]
+        context = context.after(record, UNLEARNED, left)
+        after = Belief(missed.take(kept), CountTerms(), context, scan.timestamp)
+        return Stage(entry, interval, odds, Bank.of(starts, self.first_modes)), after
+
+    def predict(
+        self, bank: Bank, stage: Stage, about: Array | None = None
+    ) -> tuple[Bank, Array, Array]:
+        """Move targets to a stage. Also returns the log chance to survive, and pD (M or 1, n)."""
+        scan, count = stage.entry.record.scan, bank.chances.shape[1]
+        survival: Any = self.predictor.prob_survival
+        chance: Any = chance_in(self._sensor(scan).prob_detect, scan)
+        if callable(survival):
+            survival = at_points("prob_survival", survival, None, bank.moments()[0])
+        if stage.interval and (scales := self.scales(bank, stage)) is not None:
+            bank = predict_bank(bank.scaled(1 / scales), *self.modes(stage)).scaled(scales)
+        elif stage.interval:
+            bank = predict_bank(bank, *self.modes(stage), about)
+        if (step := stage.entry.record.step) is not None:
+            bank = bank._replace(means=bank.means + step[:, None, None])
+        if callable(chance):
+            chance = over_kernels("prob_detect", chance, scan, *bank.moments())
+        chances = self._in_sight[:, None] * (np.zeros(count) + chance)
+        lasting = np.log(np.maximum(survival, _SURE)) * (stage.interval / self.predictor.time_unit)
+        return bank, np.zeros(count) + lasting, np.minimum(np.maximum(chances, _UNSEEN), 1 - _SURE)
+
+    def endings(self, stages: Sequence[Stage]) -> Array:
+        """Return the log chance that a target, in sight at each stage, is not seen again."""
+        chances, quiet = [1.0], np.ones(len(self._in_sight))
+        for stage in stages[:0:-1]:
+            scan = stage.entry.record.scan
+            seen = min(_typical(chance_in(self._sensor(scan).prob_detect, scan)), 1 - _SURE)
+            lasts = min(_typical(self.predictor.prob_survival), 1 - _SURE) ** (
+                stage.interval / self.predictor.time_unit
+            )
+            quiet = (1 - seen * self._in_sight) * quiet
+            if len(quiet) > 1 and stage.interval:
+                quiet = self.modes(stage).switches @ quiet
+            quiet = 1 - lasts + lasts * quiet
+            chances.append(quiet @ self.first_modes if len(quiet) > 1 else quiet[0])
+        return np.log(chances[::-1])
+
+    def modes(self, stage: Stage) -> models.Modes:
+        """Return the step of the motion that leads to a stage."""
+        if stage.interval not in self._modes:
+            self._modes[stage.interval] = models.modes_over(self.motion, stage.interval)
+        return self._modes[stage.interval]
+
+    def scales(self, bank: Bank, stage: Stage) -> Array | None:
+        """Return the factor on the noise of each target, if they are boxes."""
+        clues = stage.entry.record.scan.clues
+        if clues is None or bank.traits is None or (logs := clues.log_scales(bank.traits)) is None:
+            return None
+        return np.exp(logs)
+
+    def sensors(self, stage: Stage, columns: Index) -> Iterator[tuple[Index, ArrayModel]]:
+        """Split some detections by their models, each of which is for one bank, mode by mode."""
+        scan = stage.entry.record.scan
+        if id(scan) not in self._sensors:
+            found: list[Any] = [scan.arrays(model) for model, _ in scan.filled_groups]
+            if scan.delays is not None:
+                found = [
+                    delayed(scan, model, self.motion, self.motion.ndim_state) for model in found
+                ]
+            self._sensors[id(scan)] = scan, found
+        for model, (_, own) in zip(self._sensors[id(scan)][1], scan.groups, strict=False):
+            is_all = len(scan.groups) == 1
+            at = np.arange(len(columns)) if is_all else np.isin(columns, own).nonzero()[0]
+            if len(at):
+                yield at, model if scan.delays is None else model(scan.delays[columns[at]])
+
+    def update(self, bank: Bank, stage: Stage, columns: Index) -> tuple[Bank, Array]:
+        """Update each target with one detection. Also returns the log likelihood over clutter."""
+        record, updated, logs = stage.entry.record, bank, np.zeros(len(columns))
+        points, scales = record.scan.points.take(columns, 1), self.scales(bank, stage)
+        if scales is not None:
+            updated = bank = bank.scaled(1 / scales)
+            points /= scales
+        for at, model in self.sensors(stage, columns):
+            if len(at) == len(columns):
+                updated, logs = update_bank(bank, model, points)
+            else:
+                updated = copied(bank) if updated is bank else updated
+                own, logs[at] = update_bank(take(bank, at), model, points.take(at, 1))
+                assign_at(updated, at, own)
+        if scales is not None:
+            updated, logs = updated.scaled(scales), logs - len(points) * np.log(scales)
+        if (clues := record.scan.clues) and bank.traits is not None:
+            traits, agreements = join(clues.plan, bank.traits, clues.beliefs, columns)
+            updated, logs = updated._replace(traits=traits), logs + np.log(agreements)
+        return updated, logs - _log_clutter(record.clutter[columns])
+
+    def near(self, kernels: Kernels, record: ScanRecord, tolerance: float) -> list[GatedGroup]:
+        """Gate a scan's detections, at some share of the clutter's intensity."""
+        gate = Gate(
+            tolerance * max(record.plain_clutter.min(initial=1e300), NO_CLUTTER), widest=_WIDEST
+        )
+        return gate_scan(record.scan, kernels, self.motion, gate, Scaling())
+
+    def _first_detections(self, record: ScanRecord, kernels: Kernels) -> list[Kernels]:
+        """Update undetected kernels with each detection near them, which becomes the label."""
+        found = []
+        for gated in self.near(kernels, record, 1e-12) if len(kernels.weights) else ():
+            kernel, column, likelihood = gated.pairs
+            own = conditioned(
+                [gated], np.arange(len(kernel)), record.scan.points, kernels.take(kernel)
+            )
+            found.append(Kernels(own.means, own.covars, own.weights * likelihood, column))
+        return found
+
+    def _sensor(self, scan: MeasurementSet) -> Sensor:
+        return sensor_of(self.updater, scan.sensor)
+
+    @cached_property
+    def _births(self) -> UnscentedAuxiliaryPredictor:
+        """The predictor of undetected targets. A `MeasurementBirth` stands for an even density."""
+        own, birth = self.predictor, self.predictor.birth
+        if isinstance(birth, MeasurementBirth):
+            birth = UniformBirth(birth.rate, birth.covar)
+        return UnscentedAuxiliaryPredictor(
+            self.motion, birth=birth, prob_survival=own.prob_survival, time_unit=own.time_unit
+        )
+
+
+_WIDEST = 400.0
+"""The squared distance beyond which no pair is looked at, even where there is no clutter."""
+UNLEARNED = FunctionClutter(0, np.zeros_like)
+"""Stands for the clutter where nothing is to be learned."""
+
+
+def _log_clutter(intensities: Array) -> Array:
+    return np.log(np.maximum(intensities, NO_CLUTTER))
+
+
+def _typical(chance: Any) -> float:
+    """Return one number for a probability that may depend on the state."""
+    return float(getattr(chance, "probability", 0.9) if callable(chance) else chance)

@@ -1,0 +1,109 @@
+"""The search over the last few scans only, with all before them settled."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._filters.estimates import Estimates
+from .._filters.posterior import Belief
+from .._maths.arrays import positions
+from .._maths.smoothing import assign_at, copied, stacked, take
+from .paths import Outlook, Paths, Slice, filter_paths, look_back
+from .smoother import TrackSmoother, are_targets, estimates_at, existences_of, online_paths
+from .stages import Heads, HistoryEntry, Stage, Stager
+from .sweep import sweep
+
+
+@dataclass
+class Window:
+    """The stages that are still open, and the heads that lead up to them."""
+
+    start: Heads
+    undetected: Belief
+    first_name: int = 0
+    stages: list[Stage] = field(default_factory=list)
+    paths: Paths | None = None
+    slices: list[Slice] = field(default_factory=list)
+    outlooks: list[Outlook] = field(default_factory=list)
+    """These three are the last answer, from which the next search begins."""
+
+    def add(self, stager: Stager, entry: HistoryEntry) -> None:
+        """Open one more stage."""
+        stage, self.undetected = stager.stage(entry, self.undetected)
+        self.stages.append(stage)
+
+    def settle(
+        self, stager: Stager, smoother: TrackSmoother, count: int
+    ) -> list[tuple[list[int], Estimates]]:
+        """Close the oldest stages, and return the heads' names and the states of each."""
+        stages, endings = self.stages, stager.endings(self.stages)
+        paths = (
+            online_paths(stager, stages)
+            if self.paths is None
+            else self._resumed(stager, self.paths)
+        )
+        links = (
+            np.full(len(self.start.names), -1)
+            if self.paths is None
+            else positions(self.paths.names, self.start.names)
+        )
+        slices, outlooks = self.slices, self.outlooks
+        if self.paths is None or len(paths.names) > len(self.paths.names):
+            slices = filter_paths(stager, stages, paths)
+            outlooks = look_back(stager, stages, slices, endings)
+        while len(slices) < len(stages):  # no tail reaches into the new stages yet
+            slices = [*slices, take(slices[-1], _NONE)]
+            outlooks = [*outlooks, take(outlooks[-1], _NONE)]
+
+        found = sweep(
+            stager,
+            stages,
+            self.start,
+            self.first_name,
+            links,
+            (slices, outlooks),
+            smoother.max_gap,
+            count,
+        )
+        slices = filter_paths(stager, stages, found.paths)
+        outlooks = look_back(stager, stages, slices, endings)
+        existences = existences_of(found.heads, are_targets(smoother, found.heads), slices, endings)
+        states = [
+            (found.paths.names[rows].tolist(), estimates)
+            for parts in zip(stages[:count], slices, outlooks, existences, strict=False)
+            for rows, estimates in [estimates_at(stager, *parts)]
+        ]
+        self.start = found.settled
+        self.first_name = self.first_name + sum(len(s.start_odds) for s in stages[:count])
+        self.stages, self.slices, self.outlooks = stages[count:], slices[count:], outlooks[count:]
+        self.paths = _moved_on(found.paths, slices[count - 1], count) if self.stages else None
+        return states
+
+    def _resumed(self, stager: Stager, paths: Paths) -> Paths:
+        """Return the last trajectories, and the online tracks that share nothing with them."""
+        paths = paths._replace(
+            hits=paths.hits + [(_NONE, _NONE)] * (len(self.stages) - len(paths.hits))
+        )
+        new = online_paths(stager, self.stages, paths)
+        if not (new.last > new.first).any():
+            return paths
+        pairs = zip(paths.hits, new.hits, strict=True)
+        hits = [(np.append(a[0], b[0] + len(paths.names)), np.append(a[1], b[1])) for a, b in pairs]
+        names, first, last = (np.append(*pair) for pair in zip(paths[:3], new[:3], strict=True))
+        return Paths(names, first, last, stacked(paths.starts, new.starts), hits)
+
+
+_NONE = np.zeros(0, dtype=int)
+
+
+def _moved_on(paths: Paths, now: Slice, count: int) -> Paths:
+    """Return trajectories without their first stages, of which ``now`` is the last."""
+    starts = copied(paths.starts)
+    assign_at(starts, now.rows, now.filtered)
+    return Paths(
+        paths.names,
+        np.maximum(paths.first - count, -1),
+        paths.last - count,
+        starts,
+        paths.hits[count:],
+    )

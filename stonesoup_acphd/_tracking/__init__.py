@@ -1,0 +1,1 @@
+"""From a filter to tracks: extraction, the life of tracks, the trackers and the initiator."""

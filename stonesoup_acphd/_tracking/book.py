@@ -1,0 +1,53 @@
+"""Stone Soup's tracks, which are kept up from what a tracker reports on arrays."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from stonesoup.types.track import Track
+
+from .._filters.estimates import Report
+from .states import TargetEstimate, as_states, extend
+
+
+class TrackBook:
+    """The tracks that may still get states, by their ids."""
+
+    def __init__(self, tracks: Iterable[Track] = ()) -> None:
+        self.tracks = {track.id: track for track in tracks}
+
+    def open(self, name: str, metadata: Mapping[str, Any]) -> None:
+        """Begin a track whose target already has some metadata."""
+        self.tracks[name] = Track(id=name, init_metadata=dict(metadata))
+
+    def add(self, report: Report, motion: Any, max_states: int | None = None) -> None:
+        """Add each state of a report to its track, which begins if it has to."""
+        states = as_states(report.estimates, report.time, report.traits)
+        for name, state in zip(report.ids, states, strict=True):
+            self.add_state(name, state, motion, max_states)
+
+    def add_state(self, name: str, state: TargetEstimate, motion: Any, most: int | None) -> None:
+        """Add a state to a track, and drop the oldest if there are too many."""
+        if name not in self.tracks:
+            self.open(name, {})
+        track = self.tracks[name]
+        extend(track, state, motion)
+        if most is not None and len(track.states) > most:
+            track.init_metadata = track.metadatas[-most - 1]
+            del track.states[:-most], track.metadatas[:-most]
+
+    def those_of(self, ids: Iterable[str]) -> set[Track]:
+        """Return those of some tracks that have begun."""
+        return {self.tracks[name] for name in ids if name in self.tracks}
+
+    def all_but(self, ids: Collection[str]) -> set[Track]:
+        """Return the other tracks."""
+        return {*self.tracks.values()} - self.those_of(ids) if ids else {*self.tracks.values()}
+
+    def drop(self, ids: Iterable[str]) -> None:
+        """Let go of some tracks."""
+        for name in ids:
+            self.tracks.pop(name, None)
+
+    def keep_only(self, ids: Iterable[str]) -> None:
+        """Let go of all other tracks."""
+        self.tracks = {name: self.tracks[name] for name in ids if name in self.tracks}

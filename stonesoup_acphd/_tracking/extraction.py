@@ -1,0 +1,150 @@
+"""From an intensity to the estimates of single targets."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from stonesoup.base import Base, Property
+
+from .._filters.estimates import Estimates, reportable
+from .._filters.features import Cues
+from .._filters.lazy import as_arrays, as_objects
+from .._filters.posterior import Outcome
+from .._filters.states import CPHDUpdate, belief_of, outcome_of
+from .._maths.arrays import Array, Index, largest
+from .._maths.extraction import (
+    city_block_clusters,
+    first_with,
+    heaviest_targets,
+    mode_chances,
+    sources_of,
+)
+from .._maths.gaussian import UNLABELLED, Kernels
+from .._maths.labelling import main_labels
+from .._models import checks
+from .states import TargetEstimate, as_states, kernels_of_states
+
+
+class Extraction(Base):
+    """Base class of the ways to cut an update's particles into targets.
+
+    A subclass implements `clusters`.
+    """
+
+    def extract(self, posterior: CPHDUpdate) -> Sequence[TargetEstimate]:
+        """Return the estimates of the ``posterior.num_targets`` heaviest clusters."""
+        outcome = outcome_of(posterior)
+        clusters = outcome.belief.kernels.labels
+        if outcome.targets:
+            clusters, outcome = np.asarray(self.clusters(posterior)), outcome_of(posterior)
+            self._check(clusters, len(outcome.origins))
+        estimates = _estimates(outcome, np.ascontiguousarray(clusters, dtype=int))
+        return as_objects(estimates, partial(as_states, time=outcome.belief.timestamp))
+
+    @abstractmethod
+    def clusters(self, posterior: CPHDUpdate) -> Index:
+        """Return each particle's cluster, a whole number from 0, or -1 for none."""
+
+    def _check(self, clusters: Array, count: int) -> None:
+        if clusters.shape != (count,) or clusters.dtype.kind not in "iub":
+            raise ValueError(
+                f"{type(self).__name__}.clusters must give one whole number for each of the "
+                f"{count} particles, not {clusters.dtype} of shape {clusters.shape}"
+            )
+
+
+class LabelExtraction(Extraction):
+    """One target for each label. It goes on reporting a target through a missed detection."""
+
+    def clusters(self, posterior: CPHDUpdate) -> Index:
+        return belief_of(posterior).kernels.labels
+
+
+class DetectionExtraction(Extraction):
+    """The paper's clustering: one target for each detection, so none for a missed target."""
+
+    def clusters(self, posterior: CPHDUpdate) -> Index:
+        return posterior.origins
+
+
+class KMeansExtraction(Extraction):
+    """The paper's clustering for bootstrap filters: k-means with the city-block distance."""
+
+    replicates: int = Property(default=5, doc="The runs from new starts, of which the best counts.")
+    mapping: Sequence[int] = Property(
+        default=None, doc="The state dimensions to cluster on; all by default."
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        checks.integer("replicates", self.replicates, 1)
+        if self.mapping is not None:
+            checks.dimensions("mapping", self.mapping)
+
+    def clusters(self, posterior: CPHDUpdate) -> Index:
+        points, weights = np.asarray(posterior.state_vector), np.exp(posterior.log_weight)
+        if self.mapping is not None:
+            points = points[checks.dimensions("mapping", self.mapping, len(points))]
+        rng = np.random.default_rng(posterior.context.next_label)  # so that it holds no state
+        return city_block_clusters(points, weights, posterior.num_targets, self.replicates, rng)
+
+
+def estimates_of(states: Sequence[TargetEstimate], outcome: Outcome) -> Estimates:
+    """Return what a filter has estimated from an outcome, on arrays."""
+    return as_arrays(states, partial(_of_states, outcome=outcome))
+
+
+def with_heaviest_traits(cues: Cues, estimates: Estimates, kernels: Kernels) -> Estimates:
+    """Give each estimate the traits of its label's heaviest kernel, and leave out the ghosts."""
+    found = estimates.kernels
+    owners = first_with(found.labels, kernels.labels)
+    traits = cues.heaviest_traits(kernels, owners, len(found.labels))
+    shown, found = reportable(cues, found.beside(traits=traits), estimates.is_fed)
+    return Estimates(found, estimates.scans, estimates.sources.take(shown, 1))
+
+
+def _estimates(outcome: Outcome, clusters: Index) -> Estimates:
+    """Merge each of the heaviest clusters of labelled kernels."""
+    (means, covars, weights, labels, side), records = outcome.belief.kernels, outcome.records
+    labelled = labels if clusters is labels else np.where(labels == UNLABELLED, -1, clusters)
+    names, ranks, centres, spreads, masses = heaviest_targets(
+        means, covars, weights, outcome.origins, labelled, outcome.targets
+    )
+    if clusters is not labels:
+        names = main_labels(ranks, labels, weights, len(names))[0]
+
+    beside, first_modes = {}, outcome.belief.context.first_modes
+    if "modes" in side and first_modes is not None:
+        beside["chances"] = mode_chances(side["modes"], weights, ranks, len(names), first_modes)
+    if "ages" in side:
+        beside["ages"] = side["ages"][largest(ranks, weights, len(names))]
+    sources, scans = np.empty((len(records), len(names)), dtype=int), []
+    for row, record in enumerate(records):
+        sources[row] = sources_of(names, masses, record.fed_labels, record.fed_masses)
+        scans.append(record.scan.detections)
+    return Estimates(Kernels(centres, spreads, masses, names, beside), scans, sources)
+
+
+def _of_states(states: Sequence[TargetEstimate], outcome: Outcome) -> Estimates:
+    """Return the states of a user's own filter or extraction as arrays."""
+    ndim = len(outcome.belief.kernels.means)
+    kernels = kernels_of_states(states, ndim)
+    scans = [record.detections for record in outcome.records]
+    if kernels.covars.shape[:2] != (ndim, ndim) or len(kernels.means) != ndim:
+        raise ValueError(f"extract must give states of {ndim} dimensions, not {len(kernels.means)}")
+    sources = np.full((len(scans) + 1, len(states)), -1)
+    places = {
+        id(found): (row, at) for row, scan in enumerate(scans) for at, found in enumerate(scan)
+    }
+    fed = [state.detection for state in states]
+    for row, record in enumerate(outcome.records):
+        sources[row] = sources_of(
+            kernels.labels, kernels.weights, record.fed_labels, record.fed_masses
+        )
+    for at, found in enumerate(fed):  # the one that a state names is its last
+        row, column = places.get(id(found), (len(scans), at))
+        sources[0 if found is None else row :, at] = -1
+        sources[row, at] = -1 if found is None else column
+    return Estimates(kernels, [*scans, fed], sources)

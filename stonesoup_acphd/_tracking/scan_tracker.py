@@ -1,0 +1,84 @@
+"""Iteration over a detector, which a copied or restored tracker takes up where it left off."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from stonesoup.tracker import Tracker
+from stonesoup.types.track import Track
+
+from .._models import checks
+from .._models.scans import scans_of
+
+
+class ScanTracker(Tracker):
+    """Base class of a tracker that is iterated over its ``detector``, or fed scan by scan."""
+
+    _scans: Iterator[tuple[datetime, Any]] | None = None
+    _tracks: set[Track]
+    _place: tuple[datetime, int] | None = None
+    """The time of the last scan taken, and how many had that time."""
+    _is_resuming = False
+    """Whether the detector will start anew, at scans that have been taken already."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._tracks = set()
+
+    def __getstate__(self) -> dict[str, Any]:
+        restarts = self._scans is not None and not isinstance(self.detector, Iterator)
+        return self.__dict__ | {"_scans": None, "_is_resuming": self._is_resuming or restarts}
+
+    @property
+    def tracks(self) -> set[Track]:
+        """The targets reported at the last scan."""
+        return self._tracks
+
+    def __next__(self) -> tuple[datetime, set[Track]]:
+        return self.update_tracker(*self._next_scan())
+
+    def _next_scan(self) -> tuple[datetime, Any]:
+        if self.detector is None:
+            raise ValueError("the tracker has no detector; set one, or call update_tracker")
+        if self._scans is None:
+            self._scans = self._source()
+            if self._is_resuming and self._place:
+                self._scans = _after(self._scans, *self._place)
+        return next(self._scans)
+
+    def _source(self) -> Iterator[tuple[datetime, Any]]:
+        return scans_of(self.detector)
+
+    def _note(self, time: datetime) -> None:
+        """Record that a scan has been taken."""
+        last, count = self._place or (time, 0)
+        self._place = time, 1 if checks.elapsed(last, time) else count + 1
+
+
+def _after(scans: Iterator[tuple[datetime, Any]], last: datetime, count: int) -> Iterator[Any]:
+    """Skip the scans up to a place."""
+    for time, detections in scans:
+        seconds = checks.elapsed(last, time).total_seconds()
+        count -= seconds == 0
+        if seconds > 0 or count < 0:
+            yield time, detections
+            break
+    yield from scans
+
+
+class Progress(NamedTuple):
+    """How far a tracker has come."""
+
+    tracks: set[Track]
+    place: tuple[datetime, int] | None
+
+
+def progress_of(tracker: ScanTracker) -> Progress:
+    """Return how far a tracker has come."""
+    return Progress(tracker._tracks, tracker._place)
+
+
+def resume(tracker: ScanTracker, progress: Progress) -> None:
+    """Make a tracker go on from some progress, with its detector started anew."""
+    tracker._tracks, tracker._place = progress
+    tracker._scans, tracker._is_resuming = None, True

@@ -1,0 +1,288 @@
+"""The tracker: predict, update, extract, and keep the tracks."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from stonesoup.base import Property
+from stonesoup.models.transition.base import TransitionModel
+from stonesoup.reader import DetectionReader
+from stonesoup.types.detection import Detection
+from stonesoup.types.track import Track
+
+from .._filters.estimates import Estimates, Report, up_to_date
+from .._filters.features import Cues
+from .._filters.posterior import Outcome
+from .._filters.predictors import IntensityPredictor, check_ndim
+from .._filters.states import CPHDState, as_update, is_view, no_targets, outcome_of
+from .._filters.updater import IntensityUpdater, cues_of
+from .._models import checks, models
+from .._models.measurement_set import AnyScan
+from .._models.mixins import rewound_on_error
+from .._models.scans import as_scan
+from .._smoothing.smoother import TrackSmoother, smoothed_reports
+from .._smoothing.stages import HistoryEntry, Stager, history_of
+from .book import TrackBook
+from .extraction import Extraction, LabelExtraction, estimates_of, with_heaviest_traits
+from .filter import Filter, IntensityFilter
+from .identities import Roll, Vocabulary, note_names, with_names
+from .scan_tracker import ScanTracker
+from .states import predicted_states
+from .table import (
+    Absences,
+    Advance,
+    TableInputs,
+    TrackLife,
+    TrackTable,
+    advance,
+    numbers_in,
+    returned,
+    still_absent,
+)
+
+
+@dataclass
+class TrackerMemory:
+    """All that a tracker has learned from its scans."""
+
+    outcome: Outcome | None = None
+    table: TrackTable = field(default_factory=TrackTable.empty)
+    history: list[HistoryEntry] = field(default_factory=list)
+    book: TrackBook = field(default_factory=TrackBook)
+    """Its tracks. They are kept up only while it is used through Stone Soup's interface."""
+    reported: Estimates | None = None
+    """The states that the tracks got at the last scan."""
+    posterior: CPHDState | None = None
+    """The outcome as a state, once someone has asked for that."""
+    own_posterior: CPHDState | None = None
+    """The state that a user's own code returned, which may hold more than the outcome."""
+    names: Vocabulary = field(default_factory=dict)
+    roll: Roll = field(default_factory=Roll)
+
+
+class CPHDTracker(ScanTracker):
+    """Tracks an unknown number of targets with a predictor and an updater, or your own `Filter`.
+
+    A track stays the same object from scan to scan, and its states are `TargetEstimate`. A scan
+    that raises an error leaves the tracker as it was.
+    """
+
+    predictor: IntensityPredictor = Property(default=None, doc="The predictor.")
+    updater: IntensityUpdater = Property(
+        default=None, doc="The updater, which decides the kind of filter."
+    )
+    extraction: Extraction = Property(
+        default_factory=LabelExtraction, doc="How targets are found among the particles."
+    )
+    detector: DetectionReader = Property(default=None, doc="The scans to iterate over.")
+    prior: CPHDState = Property(
+        default=None, doc="The first state; by default no targets, one time unit before the scans."
+    )
+    track_life: TrackLife = Property(default_factory=TrackLife, doc="Confirmation and deletion.")
+    keep_history: bool = Property(
+        default=False, doc="Whether to keep the scans that `smoothed_tracks` needs."
+    )
+    smoother: TrackSmoother = Property(
+        default_factory=TrackSmoother, doc="How tracks are smoothed."
+    )
+    id_prefix: str = Property(
+        default="",
+        doc="The start of each track's id. Set it where the tracks of several trackers are pooled.",
+    )
+    filter: Filter = Property(
+        default=None,
+        doc="A filter of your own, in place of the first three. Smoothing, checkpoints and the "
+        "commands for files need a predictor and an updater.",
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if self.filter is None:
+            IntensityFilter(self.predictor, self.updater, self.extraction).check()
+        elif self.predictor or self.updater or self.keep_history:
+            raise ValueError("filter cannot go with a predictor, an updater or keep_history")
+        checks.instance("filter", self._filter, Filter)
+        checks.instance("id_prefix", self.id_prefix, str)
+        checks.instance("track_life", self.track_life, TrackLife)
+        checks.instance("smoother", self.smoother, TrackSmoother)
+        if self.prior is not None:
+            check_ndim(self._motion, "prior", checks.instance("prior", self.prior, CPHDState).ndim)
+        self._memory = TrackerMemory()
+
+    @property
+    def posterior(self) -> CPHDState:
+        """The filter's state after the last scan."""
+        if self._memory.posterior is None:
+            self._memory.posterior = self._latest()
+        return self._memory.posterior if self._memory.outcome else self._latest()
+
+    @property
+    def _filter(self) -> Filter:
+        return self.filter or IntensityFilter(self.predictor, self.updater, self.extraction)
+
+    @property
+    def _motion(self) -> TransitionModel:
+        return (self.filter or self.predictor).transition_model
+
+    @property
+    def _cues(self) -> Cues | None:
+        return self.updater and cues_of(self.updater)
+
+    def _latest(self) -> CPHDState:
+        """Return the posterior as a state that nobody has looked at, which would change it."""
+        memory = self._memory
+        if memory.own_posterior is not None:
+            return memory.own_posterior
+        if memory.outcome is not None:
+            return as_update(memory.outcome, self._motion)
+        return no_targets(self._motion.ndim_state) if self.prior is None else self.prior
+
+    def update_tracker(
+        self, time: datetime, detections: Iterable[Detection]
+    ) -> tuple[datetime, set[Track]]:
+        """Take one scan, and return its time and the targets reported then.
+
+        Every detection is taken to be from ``time``, unless the `Scan` has a ``period``.
+        """
+        checks.instance("time", time, datetime)
+        is_later = self._place is None or bool(checks.elapsed(self._place[0], time))
+        self._keep_tracks(*self._step(time, as_scan(detections)), is_later)
+        return time, self._tracks
+
+    def smoothed_tracks(self) -> set[Track]:
+        """Return the tracks as they are known after the last scan: mended, and then smoothed."""
+        if not self.keep_history:
+            raise ValueError("smoothed_tracks needs a tracker with keep_history=True")
+        book = TrackBook()
+        for report in self._smoothed(self._memory.history):
+            book.add(report, self._motion)
+        return {*book.tracks.values()}
+
+    def _smoothed(self, history: Iterable[HistoryEntry]) -> Iterator[Report]:
+        stager, roll = Stager(self.predictor, self.updater), Roll()
+        reports = smoothed_reports(self.smoother, stager, self.prior, history, self.id_prefix)
+        return (with_names(own, stager.cues, self._memory.names, roll) for own in reports)
+
+    def _step(self, time: datetime, scan: AnyScan) -> tuple[Advance, Report]:
+        """Take one scan: filter, extract, and match the estimates to the tracks."""
+        memory, cues, own = self._memory, self._cues, self._filter
+        with rewound_on_error(self.predictor, self.updater):
+            posterior = own.step(self._latest(), time, scan)
+            checks.instance("what a filter's step returns", posterior, CPHDState)
+            outcome, own_posterior = (
+                outcome_of(posterior),
+                None if is_view(posterior) else posterior,
+            )
+            estimates = estimates_of(own.estimates(posterior), outcome)
+            step = self._matched(time, outcome, estimates, cues)
+            entries = history_of(outcome.records, step.estimates) if self.keep_history else []
+        memory.outcome, memory.posterior, memory.own_posterior = outcome, None, own_posterior
+        memory.table, memory.reported = step.table, step.estimates
+        memory.history += entries
+        if cues and cues.traits:
+            note_names(memory.names, outcome, self.keep_history)
+        self._note(time)
+        return step, self._report(time, step.estimates, cues)
+
+    def _matched(
+        self, time: datetime, outcome: Outcome, estimates: Estimates, cues: Cues | None
+    ) -> Advance:
+        if cues and cues.size:
+            estimates = with_heaviest_traits(cues, estimates, outcome.belief.kernels)
+        last = self._place[0] if self._place else time
+        inputs = TableInputs(
+            interval=checks.elapsed(last, time) // models.MICROSECOND,
+            kernels=outcome.belief.kernels,
+            is_reports=outcome.is_reports,
+            life=self.track_life,
+            motion=self._motion,
+            plan=cues.plan if cues and cues.size else None,
+        )
+        return advance(self._memory.table, estimates, inputs)
+
+    def _ids(self, numbers: Iterable[int]) -> list[str]:
+        prefix = self.id_prefix
+        return [f"{prefix}{number}" for number in numbers]
+
+    def _report(self, time: datetime, estimates: Estimates, cues: Cues | None) -> Report:
+        outcome = self._memory.outcome
+        is_reports = outcome is not None and outcome.is_reports
+        ids = self._ids(estimates.kernels.side["numbers"].tolist())
+        report = Report(time, ids, estimates, is_reports)
+        return with_names(report, cues, self._memory.names, self._memory.roll)
+
+    def _keep_tracks(self, step: Advance, report: Report, is_later: bool) -> None:
+        """Bring Stone Soup's tracks up to date with a step, which may be of the time before."""
+        memory, most = self._memory, self.track_life.max_states
+        book, roll = memory.book, memory.roll
+        for number, metadata in step.metadata.items():
+            book.open(f"{self.id_prefix}{number}", metadata)
+        if step.before.absences and (absences := returned(step, report.time)):
+            self._fill_in(absences)
+        book.add(report, self._motion, most)
+
+        if hidden := step.hidden():
+            left_out = hidden if is_later and not report.adds else set()
+            away = still_absent(step, left_out, report.time, most)
+            memory.table = step.table._replace(absences=away)
+        if roll.entries:  # a name may bring a track back, and so change a target's id
+            known = numbers_in(step.table.targets)
+            book.keep_only([*roll.entries, *self._ids(known)])
+            self._tracks = book.those_of(map(roll.id_of, self._ids(known - hidden)))
+        else:
+            book.drop(self._ids(step.ended()))
+            self._tracks = book.all_but(self._ids(hidden))
+
+    def _fill_in(self, absences: Absences) -> None:
+        """Give the tracks that are back a predicted state for each scan that left them out."""
+        memory, motion = self._memory, self._motion
+        states = predicted_states(up_to_date(motion, absences.lasts), absences.times)
+        names = self._ids(absences.lasts.side["numbers"].tolist())
+        for name, state in zip(names, states, strict=True):
+            memory.book.add_state(
+                memory.roll.id_of(name), state, motion, self.track_life.max_states
+            )
+
+
+def with_models(tracker: object) -> CPHDTracker:
+    """Refuse all but a tracker whose models are known, through its predictor and its updater."""
+    checked: CPHDTracker = checks.instance("tracker", tracker, CPHDTracker)
+    if checked.filter is not None:
+        raise TypeError(
+            "tracker needs a predictor and an updater for this, not a filter of its own"
+        )
+    return checked
+
+
+def memory_of(tracker: CPHDTracker) -> TrackerMemory:
+    """Return a tracker's own memory, to be read or changed."""
+    return tracker._memory
+
+
+def take_scan(tracker: CPHDTracker, time: datetime, scan: AnyScan) -> list[Report]:
+    """Do what `CPHDTracker.update_tracker` does, but make no Stone Soup object for the tracks."""
+    report = tracker._step(time, scan)[1]
+    tracker._memory.book.tracks, tracker._tracks = {}, set()  # which would be out of date
+    return [report]
+
+
+def smoothed_run(tracker: CPHDTracker, history: Iterable[HistoryEntry]) -> Iterable[Report]:
+    """Do what `CPHDTracker.smoothed_tracks` does, likewise, for a history as it comes."""
+    return tracker._smoothed(history)
+
+
+def latest_history(tracker: CPHDTracker) -> list[HistoryEntry]:
+    """Return the history of the scan that a tracker has just taken."""
+    outcome, reported = tracker._memory.outcome, tracker._memory.reported
+    return history_of(outcome.records, reported) if outcome and reported else []
+
+
+def catch_up(tracker: CPHDTracker) -> None:
+    """Give a tracker that has run on arrays alone the tracks of its last scan."""
+    memory = tracker._memory
+    if memory.outcome and memory.reported and not memory.book.tracks:
+        time: Any = memory.outcome.belief.timestamp
+        report = tracker._report(time, memory.reported, tracker._cues)
+        memory.book.add(report, tracker._motion)
+        tracker._tracks = memory.book.those_of(report.ids)
