@@ -34,20 +34,20 @@ def stages_of(path: Path, config: Path, is_linking: bool) -> list[float]:
             file = ScanFile(tracker.detector, source, is_linking)
             for moment, scan in file:
                 with _added_to(seconds, 1):
-                    reports = take_scan(tracker, moment, scan.measured(moment))
+                    snapshots = take_scan(tracker, moment, scan.measured(moment))
                 with _added_to(seconds, 2):
-                    for report in () if is_linking else reports:
-                        rows.add(report)
+                    for snapshot in () if is_linking else snapshots:
+                        rows.add(snapshot)
         seconds[0] -= seconds[1] + seconds[2]
         with _added_to(seconds, 2):
             rows.flush()
             rows.send()
         if is_linking:
             with _added_to(seconds, 1):
-                reports = [*smoothed_run(tracker, memory_of(tracker).history)]
+                snapshots = [*smoothed_run(tracker, memory_of(tracker).history)]
             with _added_to(seconds, 2):
-                for report in reports:
-                    rows.add(report)
+                for snapshot in snapshots:
+                    rows.add(snapshot)
                 (ids := LinkedIds()).add(rows.lines, rows.ids)
                 write_linked(source, ids, out)
     return seconds

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from stonesoup.types.angle import Bearing
 
-from .._evaluation.config_check import Checkup
-from .._evaluation.diagnostics import Inspection
-from .._filters.estimates import Report
+from .._evaluation.config_check import ConfigCheck
+from .._evaluation.diagnostics import SignCounter
+from .._filters.estimates import Snapshot
 from .._filters.posterior import ScanRecord
 from .._io.scans import FileScan, ScanSequence
 from .._learning.timing import is_uneven
@@ -31,16 +31,16 @@ _REASONS = {
 }
 
 
-class Survey:
+class RunDiagnostics:
     """Watches the scans go by."""
 
     def __init__(
         self, tracker: CPHDTracker, scans: ScanSequence, request: Request, is_learned: bool
     ) -> None:
-        self._inspection, self._is_smoothed = Inspection(tracker), request.smooth
+        self._inspection, self._is_smoothed = SignCounter(tracker), request.smooth
         self.tracker, self.scans, self._request = tracker, scans, request
         self._has_config = not is_learned
-        self._checkup = Checkup(tracker)
+        self._checkup = ConfigCheck(tracker)
         self._first: list[tuple[datetime, FileScan]] = []
         self._count = self._detections = 0
         self._has_warned, self._is_sampling = False, True
@@ -61,9 +61,9 @@ class Survey:
 
     def smoothed(
         self,
-        smooth: Callable[[Iterable[HistoryEntry]], Iterable[Report]],
+        smooth: Callable[[Iterable[HistoryEntry]], Iterable[Snapshot]],
         history: Iterable[HistoryEntry],
-    ) -> Iterator[Report]:
+    ) -> Iterator[Snapshot]:
         """Take note of the reports that a smoother makes of a history, and pass them on."""
         records: dict[int, ScanRecord] = {}
         numbers: dict[str, int] = {}
@@ -72,16 +72,16 @@ class Survey:
             records[id(entry.record.detections)] = entry.record
             return entry
 
-        for report in smooth(map(noted, history)):
-            kernels, scans, sources = report.estimates
+        for snapshot in smooth(map(noted, history)):
+            components, scans, sources = snapshot.estimates
             if len(scans) == 1 and (record := records.pop(id(scans[0]), None)):
                 labels = np.array(
-                    [numbers.setdefault(own, len(numbers)) for own in report.ids], int
+                    [numbers.setdefault(own, len(numbers)) for own in snapshot.ids], int
                 )
                 fed = (sources[0] >= 0).nonzero()[0]
-                tracks = kernels._replace(labels=labels, side={}).take(fed)
+                tracks = components._replace(labels=labels, side={}).take(fed)
                 self._inspection.note(HistoryEntry(record, sources[0, fed], tracks))
-            yield report
+            yield snapshot
 
     def conclude(self, has_tracks: bool) -> None:
         """Say what is left to say at the end of the run."""

@@ -22,7 +22,7 @@ SETTINGS = {
 }
 _REPEATABLE = ("columns", "ignore", "sequence")
 _COMPONENTS = ("measurement_model", "sensors", "clutter")
-_TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
+_TRUTHS = {"true": True, "false": False}
 
 
 def _column(text: str) -> str | int:
@@ -116,20 +116,13 @@ def _paired_with(name: str) -> Callable[[str], tuple[str, str]]:
 
 
 def for_argparse(arguments: Sequence[str]) -> list[str]:
-    """Respell what argparse would refuse: --day-first false, and --origin -33.9,151.2."""
-    switches = {flag_of(name) for name, own in SETTINGS.items() if own.cls is bool}
-    valued = {*map(flag_of, SETTINGS)} - switches
+    """Join a flag and a value that argparse would take for a flag, as in --origin -33.9,151.2."""
     spelled: list[str] = []
     for argument in arguments:
-        parts = argument.split("=", 1) if argument.partition("=")[0] in switches else [argument]
-        for part in parts:
-            flag = spelled[-1] if spelled else ""
-            if flag in switches and part.lower() in _TRUTHS:
-                spelled[-1] = flag if _TRUTHS[part.lower()] else f"--no-{flag[2:]}"
-            elif flag in valued and re.match(r"-\.?\d", part):
-                spelled[-1] = f"{flag}={part}"
-            else:
-                spelled.append(part)
+        if spelled and spelled[-1] in map(flag_of, SETTINGS) and re.match(r"-\.?\d", argument):
+            spelled[-1] += f"={argument}"
+        else:
+            spelled.append(argument)
     return spelled
 
 

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from .._evaluation.plots import check_plot_path
 from .._extended.extent import POINT_COUNT, Extent
 from .._filters.features import columns_of, extent_among
-from .._filters.updater import cues_of
+from .._filters.updater import IntensityUpdater, features_of
 from .._io.checkpoints import filter_of, notes_of
 from .._io.columns import position_of, title_in
 from .._io.config import Config, digest
@@ -40,18 +40,18 @@ from .run import Run
 from .setup import Setup, sections_of, set_seeds, setup_around, setup_of
 
 
-def match_evidence(updater: Any, scans: ScanFile, hints: Hints) -> None:
+def match_evidence(updater: IntensityUpdater, scans: ScanFile, hints: Hints) -> None:
     """Point an updater's evidence at a file's own titles, and drop what the reader ignores.
 
     A column that the file lacks is an error. So is one that a flag names and the updater does not.
     """
     ignored = scans.reader.ignore or ()
     updater.evidence = [
-        cue
-        for cue in updater.evidence
-        if all(position_of(column, ignored) is None for column in columns_of(cue))
+        feature
+        for feature in updater.evidence
+        if all(position_of(column, ignored) is None for column in columns_of(feature))
     ]
-    stated = [column for cue in updater.evidence for column in columns_of(cue)]
+    stated = [column for feature in updater.evidence for column in columns_of(feature)]
     for column in hints.roles.named:
         if position_of(column, stated) is None:
             raise InputError(
@@ -59,8 +59,8 @@ def match_evidence(updater: Any, scans: ScanFile, hints: Hints) -> None:
                 "to add it, give the config and the same flag to `fit`"
             )
     has_clusters = extent_among(updater.evidence) is not None
-    for cue in updater.evidence:
-        for part in (cue.shape, cue.height) if isinstance(cue, BoxSize) else [cue]:
+    for feature in updater.evidence:
+        for part in (feature.shape, feature.height) if isinstance(feature, BoxSize) else [feature]:
             if not isinstance(part, Extent) and not (has_clusters and part.column == COUNT):
                 part.column = _title_of(part.column, scans)
 
@@ -102,10 +102,10 @@ class Job:
             box = BOX if self.file.readings.box else ()
             return TrackLayout(mapping, 2 * len(mapping), extras, 0, scale, box)
         inner = filter_of(self.setup.tracker)
-        motion, cues = inner.predictor.transition_model, cues_of(inner.updater)
+        motion, feature_set = inner.predictor.transition_model, features_of(inner.updater)
         modes = len(models.first_modes(motion)) * models.switches(motion)
-        traits = [POINT_COUNT] * bool(cues and cues.extent) + with_corner(
-            cues.titles if cues else ()
+        traits = [POINT_COUNT] * bool(feature_set and feature_set.extent) + with_corner(
+            feature_set.titles if feature_set else ()
         )
         return TrackLayout(self.setup.mapping, motion.ndim_state, extras, modes, scale, traits)
 

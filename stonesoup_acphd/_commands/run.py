@@ -18,7 +18,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from .._evaluation.frames import scan_positions
-from .._filters.estimates import Report
+from .._filters.estimates import Snapshot
 from .._io import checkpoints
 from .._io.checkpoints import AnyTracker, filter_of
 from .._io.errors import InputError
@@ -28,10 +28,10 @@ from .._io.tracks import TrackRows
 from .._models import models
 from .._models.measurement_set import AnyScan, MeasurementSet
 from .._smoothing.stages import HistoryEntry
-from .._tracking.fixed_lag import FixedLagTracker, flush_reports, take_scan_late
-from .._tracking.states import latest_reports, reports_of
+from .._tracking.fixed_lag import FixedLagTracker, flush_snapshots, take_scan_late
+from .._tracking.states import latest_snapshots, snapshots_of
 from .._tracking.tracker import CPHDTracker, memory_of, smoothed_run, take_scan
-from .diagnostics import Survey
+from .diagnostics import RunDiagnostics
 from .display import View
 from .progress import progress
 from .request import Request
@@ -41,9 +41,9 @@ from .setup import Setup
 class Steps(NamedTuple):
     """Each gives the states to write."""
 
-    take: Callable[[datetime, AnyScan], Iterable[Report]]
-    flush: Callable[[], Iterable[Report]] = tuple
-    smoothed: Callable[[Iterable[HistoryEntry]], Iterable[Report]] = lambda _: ()
+    take: Callable[[datetime, AnyScan], Iterable[Snapshot]]
+    flush: Callable[[], Iterable[Snapshot]] = tuple
+    smoothed: Callable[[Iterable[HistoryEntry]], Iterable[Snapshot]] = lambda _: ()
 
 
 def steps_of(tracker: AnyTracker) -> Steps:
@@ -51,18 +51,18 @@ def steps_of(tracker: AnyTracker) -> Steps:
     if type(tracker) is CPHDTracker:
         return Steps(partial(take_scan, tracker), smoothed=partial(smoothed_run, tracker))
     if type(tracker) is FixedLagTracker and type(tracker.tracker) is CPHDTracker:
-        return Steps(partial(take_scan_late, tracker), partial(flush_reports, tracker))
+        return Steps(partial(take_scan_late, tracker), partial(flush_snapshots, tracker))
 
-    def take(time: datetime, scan: AnyScan) -> list[Report]:
+    def take(time: datetime, scan: AnyScan) -> list[Snapshot]:
         detections = scan.as_scan() if isinstance(scan, MeasurementSet) else scan
-        return latest_reports(*tracker.update_tracker(time, detections))
+        return latest_snapshots(*tracker.update_tracker(time, detections))
 
     if isinstance(tracker, FixedLagTracker):
-        return Steps(take, lambda: [own for at in tracker.flush() for own in latest_reports(*at)])
+        return Steps(take, lambda: [own for at in tracker.flush() for own in latest_snapshots(*at)])
 
-    def smoothed(history: Iterable[HistoryEntry]) -> list[Report]:
+    def smoothed(history: Iterable[HistoryEntry]) -> list[Snapshot]:
         memory_of(tracker).history = [*history]
-        return reports_of((own.id, state) for own in tracker.smoothed_tracks() for state in own)
+        return snapshots_of((own.id, state) for own in tracker.smoothed_tracks() for state in own)
 
     return Steps(take, smoothed=smoothed)
 
@@ -77,7 +77,7 @@ class Run:
         self.request, self.setup, self.scans = request, setup, scans
         self.tracker, self._is_alone = setup.tracker, is_alone
         self._steps = steps_of(self.tracker)
-        self.survey = Survey(filter_of(self.tracker), scans, request, setup.is_learned)
+        self.survey = RunDiagnostics(filter_of(self.tracker), scans, request, setup.is_learned)
         self.view = View(self.survey.is_reports)
         self.first_time: datetime | None = None
         self._is_shown = bool(request.plot or request.truth)
@@ -128,8 +128,8 @@ class Run:
         writer.extents = self.view.extents
         with closing(self._scans_taken(writer)) as taken:
             if self.request.smooth:
-                for report in self.survey.smoothed(self._steps.smoothed, self._history(taken)):
-                    writer.add(report)
+                for snapshot in self.survey.smoothed(self._steps.smoothed, self._history(taken)):
+                    writer.add(snapshot)
             deque(taken, maxlen=0)
         self._write(self._steps.flush(), writer)
         writer.flush()
@@ -190,7 +190,7 @@ class Run:
             tracks = self.tracker.tracks
             if isinstance(self.tracker, FixedLagTracker):
                 time = max((track.timestamp for track in tracks), default=time)
-            self._write(latest_reports(time, tracks), writer)
+            self._write(latest_snapshots(time, tracks), writer)
         return scans
 
     def _is_like_the_old(self, has_same_hashes: bool, last: Any) -> bool:
@@ -217,11 +217,11 @@ class Run:
         self.first_time = self.first_time or time
         try:
             measured = scan.measured(time)
-            reports = self._steps.take(time, measured)
+            snapshots = self._steps.take(time, measured)
         except (TypeError, ValueError) as error:
             cause = f"at {self.scans.scale.moment(time)}: {error}"
             raise InputError.at(self.scans.name, None, cause) from error
-        self._write(reports, writer)
+        self._write(snapshots, writer)
         if self._is_shown:
             self._keep_points(time, measured)
         self.survey.note(time, scan)
@@ -229,9 +229,9 @@ class Run:
         if self.request.checkpoint:
             self.notes |= _chained(self.notes, time, scan)
 
-    def _write(self, reports: Iterable[Report], writer: TrackRows) -> None:
-        for report in () if self.request.smooth else reports:
-            writer.add(report)
+    def _write(self, snapshots: Iterable[Snapshot], writer: TrackRows) -> None:
+        for snapshot in () if self.request.smooth else snapshots:
+            writer.add(snapshot)
 
     def _save(self, writer: TrackRows) -> None:
         if self.request.checkpoint:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._evaluation.metrics import Metrics
+from .._filters.updater import IntensityUpdater
 from .._io.checkpoints import AnyTracker, filter_of
 from .._io.config import Config, Limits, digest, is_tagged
 from .._io.detections import CSVScanReader
@@ -103,7 +104,7 @@ def _reader_of(tracker: AnyTracker, version: int) -> CSVScanReader:
     return tracker.detector if is_reader else CSVScanReader(format_version=version)
 
 
-def reader_for(updater: Any, settings: CSVScanReader) -> CSVScanReader:
+def reader_for(updater: IntensityUpdater, settings: CSVScanReader) -> CSVScanReader:
     """Return a reader that has an updater's models and limit, where it has none of its own."""
     reader = copy.copy(settings)
     for name in "measurement_model", "sensors", "clutter":

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._extended.extent import Extent, spreads_of
-from .._filters.features import Cue, columns_of
+from .._filters.features import Feature, columns_of
 from .._io.config_writer import Remarks
 from .._io.scale import Scale
 from .._learning.fit import Fit
@@ -53,7 +53,7 @@ _REMARKS = {
 
 def remarks_for(found: Fit, known: Collection[str], scale: Scale) -> Remarks:
     """Return the comments of a config, which mark each value that is a guess or was given."""
-    first = next(iter(found.settings.task.recording.coverages))
+    first = next(iter(found.settings.problem.recording.coverages))
     lengths = "metres and radians" if scale.length == "m" else scale.length or "the file's units"
     remarks = {key: text.format(lengths=lengths) for key, text in _REMARKS.items()}
 
@@ -74,11 +74,11 @@ def remarks_for(found: Fit, known: Collection[str], scale: Scale) -> Remarks:
 def summary_of(found: Fit, scale: Scale) -> list[str]:
     """Return a few lines on a learned tracker."""
     settings, tracks = found.settings, found.tracks
-    kind, other = ("clutter", "targets") if settings.task.has_echoes else ("targets", "clutter")
+    kind, other = ("clutter", "targets") if settings.problem.has_echoes else ("targets", "clutter")
     lines = [
         *(
             line
-            for name in settings.task.recording.coverages
+            for name in settings.problem.recording.coverages
             for line in _sensor(found, name, scale)
         ),
         *_targets(found, scale),
@@ -91,7 +91,7 @@ def summary_of(found: Fit, scale: Scale) -> list[str]:
     if settings.guesses:
         names = ", ".join(sorted(name.lstrip(".") for name in settings.guesses))
         lines.append(("guesses", f"the data do not settle {names}"))
-    unit = "clusters" if settings.task.extent else "detections"
+    unit = "clusters" if settings.problem.extent else "detections"
     head = (
         f"learned from {tracks.recording.size} {unit}, with {len(tracks)} "
         f"track{'s' * (len(tracks) != 1)} among them:"
@@ -100,7 +100,7 @@ def summary_of(found: Fit, scale: Scale) -> list[str]:
 
 
 def _sensor(found: Fit, name: str, scale: Scale) -> Iterator[tuple[str, str]]:
-    recording = found.settings.task.recording
+    recording = found.settings.problem.recording
     coverage, period = recording.coverages[name], recording.of(name)[0].measured.period
     model, clutter, chance, offset = sensor_of(found.tracker.updater, name)
     is_reports = isinstance(chance, DetectionRate)
@@ -161,16 +161,16 @@ def _targets(found: Fit, scale: Scale) -> Iterator[tuple[str, str]]:
 
 
 def _evidence(found: Fit, scale: Scale) -> Iterator[tuple[str, str]]:
-    task, cues = found.settings.task, found.settings.evidence.as_used()
-    for cue in cues:
-        yield _cue(cue, scale)
+    task, feature_set = found.settings.problem, found.settings.evidence.as_used()
+    for feature in feature_set:
+        yield _feature(feature, scale)
     if task.box and task.box.overlap:
         yield (
             "doubles",
             f"boxes that overlap by {task.box.overlap:.0%} or more are one target's; "
             "--extent 0 takes each by itself",
         )
-    used = {column for cue in cues for column in columns_of(cue)}
+    used = {column for feature in feature_set for column in columns_of(feature)}
     tried = [*task.roles.named, *task.suggested.strength, *task.suggested.trait]
     if unused := [repr(column) for column in tried if column not in {*used, COUNT}]:
         yield "not used", f"{', '.join(unused)}: the data do not bear out any use as evidence"
@@ -184,27 +184,28 @@ def _evidence(found: Fit, scale: Scale) -> Iterator[tuple[str, str]]:
         yield "not used", f"{name!r}; if it names the targets, add --identity {shlex.quote(name)}"
 
 
-def _cue(cue: Cue, scale: Scale) -> tuple[str, str]:
-    if isinstance(cue, BoxSize):
-        height = scale.distance(_number(math.exp(cue.height.mean)))
+def _feature(feature: Feature, scale: Scale) -> tuple[str, str]:
+    if isinstance(feature, BoxSize):
+        height = scale.distance(_number(math.exp(feature.height.mean)))
         return "boxes", f"the noise and the motion are of a box {height} high, and grow with that"
-    if isinstance(cue, Extent):
-        return "clusters", f"{_extent(cue, scale)}; --extent 0 takes each point by itself"
-    column = "the number of points" if cue.column == COUNT else repr(cue.column)
-    if isinstance(cue, Strength):
-        text = f"{column}{f' of {cue.sensor}' if cue.sensor else ''}"
-        if isinstance(cue, StrengthCurve):
-            text += f", which is {'higher' if cue.logs[-1] > cue.logs[0] else 'lower'} for targets"
-        if cue.ghosts:
-            text += (
-                f"; {cue.ghosts:.0%} of the tracks are like false alarms in it, and are left out"
-            )
+    if isinstance(feature, Extent):
+        return "clusters", f"{_extent(feature, scale)}; --extent 0 takes each point by itself"
+    column = "the number of points" if feature.column == COUNT else repr(feature.column)
+    if isinstance(feature, Strength):
+        text = f"{column}{f' of {feature.sensor}' if feature.sensor else ''}"
+        if isinstance(feature, StrengthCurve):
+            way = "higher" if feature.logs[-1] > feature.logs[0] else "lower"
+            text += f", which is {way} for targets"
+        if ghosts := feature.ghosts:
+            text += f"; {ghosts:.0%} of the tracks are like false alarms in it, and are left out"
         return "strength", text
-    if isinstance(cue, NumericTrait):
-        noise = f"{_number(100 * cue.noise)}%" if cue.logarithmic else _number(cue.noise)
+    if isinstance(feature, NumericTrait):
+        noise = (
+            f"{_number(100 * feature.noise)}%" if feature.logarithmic else _number(feature.noise)
+        )
         return "trait", f"{column}, a number with a noise of {noise}"
-    wrong = f"is a random target's in {_number(100 * cue.error)}% of the detections"
-    if isinstance(cue, Identity):
+    wrong = f"is a random target's in {_number(100 * feature.error)}% of the detections"
+    if isinstance(feature, Identity):
         return "identity", f"{column}, which {wrong}"
     return "trait", f"{column}, a class that {wrong}"
 

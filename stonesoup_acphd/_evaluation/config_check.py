@@ -15,7 +15,7 @@ from stonesoup.types.angle import Angle
 from .._filters.features import box_of, has_ghosts
 from .._learning.detection import looks_within
 from .._learning.kinematics import Kinematics
-from .._learning.problem import Task, scales_of
+from .._learning.problem import Problem, scales_of
 from .._learning.recording import Recording
 from .._learning.rounding import rounded
 from .._learning.tracks import LEAST_HITS, Tracks
@@ -56,7 +56,7 @@ def check_tracker(tracker: CPHDTracker, scans: Iterable[tuple[datetime, Any]]) -
     that is a function, has no `Finding`.
     """
     checks.instance("tracker", tracker, CPHDTracker)
-    checkup = Checkup(copy.deepcopy(changed(tracker, detector=None)))
+    checkup = ConfigCheck(copy.deepcopy(changed(tracker, detector=None)))
     for time, scan in scans_of(scans):
         if checkup.is_full:
             break
@@ -65,7 +65,7 @@ def check_tracker(tracker: CPHDTracker, scans: Iterable[tuple[datetime, Any]]) -
     return checkup.findings()
 
 
-class Checkup:
+class ConfigCheck:
     """Watches the first part of a run."""
 
     def __init__(self, tracker: CPHDTracker) -> None:
@@ -132,9 +132,11 @@ class Checkup:
         if len(tracks.rows) < _FEW or recording.has_own_noise:
             return
         is_reports = any(look.measured.exposure for look in recording.looks)
-        task = Task(recording, scales_of(recording, is_reports), is_reports, given=self.tracker)
-        task = task._replace(box=box_of(self.tracker.updater.evidence))
-        given = Kinematics.guess(task, task.scales.step, None, None)
+        problem = Problem(
+            recording, scales_of(recording, is_reports), is_reports, given=self.tracker
+        )
+        problem = problem._replace(box=box_of(self.tracker.updater.evidence))
+        given = Kinematics.guess(problem, problem.scales.step, None, None)
         # The filter has taken the offsets off these scans already.
         given = given.with_offsets({name: 0 * own for name, own in given.offsets.items()})
         fitted = given.updated(tracks)

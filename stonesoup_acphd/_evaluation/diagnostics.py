@@ -9,7 +9,7 @@ import numpy as np
 
 from .._filters.features import box_of
 from .._filters.posterior import ScanRecord
-from .._filters.updater import cues_of
+from .._filters.updater import features_of
 from .._learning.problem import scales_of
 from .._learning.recording import NothingToLearnError
 from .._learning.tracks import Tracks
@@ -55,7 +55,7 @@ class Verdict(NamedTuple):
     stretch: Stretch | None
 
 
-class Inspection:
+class SignCounter:
     """Watches the tracks of a run, in bounded memory."""
 
     def __init__(self, tracker: CPHDTracker) -> None:
@@ -100,9 +100,12 @@ class Inspection:
         coverages = recording.coverages
         is_reports = any(record.scan.exposure for record in records)
         scales = scales_of(recording, is_reports)
-        if (cues := cues_of(self.tracker.updater)) and cues.real_share < 1:
-            clues = (look.measured.clues or cues.read(look.measured) for look in recording.looks)
-            realities = np.concatenate([cues.realities(own.beliefs) for own in clues])
+        if (feature_set := features_of(self.tracker.updater)) and feature_set.real_share < 1:
+            features = (
+                look.measured.features or feature_set.read(look.measured)
+                for look in recording.looks
+            )
+            realities = np.concatenate([feature_set.realities(own.beliefs) for own in features])
             tracks.is_free &= realities > _STRONG
         counts.update(tracks=len(tracks), hits=len(tracks.rows))
         if len(tracks) > 1:

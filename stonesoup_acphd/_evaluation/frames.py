@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from stonesoup.models.base import Model
 from stonesoup.types.state import State
 
 from .._maths.arrays import Array
@@ -101,7 +102,7 @@ def at_scan_times(truth: list[Frame], times: list[datetime]) -> list[Frame]:
     return frames
 
 
-def detection_positions(detections: Iterable[Any], model: Any, mapping: Sequence[int]) -> Array:
+def detection_positions(detections: Iterable[Any], model: Model, mapping: Sequence[int]) -> Array:
     """Return the positions (m, 2) of those detections that imply one."""
     usable = [d for d in detections if (d.measurement_model or model) is not None]
     groups = split_unnamed(usable, model) if usable else ()

@@ -1,6 +1,7 @@
 """Scores of tracks against the truth, through Stone Soup's metric manager."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -48,7 +49,7 @@ def _distances(first: list[Any], second: list[Any]) -> Array:
     return cdist(np.reshape(first, (len(first), -1)), np.reshape(second, (len(second), -1)))
 
 
-def _matched_cost(metric: GOSPAMetric, tracks: Any, truths: Any) -> float:
+def _matched_cost(metric: GOSPAMetric, tracks: Sequence[State], truths: Sequence[State]) -> float:
     """Return the least sum of min(d, c)^p over a matching. Stone Soup's OSPA assigns on d."""
     apart = _distances([s.state_vector for s in tracks], [s.state_vector for s in truths])
     costs = np.minimum(apart, metric.c) ** metric.p
@@ -58,19 +59,25 @@ def _matched_cost(metric: GOSPAMetric, tracks: Any, truths: Any) -> float:
 class _ExactGOSPA(GOSPAMetric):
     """GOSPA on positions, by the best assignment."""
 
-    def compute_gospa_metric(self, tracks: Any, truths: Any) -> tuple[SingleTimeMetric, list[int]]:
+    def compute_gospa_metric(
+        self, tracks: Sequence[State], truths: Sequence[State]
+    ) -> tuple[SingleTimeMetric, list[int]]:
         unmatched = self.c**self.p / self.alpha * abs(len(tracks) - len(truths))
         value = {"distance": (_matched_cost(self, tracks, truths) + unmatched) ** (1 / self.p)}
         return SingleTimeMetric("GOSPA", value, self, [*tracks, *truths][0].timestamp), []
 
-    def compute_over_time(self, tracks: Any, _: Any, truths: Any, __: Any) -> SingleTimeMetric:
+    def compute_over_time(
+        self, tracks: Sequence[State], _: object, truths: Sequence[State], __: object
+    ) -> SingleTimeMetric:
         return self.compute_gospa_metric(tracks, truths)[0]
 
 
 class _OSPAWithParts(OSPAMetric):
     """OSPA on positions, by the best assignment, with its localisation and cardinality parts."""
 
-    def compute_OSPA_distance(self, tracks: Any, truths: Any) -> SingleTimeMetric:
+    def compute_OSPA_distance(
+        self, tracks: Sequence[State], truths: Sequence[State]
+    ) -> SingleTimeMetric:
         count = max(len(tracks), len(truths))
         matched = _matched_cost(self, tracks, truths) / count
         unmatched = self.c**self.p * abs(len(tracks) - len(truths)) / count

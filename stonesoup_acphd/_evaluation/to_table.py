@@ -6,14 +6,15 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
+from stonesoup.types.state import State
 from stonesoup.types.track import Track
 from stonesoup.types.update import Update
 
-from .._filters.estimates import Estimates, Report
+from .._filters.estimates import Estimates, Snapshot
 from .._io.data_frames import NamedArrays
 from .._io.track_columns import TrackColumns, columns_of, from_values, typed
 from .._io.tracks import TrackLayout, with_corner
-from .._maths.gaussian import Kernels
+from .._maths.gaussian import Mixture
 from .._models import checks
 from .._models.clusters import KEYS
 from .._tracking.states import traits_of_states
@@ -45,13 +46,13 @@ def to_table(tracks: Iterable[Track], mapping: Sequence[int] | None = None) -> N
         states = [*by_time[time].values()]
         traits = traits_of_states(states)
         rows.add(
-            Report(states[0].timestamp, [*by_time[time]], _estimates_of(states), traits=traits)
+            Snapshot(states[0].timestamp, [*by_time[time]], _estimates_of(states), traits=traits)
         )
     rows.flush()
     return typed(rows.layout, columns_of(rows.layout, rows.blocks), from_values)
 
 
-def _layout_of(states: list[Any], mapping: Sequence[int] | None) -> TrackLayout:
+def _layout_of(states: list[State], mapping: Sequence[int] | None) -> TrackLayout:
     ndim, *others = {state.ndim for state in states} or {4}
     if others:
         raise ValueError(f"the states must have one size, not {ndim} and {others[0]}")
@@ -74,7 +75,7 @@ def _layout_of(states: list[Any], mapping: Sequence[int] | None) -> TrackLayout:
     return TrackLayout(mapping, ndim, [*extras], modes, traits=traits)
 
 
-def _detection_of(state: Any) -> Any:
+def _detection_of(state: State) -> Any:
     """Return what fed a state; of a weighted mixture of detections, the likeliest."""
     if not isinstance(state, Update):
         return getattr(state, "detection", None)
@@ -85,22 +86,22 @@ def _detection_of(state: Any) -> Any:
     return hypothesis.measurement if hypothesis else None
 
 
-def _modes_of(state: Any) -> Sequence[float]:
+def _modes_of(state: State) -> Sequence[float]:
     modes = getattr(state, "mode_probabilities", None)
     return () if modes is None else modes
 
 
-def _estimates_of(states: list[Any]) -> Estimates:
+def _estimates_of(states: list[State]) -> Estimates:
     """Return some states on arrays. What a state does not know is NaN."""
     unknown = np.full((states[0].ndim,) * 2, np.nan)
     modes = [_modes_of(state) for state in states]
-    kernels = Kernels.unlabelled(
+    components = Mixture.unlabelled(
         np.array([mean_of(state) for state in states]).T,
         np.dstack([np.asarray(getattr(state, "covar", unknown), dtype=float) for state in states]),
         np.array([getattr(state, "mass", np.nan) for state in states], dtype=float),
     )
     if len({*map(len, modes)}) == 1:
-        kernels = kernels.beside(chances=np.array(modes, dtype=float).T)
+        components = components.beside(chances=np.array(modes, dtype=float).T)
     detections = [_detection_of(state) for state in states]
     sources = [-1 if found is None else at for at, found in enumerate(detections)]
-    return Estimates(kernels, [detections], np.array([sources]))
+    return Estimates(components, [detections], np.array([sources]))

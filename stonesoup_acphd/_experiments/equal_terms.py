@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from ordered_set import OrderedSet
 from stonesoup.base import Base
+from stonesoup.tracker import Tracker
 from stonesoup.tracker.pointprocess import PointProcessMultiTargetTracker
 from stonesoup.types.base import Type
 from stonesoup.types.detection import Detection
@@ -32,7 +33,7 @@ _OF_THE_FILTER = ("path", "measurement_model", "sensors", "clutter", "check_boun
 """The settings of a reader that do not decide what a row means."""
 
 
-def detector_for(tracker: Any, scenario: Scenario, recording: Recording) -> Any:
+def detector_for(tracker: Tracker, scenario: Scenario, recording: Recording) -> Any:
     """Return a filter's own copy of the scans.
 
     A file that has no model is read with the filter's, as `track` would. Only then does each
@@ -78,7 +79,7 @@ def check_reading(wanted: CSVScanReader, scenario: Scenario) -> None:
         )
 
 
-def reported(tracker: Any, time: datetime, tracks: Iterable[Any]) -> list[tuple[Any, State]]:
+def reported(tracker: Tracker, time: datetime, tracks: Iterable[Any]) -> list[tuple[Any, State]]:
     """Return the identity and the state of each estimate, in an order that is repeatable."""
     if isinstance(tracker, PointProcessMultiTargetTracker):  # its tracks outlive their weight
         found = [(state.tag, state) for state in tracker.extracted_target_states]
@@ -88,7 +89,7 @@ def reported(tracker: Any, time: datetime, tracks: Iterable[Any]) -> list[tuple[
     return sorted(found, key=lambda item: float(item[1].state_vector[0, 0]))
 
 
-def _at(time: datetime, state: State, tracker: Any) -> State:
+def _at(time: datetime, state: State, tracker: Tracker) -> State:
     """Move a state to a scan's time, if it is from that of the detection that last fed it."""
     if state.timestamp in (time, None):
         return state
@@ -99,7 +100,7 @@ def _at(time: datetime, state: State, tracker: Any) -> State:
     return State(owner.transition_model.function(start, time_interval=time - state.timestamp), time)
 
 
-def _part_with(tracker: Any, *names: str) -> Any:
+def _part_with(tracker: Tracker, *names: str) -> Any:
     """Return the outermost part of a tracker that has a value for any of some properties."""
     for part in _parts(tracker):
         if any(name in type(part).properties and getattr(part, name) for name in names):
@@ -107,7 +108,7 @@ def _part_with(tracker: Any, *names: str) -> Any:
     return None
 
 
-def _parts(tracker: Any) -> Iterator[Base]:
+def _parts(tracker: Tracker) -> Iterator[Base]:
     queue, seen = deque([tracker]), set()
     while queue:
         part = queue.popleft()

@@ -20,10 +20,10 @@ from stonesoup.types.state import State
 from stonesoup.types.track import Track
 
 from .._filters.birth import Birth
-from .._filters.posterior import Context, ScanRecord
+from .._filters.posterior import FilterState, ScanRecord
 from .._filters.predictors import UnscentedAuxiliaryPredictor, born_since
 from .._maths.arrays import Array
-from .._maths.gaussian import Kernels
+from .._maths.gaussian import Mixture
 from .._maths.unscented import Scaling
 from .._models import checks, models
 from .._models.clutter import UniformClutter, volume_of
@@ -42,16 +42,9 @@ class PeerScan(NamedTuple):
     time: datetime
     seconds: float  # since the last scan of any sensor
     detections: Sequence[Detection]  # each at the scan's time, with the model that holds for it
-    births: Kernels
+    births: Mixture
     density: float  # of the detections that no known target gives
     prob_detect: float
-
-
-def sensor_list() -> Any:
-    """Declare ``sensors``, which each peer has after its own properties."""
-    return Property(
-        default=(), doc="The sensors, if there are several; each has uniform clutter and one pD."
-    )
 
 
 class Peer(ScanTracker):
@@ -64,8 +57,9 @@ class Peer(ScanTracker):
     prob_detect: float = Property(default=0.9, doc="The probability of detection.")
     prob_survival: float = Property(default=0.99, doc="The probability of surviving a second.")
     detector: DetectionReader = Property(default=None, doc="The scans to iterate over.")
-
-    sensors: Sequence[SensorModel]
+    sensors: Sequence[SensorModel] = Property(
+        default=(), doc="The sensors, if there are several; each has uniform clutter and one pD."
+    )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -82,8 +76,8 @@ class Peer(ScanTracker):
             self.transition_model, birth=self.birth, prob_survival=self.prob_survival
         )
         self._time: datetime | None = None
-        self._context = Context()
-        self._first_seen = Kernels.empty(self.transition_model.ndim_state)
+        self._context = FilterState()
+        self._first_seen = Mixture.empty(self.transition_model.ndim_state)
         """The targets of a `UniformBirth` that the last scan detected for the first time."""
 
     def update_tracker(
@@ -99,8 +93,8 @@ class Peer(ScanTracker):
         time, sensor = scan.timestamp, sensor_of(self, scan.sensor)
         step = timedelta(seconds=1) if self._time is None else checks.elapsed(self._time, time)
         births, context = born_since(self._birth_predictor, self._context, time, step)
-        births = Kernels.concatenate([births, self._moved(self._first_seen, step)])
-        first_seen, undetected = Kernels.empty(self.transition_model.ndim_state), None
+        births = Mixture.concatenate([births, self._moved(self._first_seen, step)])
+        first_seen, undetected = Mixture.empty(self.transition_model.ndim_state), None
         if context.undetected is not None:
             first_seen, (_, _, undetected) = context.undetected.observe(
                 scan, sensor, self.transition_model
@@ -120,11 +114,11 @@ class Peer(ScanTracker):
         self._time, self._first_seen = time, first_seen
         self._context = context.after(record, sensor.clutter, undetected)
 
-    def _moved(self, kernels: Kernels, step: timedelta) -> Kernels:
-        if not step or not len(kernels.weights):
-            return kernels
+    def _moved(self, components: Mixture, step: timedelta) -> Mixture:
+        if not step or not len(components.weights):
+            return components
         motion = models.motion_of(self.transition_model)
-        return motion.move(kernels, step // models.MICROSECOND, Scaling())[0]
+        return motion.move(components, step // models.MICROSECOND, Scaling())[0]
 
     def _detections(self, scan: MeasurementSet) -> list[Detection]:
         """Return the detections, made anew where Stone Soup would take them another way."""

@@ -7,7 +7,7 @@ import copy
 from collections.abc import Sequence
 from datetime import timedelta
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from ordered_set import OrderedSet
@@ -22,13 +22,16 @@ from stonesoup.hypothesiser.simple import SimpleHypothesiser
 from stonesoup.initiator.simple import MultiMeasurementInitiator, SimpleMeasurementInitiator
 from stonesoup.measures import Mahalanobis
 from stonesoup.mixturereducer.gaussianmixture import GaussianMixtureReducer
+from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.predictor.kalman import UnscentedKalmanPredictor
 from stonesoup.predictor.particle import SMCPHDPredictor
 from stonesoup.resampler.particle import SystematicResampler
 from stonesoup.sampler.particle import ParticleSampler
 from stonesoup.tracker.simple import MultiTargetMixtureTracker
 from stonesoup.types.array import StateVector, StateVectors
-from stonesoup.types.state import GaussianState, ParticleState, TaggedWeightedGaussianState
+from stonesoup.types.detection import Detection, MissedDetection
+from stonesoup.types.hypothesis import SingleHypothesis
+from stonesoup.types.state import GaussianState, ParticleState, State, TaggedWeightedGaussianState
 from stonesoup.types.track import Track
 from stonesoup.updater.kalman import UnscentedKalmanUpdater
 from stonesoup.updater.particle import SMCPHDUpdater
@@ -37,13 +40,12 @@ from stonesoup.updater.pointprocess import PHDUpdater
 from .._filters.birth import MeasurementBirth, UniformBirth
 from .._maths.arrays import Array
 from .._maths.extraction import city_block_clusters
-from .._maths.gaussian import Kernels, merge
+from .._maths.gaussian import Mixture, merge
 from .._maths.sampling import draw_points, systematic
 from .._maths.unscented import Scaling
 from .._models import checks
 from .._models.mixins import Seeded
-from .._models.sensors import SensorModel
-from .peer_base import NOTHING, Peer, PeerScan, sensor_list
+from .peer_base import NOTHING, Peer, PeerScan
 
 
 def _kalman_parts(peer: Peer) -> tuple[UnscentedKalmanPredictor, UnscentedKalmanUpdater]:
@@ -70,7 +72,6 @@ class GMPHDPeer(Peer):
     prune_threshold: float = Property(default=1e-3, doc="Lighter components are dropped.")
     merge_threshold: float = Property(default=4.0, doc="The squared distance for merging.")
     extraction_threshold: float = Property(default=0.5, doc="Heavier components are reported.")
-    sensors: Sequence[SensorModel] = sensor_list()
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -122,25 +123,32 @@ class GMPHDPeer(Peer):
         return {self._by_tag[component.tag] for component in reported}
 
 
+class _Steady(NamedTuple):
+    """A measurement model that does not add the random noise that Stone Soup asks it for."""
+
+    model: MeasurementModel
+
+    def logpdf(self, detection: Detection, states: State, **_: object) -> np.ndarray:
+        return self.model.logpdf(detection, states)
+
+
 class _TellingSMCPHDUpdater(SMCPHDUpdater):
     """Stone Soup's updater, which also keeps the mass that each detection got."""
 
-    def get_log_weights_per_hypothesis(self, hypotheses: Any) -> np.ndarray:
-        logs = super().get_log_weights_per_hypothesis(hypotheses)
+    is_steady = False
+
+    def get_log_weights_per_hypothesis(self, hypotheses: Sequence[SingleHypothesis]) -> np.ndarray:
         detections = [hypothesis.measurement for hypothesis in hypotheses if hypothesis]
+        if self.is_steady:
+            pairs = (SingleHypothesis(None, self._steady(own)) for own in detections)
+            hypotheses = [SingleHypothesis(hypotheses[0].prediction, MissedDetection()), *pairs]
+        logs = super().get_log_weights_per_hypothesis(hypotheses)
         self.masses = dict(zip(detections, np.exp(logs[:, 1:]).sum(axis=0), strict=True))
         return logs
 
-
-class _SteadySMCPHDUpdater(_TellingSMCPHDUpdater):
-    """The same without the random noise that Stone Soup adds inside the likelihood."""
-
-    def _get_measurement_loglikelihoods(self, prediction: Any, detections: Any) -> np.ndarray:
-        logs = np.zeros((len(prediction), len(detections)))
-        for column, detection in enumerate(detections):
-            model = self._check_measurement_model(detection.measurement_model)
-            logs[:, column] = model.logpdf(detection, prediction)
-        return logs
+    def _steady(self, found: Detection) -> Detection:
+        model = _Steady(found.measurement_model or self.measurement_model)
+        return Detection(found.state_vector, found.timestamp, model)
 
 
 class SMCPHDPeer(Seeded, Peer):
@@ -157,12 +165,11 @@ class SMCPHDPeer(Seeded, Peer):
         doc="Whether to keep the random noise that Stone Soup adds inside the likelihood, which "
         "makes the filter many times slower.",
     )
-    sensors: Sequence[SensorModel] = sensor_list()
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._check_particles("num_particles", "num_birth_particles")
-        self._sources = Kernels.empty(0)
+        self._sources = Mixture.empty(0)
         predictor = SMCPHDPredictor(
             self.transition_model,
             death_probability=-np.log(self.prob_survival),  # it is taken as a rate
@@ -171,13 +178,14 @@ class SMCPHDPeer(Seeded, Peer):
             birth_sampler=ParticleSampler(self._draw, {}, self.transition_model.ndim_state),
         )
         self._hypothesiser = SimpleHypothesiser(predictor)
-        self._updater = (_TellingSMCPHDUpdater if self.as_shipped else _SteadySMCPHDUpdater)(
+        self._updater = _TellingSMCPHDUpdater(
             measurement_model=self.measurement_model,
             clutter_intensity=NOTHING,
             resampler=SystematicResampler(),
             prob_detect=self.prob_detect,
             num_samples=self.num_particles,
         )
+        self._updater.is_steady = not self.as_shipped
         self._state: ParticleState | None = None
 
     def _draw(self, num_samples: int) -> np.ndarray:
@@ -189,7 +197,7 @@ class SMCPHDPeer(Seeded, Peer):
         self._updater.clutter_intensity = scan.density
         self._updater.prob_detect = scan.prob_detect
         self._hypothesiser.predictor.birth_rate = max(births.weights.sum(), NOTHING)
-        anywhere = Kernels.points(np.ones((len(births.means), 1)), np.ones(1), np.zeros(1))
+        anywhere = Mixture.points(np.ones((len(births.means), 1)), np.ones(1), np.zeros(1))
         self._sources = births if births.weights.any() else anywhere
         if self._state is None:
             points = self._draw(self.num_particles)
@@ -210,7 +218,7 @@ class SMCPHDPeer(Seeded, Peer):
             return set()
         clusters = city_block_clusters(points[list(self.mapping)], weights, count, 5, self._rng)
         means, covars, masses, *_ = merge(
-            Kernels.points(points, weights, clusters), clusters, count
+            Mixture.points(points, weights, clusters), clusters, count
         )
         return {
             Track([GaussianState(means[:, k], covars[..., k], timestamp=state.timestamp)])
@@ -230,7 +238,6 @@ class JPDAPeer(Peer):
     start_after: int = Property(default=3, doc="The detections that confirm a track.")
     drop_after: int = Property(default=1, doc="The misses in a row that end a tentative track.")
     delete_after: int = Property(default=3, doc="The misses in a row that end a confirmed one.")
-    sensors: Sequence[SensorModel] = sensor_list()
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)

@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
+from stonesoup.tracker import Tracker
 from stonesoup.types.state import State
 from threadpoolctl import threadpool_limits
 
@@ -94,7 +95,7 @@ class _Followed(NamedTuple):
     birth_picks: dict[datetime, int]
 
 
-def _followed(tracker: Any, scored: set[datetime]) -> _Followed:
+def _followed(tracker: Tracker, scored: set[datetime]) -> _Followed:
     """Run a tracker, and keep its estimates at the times that are scored."""
     run, names = _Followed({}, [], {}), dict[Any, str]()
     for time, tracks, spent in _timed(tracker):
@@ -109,7 +110,7 @@ def _followed(tracker: Any, scored: set[datetime]) -> _Followed:
     return run
 
 
-def _timed(tracker: Any) -> Iterator[tuple[datetime, Any, float]]:
+def _timed(tracker: Tracker) -> Iterator[tuple[datetime, Any, float]]:
     """Iterate over any tracker, with the seconds that each scan takes it."""
     steps = iter(tracker)
     while True:
@@ -120,7 +121,7 @@ def _timed(tracker: Any) -> Iterator[tuple[datetime, Any, float]]:
         yield step[0], step[1], working_clock() - start
 
 
-def _peak_megabytes(tracker: Any, seeds: Any) -> float:
+def _peak_megabytes(tracker: Tracker, seeds: Any) -> float:
     """Run a tracker once more, tracing its memory, which would spoil the timing."""
     tracemalloc.start()
     try:

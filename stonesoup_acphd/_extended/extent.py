@@ -7,7 +7,7 @@ import numpy as np
 from stonesoup.base import Property
 
 from .._maths.arrays import Index, Mask, Matrix, Stack, Vector, ratio
-from .._maths.gaussian import Kernels
+from .._maths.gaussian import Mixture
 from .._maths.traits import TALLY, Trait
 from .._models import checks, clusters
 from .._models.traits import Cells, TraitModel, as_values
@@ -101,7 +101,7 @@ def spreads_of(extent: Extent) -> Vector:
 
 
 def prior_of(extent: Extent) -> Prior:
-    """Return what holds for any clump.
+    """Return what holds for any cell.
 
     The more extents vary, the less Gaussian a target is, and the less a dense piece tells that it
     is one by itself: a radar sees a person's arm as a streak beside the body.
@@ -110,17 +110,17 @@ def prior_of(extent: Extent) -> Prior:
     return Prior(weight, extent.reach, extent.min_points, telling=weight - 1)
 
 
-def tallies_of(sets: Kernels, is_plain: Mask) -> Matrix:
+def tallies_of(sets: Mixture, is_plain: Mask) -> Matrix:
     """Return what each of some clusters, in units of the spread, adds to its target's sums."""
     scatters = sets.covars[_entries(len(sets.means))] * sets.weights
     return np.vstack([np.ones(len(is_plain)), sets.weights, is_plain, scatters])
 
 
-def tallied_sets(extent: Extent, tallies: Matrix) -> Kernels:
+def tallied_sets(extent: Extent, tallies: Matrix) -> Mixture:
     """Return the sets that some tallies are of, each about the origin."""
     ndim, counts = len(extent.mapping), tallies[_POINTS].copy()
     covars = _scatters_of(tallies, ndim) / counts
-    return Kernels.unlabelled(np.zeros((ndim, len(counts))), covars, counts)
+    return Mixture.unlabelled(np.zeros((ndim, len(counts))), covars, counts)
 
 
 def estimates_of(extent: Extent, beliefs: Matrix) -> tuple[Stack, Vector, Vector]:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from .._maths.arrays import TINY, Index, Matrix, Stack, Vector, filled, group, largest, span
-from .._maths.gaussian import Kernels, log_peak, merge
+from .._maths.arrays import TINY, Index, Matrix, Stack, Vector, full, group, largest, span
+from .._maths.gaussian import Mixture, log_peak, merge
 from .._maths.linalg import cholesky
 from .._maths.spatial_index import all_candidates
 
@@ -17,7 +17,7 @@ _BIN = 1.25
 _NEAR, _FAR = 0.6, 1.5
 """The shares of the reach within which pieces are joined first, and at all."""
 _LEAST_SIDE = 4
-"""The points of a piece that can touch another. Stray ones would let a clump grow without end."""
+"""The points of a piece that can touch another. Stray ones would let a cell grow without end."""
 _REACHES = 2.0, 4.5
 _FEW_STRAYS = 20
 """So many lone points may be the fringes of the targets."""
@@ -25,11 +25,11 @@ _LOG_ROOT_TAU = 0.5 * math.log(2 * math.pi)
 
 
 class Prior(NamedTuple):
-    """What is known of clumps before any is seen."""
+    """What is known of cells before any is seen."""
 
     weight: float  # the points that the usual spread is worth
     reach: float  # the distance at which a point is as likely alone as one of a pair
-    least: int = 2  # fewer points make no clump, and each stands by itself
+    least: int = 2  # fewer points make no cell, and each stands by itself
     telling: float = 25.0
     """The most points of a piece that count against joining it.
 
@@ -47,28 +47,28 @@ class Prior(NamedTuple):
         return 1.5 + 2.5 / self.weight
 
     def log_intensity(self, ndim: int) -> float:
-        """Return that of the clumps, in a unit of volume."""
+        """Return that of the cells, in a unit of volume."""
         return -0.5 * self.reach**2 - ndim * _LOG_ROOT_TAU
 
 
 def reach_at(intensity: float, ndim: int) -> float:
-    """Return the reach that stands for some intensity of clumps, within what is sensible."""
+    """Return the reach that stands for some intensity of cells, within what is sensible."""
     square = -2 * (math.log(intensity) + ndim * _LOG_ROOT_TAU)
     return float(np.sqrt(np.clip(square, *np.square(_REACHES))))
 
 
-def sets_of(points: Matrix, owners: Index) -> Kernels:
+def sets_of(points: Matrix, owners: Index) -> Mixture:
     """Return the set of each owner's points."""
-    return merge(Kernels.points(points, np.ones(len(owners)), owners), owners, span(owners))
+    return merge(Mixture.points(points, np.ones(len(owners)), owners), owners, span(owners))
 
 
-def extents_of(sets: Kernels, weight: float) -> Stack:
+def extents_of(sets: Mixture, weight: float) -> Stack:
     """Return the extent that each set's own points suggest, beside the prior."""
     prior = weight * np.eye(len(sets.means))[..., None]
     return (prior + sets.covars * sets.weights) / (weight + sets.weights - 1)
 
 
-def log_shapes(sets: Kernels, weight: float) -> Vector:
+def log_shapes(sets: Mixture, weight: float) -> Vector:
     """Return the log density of each set, given its mean and its number, over all extents."""
     ndim, counts = len(sets.means), sets.weights
     totals, steps = weight + counts - 1, np.arange(ndim)[:, None]
@@ -84,10 +84,10 @@ def volume_about(points: Matrix) -> float:
     return float(np.maximum(np.ptp(points, axis=1), math.sqrt(12)).prod())
 
 
-def clumps_of(points: Matrix, prior: Prior, volume: float | None = None) -> Index:
-    """Return the clump of each point: pieces are joined for as long as that is likelier.
+def cells_of(points: Matrix, prior: Prior, volume: float | None = None) -> Index:
+    """Return the cell of each point: pieces are joined for as long as that is likelier.
 
-    Where strays are dense in the ``volume``, the reach is cut, or they would all be one wide clump.
+    Where strays are dense in the ``volume``, the reach is cut, or they would all be one wide cell.
     """
     owners, volume = _bins_of(points), volume or volume_about(points)
     pieces = sets_of(points, owners)
@@ -99,23 +99,23 @@ def clumps_of(points: Matrix, prior: Prior, volume: float | None = None) -> Inde
     return dissolved(owners, prior.least)
 
 
-def dissolved(clumps: Index, least: int) -> Index:
-    """Return the same clumps, but with each point of one that has too few by itself."""
+def dissolved(cells: Index, least: int) -> Index:
+    """Return the same cells, but with each point of one that has too few by itself."""
     if least <= 2:
-        return clumps
-    alone = span(clumps) + np.arange(len(clumps))
-    return group(np.where(np.bincount(clumps)[clumps] < least, alone, clumps))[1]
+        return cells
+    alone = span(cells) + np.arange(len(cells))
+    return group(np.where(np.bincount(cells)[cells] < least, alone, cells))[1]
 
 
 def _bins_of(points: Matrix) -> Index:
     corners = np.floor((points - points.min(axis=1, keepdims=True)) / _BIN)
-    order, bins = np.lexsort(corners[::-1]), filled(points.shape[1], 0)
+    order, bins = np.lexsort(corners[::-1]), full(points.shape[1], 0)
     bins[order[1:]] = np.diff(corners[:, order]).any(axis=0).cumsum()
     return bins
 
 
 def _joined(
-    pieces: Kernels, prior: Prior, reach: float, gains_of: Callable[..., Vector]
+    pieces: Mixture, prior: Prior, reach: float, gains_of: Callable[..., Vector]
 ) -> Index | None:
     """Join each piece to its best partner, if that is heavier. None if no two gain by joining."""
     count = len(pieces.weights)
@@ -136,7 +136,7 @@ def _joined(
     return ((heads == each).cumsum() - 1)[heads]
 
 
-def _neighbours(pieces: Kernels, reach: float) -> tuple[Index, Index]:
+def _neighbours(pieces: Mixture, reach: float) -> tuple[Index, Index]:
     """Return, once, each pair of which the smaller piece is within reach of the wider."""
     half_widths = boxes_about(pieces, reach)
     wide, small = all_candidates(pieces.means, half_widths, pieces.means)
@@ -145,13 +145,13 @@ def _neighbours(pieces: Kernels, reach: float) -> tuple[Index, Index]:
     return wide[is_kept], small[is_kept]
 
 
-def boxes_about(sets: Kernels, reach: float) -> Matrix:
+def boxes_about(sets: Mixture, reach: float) -> Matrix:
     """Return the half widths of the boxes that hold all within some reach of each set."""
     widest = reach * np.sqrt(1 + sets.covars.diagonal().max(axis=1))
     return np.tile(widest, (len(sets.means), 1))
 
 
-def _gains(pieces: Kernels, one: Index, other: Index, prior: Prior) -> Vector:
+def _gains(pieces: Mixture, one: Index, other: Index, prior: Prior) -> Vector:
     """Return the log odds that each of some pairs of pieces is one target's."""
     apart, each = log_shapes(pieces, prior.weight), np.arange(len(one))
     both = merge(pieces.take(np.concatenate([one, other])), np.tile(each, 2), len(each))
@@ -160,7 +160,7 @@ def _gains(pieces: Kernels, one: Index, other: Index, prior: Prior) -> Vector:
     return logs * np.minimum(prior.telling / fewer, 1) - prior.log_intensity(len(pieces.means))
 
 
-def _gains_or_touch(pieces: Kernels, one: Index, other: Index, prior: Prior) -> Vector:
+def _gains_or_touch(pieces: Mixture, one: Index, other: Index, prior: Prior) -> Vector:
     """Return `_gains`, but at least a little where two pieces touch."""
     offsets = pieces.means[:, one] - pieces.means[:, other]
     widths = sum(

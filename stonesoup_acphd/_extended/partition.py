@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._maths.arrays import Index, Matrix, Stack, Vector, largest, span
-from .._maths.gaussian import Kernels
+from .._maths.gaussian import Mixture
 from .._maths.inversion import tangents
 from .._maths.overlaps import overlapping, strongest_of
 from .._models import checks, clusters, models
@@ -12,25 +12,25 @@ from .._models.measurement_set import MeasurementSet
 from .._models.rows import column_of
 from .._models.traits import BoxSize
 from .extent import Extent, estimates_of, prior_of, spreads_of, tallies_of
-from .measurement_cells import clumps_of, extents_of
+from .measurement_cells import cells_of, extents_of
 from .sharing import Claimants, Sharing, are_plain, clusters_of
 
 
 def clustered(
-    extent: Extent, scan: MeasurementSet, targets: Kernels | None = None
+    extent: Extent, scan: MeasurementSet, targets: Mixture | None = None
 ) -> MeasurementSet:
     """Return the clusters of a scan, or the scan itself if the extent does not hold for it.
 
-    The ``targets`` have one kernel each, which weighs their chance to be detected, and has their
+    The ``targets`` have one component each, which weighs their chance to be detected, and has their
     sums as its traits.
     """
     if (states := _states_of(extent, scan)) is None:
         return scan
     points = _in_spreads(extent, states)
-    clumps = clumps_of(points, prior_of(extent))
-    sharing = Sharing.whole(clumps)
+    cells = cells_of(points, prior_of(extent))
+    sharing = Sharing.whole(cells)
     if targets is not None and len(targets.weights):
-        sharing = clusters_of(points, clumps, _claimants(extent, targets), extent.reach)
+        sharing = clusters_of(points, cells, _claimants(extent, targets), extent.reach)
     sets = sharing.sets(points)
     heads = _heads(sharing.owners, points, sets.means)
     order = heads.argsort()  # so that the clusters keep the order of the scan
@@ -44,7 +44,7 @@ def clustered(
         clusters.POINTS: clusters.points_by(sharing.owners, scan.detections),
         clusters.COUNT: np.bincount(sharing.owners).tolist(),
         clusters.BLUR: blurs.T.tolist(),
-        clusters.TALLY: tallies_of(sets, are_plain(sharing.owners, clumps)).T.tolist(),
+        clusters.TALLY: tallies_of(sets, are_plain(sharing.owners, cells)).T.tolist(),
     }
     return clusters.as_clusters(like, centres, columns)
 
@@ -91,10 +91,10 @@ def _in_spreads(extent: Extent, states: Matrix) -> Matrix:
     return states[[*extent.mapping]] / spreads_of(extent)[:, None]
 
 
-def _claimants(extent: Extent, targets: Kernels) -> Claimants:
+def _claimants(extent: Extent, targets: Mixture) -> Claimants:
     mapping, spreads = [*extent.mapping], spreads_of(extent)
     covars = targets.covars[np.ix_(mapping, mapping)] / np.outer(spreads, spreads)[..., None]
-    places = Kernels.unlabelled(_in_spreads(extent, targets.means), covars, targets.weights)
+    places = Mixture.unlabelled(_in_spreads(extent, targets.means), covars, targets.weights)
     return Claimants(places, *estimates_of(extent, targets.side["traits"]))
 
 

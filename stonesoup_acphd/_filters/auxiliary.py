@@ -6,9 +6,9 @@ import numpy as np
 from stonesoup.base import Property
 from stonesoup.models.measurement.base import MeasurementModel
 
-from .._maths.arrays import Array, Index, filled, group, join, sums
+from .._maths.arrays import Array, Index, full, group, join, sums
 from .._maths.gating import Pairs, sigma_point_likelihoods
-from .._maths.gaussian import UNLABELLED, Kernels
+from .._maths.gaussian import UNLABELLED, Mixture
 from .._maths.proposal import Proposal, bound_corrections, corrected_potentials, propose
 from .._maths.sampling import Draw, balanced_draw
 from .._maths.weighting import Shares
@@ -16,7 +16,7 @@ from .._models import checks, models
 from .._models.mixins import Unscented
 from .._models.probabilities import at_points
 from .gate import GatedGroup, gate_scan, picks_by_group
-from .stages import AssociationGraph, Posterior, UpdateInputs
+from .stages import AssociationGraph, SensorUpdate, UpdateInputs
 from .updater import ParticleUpdater
 from .weightings import BernoulliWeighting, CardinalisedWeighting, PoissonWeighting
 
@@ -41,7 +41,7 @@ class UnscentedAuxiliaryUpdater(Unscented, ParticleUpdater):
     spread: float = Property(
         default=0.1,
         doc="The share of a new particle's covariance that goes into its centre, the rest staying "
-        "in its kernel. 1 gives the paper's point particles.",
+        "in its component. 1 gives the paper's point particles.",
     )
     balance: float = Property(
         default=0.5,
@@ -66,12 +66,12 @@ class UnscentedAuxiliaryUpdater(Unscented, ParticleUpdater):
         models.require_gaussian("measurement_model", model)
         super()._check_model(model)
 
-    def _update_kernels(self, inputs: UpdateInputs) -> Posterior:
+    def _update_components(self, inputs: UpdateInputs) -> SensorUpdate:
         potentials = self._potentials(inputs)
         pairs = Pairs.concatenate([part.pairs for part in potentials])
         graph = AssociationGraph.of(inputs, pairs)
-        evidence = graph.evidence
-        shares = inputs.weighting.shares(evidence)
+        association = graph.association
+        shares = inputs.weighting.shares(association)
 
         detected, undetected = self._budget(
             shares, self.num_detected_particles, self.num_undetected_particles
@@ -81,21 +81,21 @@ class UnscentedAuxiliaryUpdater(Unscented, ParticleUpdater):
         )
         means, covars, corrections = self._draw(inputs, potentials, draw)
         if np.count_nonzero(corrections != 1):
-            corrected = corrected_potentials(evidence.potentials, draw.groups, corrections)
-            evidence = evidence._replace(potentials=corrected)
-            shares = inputs.weighting.shares(evidence)
+            corrected = corrected_potentials(association.potentials, draw.groups, corrections)
+            association = association._replace(potentials=corrected)
+            shares = inputs.weighting.shares(association)
 
-        labels = inputs.weighting.labels(evidence, shares, inputs.first_label)
-        ancestors, weights = pairs.kernel[draw.picks], draw.weights(shares.edges, corrections)
-        found = Kernels(
-            means, covars, weights, labels[draw.groups], inputs.kernels.side_of(ancestors)
+        labels = inputs.weighting.labels(association, shares, inputs.first_label)
+        ancestors, weights = pairs.component[draw.picks], draw.weights(shares.edges, corrections)
+        found = Mixture(
+            means, covars, weights, labels[draw.groups], inputs.components.side_of(ancestors)
         )
-        missed, missed_ancestors = self._missed(inputs.kernels, graph, shares, undetected)
-        return Posterior(
-            Kernels.concatenate([found, missed]),
+        missed, missed_ancestors = self._missed(inputs.components, graph, shares, undetected)
+        return SensorUpdate(
+            Mixture.concatenate([found, missed]),
             np.concatenate([ancestors, missed_ancestors]),
-            np.concatenate([pairs.detection[draw.picks], filled(len(missed_ancestors), -1)]),
-            evidence,
+            np.concatenate([pairs.detection[draw.picks], full(len(missed_ancestors), -1)]),
+            association,
             shares,
             labels,
             graph.repeats,
@@ -105,26 +105,31 @@ class UnscentedAuxiliaryUpdater(Unscented, ParticleUpdater):
         """Gate the detections, and estimate the potentials as the paper does if that is asked."""
         parts = []
         for gated in gate_scan(
-            inputs.scan, inputs.kernels, inputs.motion, inputs.gate, self._scaling, inputs.visible
+            inputs.scan,
+            inputs.components,
+            inputs.motion,
+            inputs.gate,
+            self._scaling,
+            inputs.visible,
         ):
-            kernel, detection, likelihood = gated.pairs
+            component, detection, likelihood = gated.pairs
             estimate, amendments = likelihood, None
             if self.potentials == "sigma-points":
-                every, points = np.arange(len(kernel)), inputs.scan.points.take(detection, 1)
+                every, points = np.arange(len(component)), inputs.scan.points.take(detection, 1)
                 estimate = sigma_point_likelihoods(
                     gated.model_for(every), *gated.priors_for(every), points, self._scaling
                 )
                 estimate[estimate < inputs.gate.floor] = 0
                 amendments = np.divide(likelihood, estimate, out=0 * estimate, where=estimate > 0)
-            parts.append(_Potentials(gated, Pairs(kernel, detection, estimate), amendments))
+            parts.append(_Potentials(gated, Pairs(component, detection, estimate), amendments))
         return parts
 
     def _draw(
         self, inputs: UpdateInputs, potentials: list[_Potentials], draw: Draw
     ) -> tuple[Array, Array, Array]:
-        """Draw a new kernel for each picked pair (47), with its importance correction u."""
+        """Draw a new component for each picked pair (47), with its importance correction u."""
         if not len(draw.picks):
-            return *Kernels.empty(len(inputs.kernels.means))[:2], np.zeros(0)
+            return *Mixture.empty(len(inputs.components.means))[:2], np.zeros(0)
         parts = [
             self._propose(inputs, potentials[number], picks)
             for number, picks in picks_by_group([part.gated for part in potentials], draw.picks)
@@ -144,28 +149,30 @@ class UnscentedAuxiliaryUpdater(Unscented, ParticleUpdater):
             proposal.corrections[:] *= part.amendments[picks]
         if callable(inputs.chance):
             chances = at_points("prob_detect", inputs.chance, inputs.scan, proposal.drawn)
-            ancestors = part.pairs.kernel[picks]
-            if (in_sight := models.in_sight(inputs.motion, inputs.kernels)) is not None:
+            ancestors = part.pairs.component[picks]
+            if (in_sight := models.in_sight(inputs.motion, inputs.components)) is not None:
                 chances = chances * in_sight[ancestors]
             proposal.corrections[:] *= chances / inputs.prob_detect[ancestors]
         return proposal
 
     def _missed(
-        self, kernels: Kernels, graph: AssociationGraph, shares: Shares, count: int
-    ) -> tuple[Kernels, Index]:
-        """Draw the kernels of the missed targets, (43) and (53); if they are few, keep all."""
+        self, components: Mixture, graph: AssociationGraph, shares: Shares, count: int
+    ) -> tuple[Mixture, Index]:
+        """Draw the components of the missed targets, (43) and (53); if they are few, keep all."""
         weights = graph.missed_masses(shares)
         if np.count_nonzero(weights) <= count:
             kept = weights.nonzero()[0]
-            return kernels.weighted(weights).take(kept), kept
-        groups = graph.kernel_label.copy()
-        unlabelled = (kernels.labels == UNLABELLED).nonzero()[0]  # each may be a target of its own
+            return components.weighted(weights).take(kept), kept
+        groups = graph.component_label.copy()
+        unlabelled = (components.labels == UNLABELLED).nonzero()[
+            0
+        ]  # each may be a target of its own
         groups[unlabelled] = len(shares.missed) + np.arange(len(unlabelled))
         masses = sums(groups, weights, 0)
         draw = balanced_draw(weights, groups, masses, count, self.balance, self._rng)
         kept, index = group(draw.picks)
         merged = sums(index, draw.weights(masses), len(kept))
-        return kernels.take(kept).weighted(merged), kept
+        return components.take(kept).weighted(merged), kept
 
 
 class UnscentedAuxiliaryCPHDUpdater(UnscentedAuxiliaryUpdater):

@@ -16,17 +16,17 @@ from stonesoup.types.detection import Detection
 from stonesoup.types.state import WeightedGaussianState
 
 from .._maths.arrays import Array, Index, Mask
-from .._maths.gaussian import Kernels
+from .._maths.gaussian import Mixture
 from .._models import checks, models
 from .lazy import as_arrays, as_objects
-from .posterior import Context, ScanRecord
-from .states import gaussian_kernels
+from .posterior import FilterState, ScanRecord
+from .states import gaussian_components
 from .undetected import at_scan_time
 
 _LEAST_UNEXPLAINED = 1e-6
 
-Births = list[tuple[datetime | None, Kernels]]
-"""Birth kernels with their mass per time unit, each lot with the time from which it is still to
+Births = list[tuple[datetime | None, Mixture]]
+"""Birth components with their mass per time unit, each lot with the time from which it is still to
 be predicted, or None if it holds for the present."""
 
 
@@ -37,8 +37,8 @@ class _Source(NamedTuple):
     model: MeasurementModel
     points: Array  # (p, m)
     unexplained: Array  # (m,)
-    to_time: Callable[[Kernels, Mask], Kernels] = lambda kernels, _: kernels
-    """Moves the kernels of some of them from their own times to `time`."""
+    to_time: Callable[[Mixture, Mask], Mixture] = lambda components, _: components
+    """Moves the components of some of them from their own times to `time`."""
 
 
 class Birth(Base):
@@ -73,27 +73,27 @@ class GaussianBirth(Birth):
         super().__init__(*args, **kwargs)
         if not isinstance(self.components, Sequence):
             raise TypeError("components must be a list of WeightedGaussianState")
-        self._lots()
+        self._batches()
 
     def new_targets(
         self, timestamp: datetime, unexplained: Mapping[Detection, float]
     ) -> Sequence[WeightedGaussianState]:
-        return as_objects(self._lots(), _as_states)
+        return as_objects(self._batches(), _as_states)
 
-    def _lots(self) -> Births:
+    def _batches(self) -> Births:
         try:
             key = [(c.weight, c.state_vector.tobytes(), c.covar.tobytes()) for c in self.components]
         except AttributeError:
             key = None  # the checks will say what is wrong
         if key is None or key != self._checked[0]:
-            self._checked = key, gaussian_kernels("components", self.components)
+            self._checked = key, gaussian_components("components", self.components)
         return [(None, self._checked[1])] if key else []
 
 
 class MeasurementBirth(Birth):
     """Targets appear wherever there are detections.
 
-    Each detection of a sensor's previous scan gives one kernel, predicted to the present so that
+    Each detection of a sensor's previous scan gives one component, predicted to the present so that
     no detection is used twice. They share the rate by how little of each the targets explain.
     """
 
@@ -112,36 +112,36 @@ class MeasurementBirth(Birth):
         self, timestamp: datetime, unexplained: Mapping[Detection, float]
     ) -> Sequence[WeightedGaussianState]:
         if isinstance(unexplained, _Unexplained):
-            return as_objects(self._lots(unexplained.sources()), _as_states)
+            return as_objects(self._batches(unexplained.sources()), _as_states)
         sources = [
             _Source(
                 d.timestamp, d.measurement_model, np.array(d.state_vector, float), np.array([p])
             )
             for d, p in unexplained.items()
         ]
-        return _as_states(self._lots(sources))
+        return _as_states(self._batches(sources))
 
-    def _lots(self, sources: list[_Source]) -> Births:
+    def _batches(self, sources: list[_Source]) -> Births:
         covar = np.asarray(self.covar, dtype=float)[..., None]
-        lots = []
+        batches = []
         for time, model, points, unexplained, to_time in sources:
             states = models.implied_states(model, points)
             if states is not None:
                 known: Any = np.isfinite(states).all(axis=0)
                 weights = np.maximum(unexplained[known], _LEAST_UNEXPLAINED)
                 covars = covar.repeat(len(weights), axis=2)
-                lots.append(
+                batches.append(
                     (
                         time,
                         to_time(
-                            Kernels.unlabelled(states.compress(known, 1), covars, weights), known
+                            Mixture.unlabelled(states.compress(known, 1), covars, weights), known
                         ),
                     )
                 )
-        total = sum(seeds.weights.sum() for _, seeds in lots)
+        total = sum(seeds.weights.sum() for _, seeds in batches)
         return [
             (time, seeds.weighted(seeds.weights * (self.rate / total)))
-            for time, seeds in lots
+            for time, seeds in batches
             if total
         ]
 
@@ -173,19 +173,19 @@ class UniformBirth(Birth):
         GaussianBirth(self.components)
 
     new_targets = GaussianBirth.new_targets
-    _lots = GaussianBirth._lots
+    _batches = GaussianBirth._batches
     _checked: tuple[Any, Any] = None, None
 
 
 def birth_ndim(birth: Birth) -> int:
     """Return the dimension of a birth's states, or 0 if that is not known beforehand."""
     if isinstance(birth, GaussianBirth):
-        return len(gaussian_kernels("components", birth.components).means)
+        return len(gaussian_components("components", birth.components).means)
     return len(birth.covar) if isinstance(birth, MeasurementBirth | UniformBirth) else 0
 
 
-def birth_kernels(
-    birth: Birth, timestamp: datetime, context: Context, motion: TransitionModel
+def birth_components(
+    birth: Birth, timestamp: datetime, context: FilterState, motion: TransitionModel
 ) -> Births:
     """Return the births that a model states for a time."""
     unexplained = _Unexplained([record for record, _ in context.recent], timestamp, motion)
@@ -219,7 +219,7 @@ class _Unexplained(Mapping[Detection, float]):
             model,
             scan.points_of(columns),
             1 - record.masses[columns],
-            lambda kernels, kept: at_scan_time(kernels, scan, columns[kept], self._motion),
+            lambda components, kept: at_scan_time(components, scan, columns[kept], self._motion),
         )
 
     @cached_property
@@ -241,12 +241,14 @@ def _by_time(now: datetime, states: list[WeightedGaussianState]) -> Births:
         if time is not None and checks.elapsed(time, now) < timedelta(0):
             raise ValueError(f"new_targets gave a state at {time}, after the scan at {now}")
         by_time[None if time == now else time].append(state)
-    return [(time, gaussian_kernels("new_targets", own)) for time, own in by_time.items()]
+    return [(time, gaussian_components("new_targets", own)) for time, own in by_time.items()]
 
 
-def _as_states(lots: Births) -> list[WeightedGaussianState]:
+def _as_states(batches: Births) -> list[WeightedGaussianState]:
     return [
-        WeightedGaussianState(lot.means[:, at], lot.covars[..., at], timestamp=time, weight=weight)
-        for time, lot in lots
-        for at, weight in enumerate(lot.weights.tolist())
+        WeightedGaussianState(
+            batch.means[:, at], batch.covars[..., at], timestamp=time, weight=weight
+        )
+        for time, batch in batches
+        for at, weight in enumerate(batch.weights.tolist())
     ]

@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 from stonesoup.base import Property
+from stonesoup.models.base import Model
 
 from .._maths.arrays import Array, Index, ratio, sums
 from .._maths.gating import Pairs, gated_likelihoods
-from .._maths.gaussian import Kernels, merge
+from .._maths.gaussian import Mixture, merge
 from .._maths.sampling import Draw, balanced_draw, draw_points, regularisation_covars
 from .._maths.unscented import Linearisation, Scaling
 from .._models import models
 from .._models.measurement_set import ModelGroup
 from .gate import gate_group, with_scaled_noise
-from .stages import AssociationGraph, Posterior, UpdateInputs
+from .stages import AssociationGraph, SensorUpdate, UpdateInputs
 from .updater import ParticleUpdater
 from .weightings import CardinalisedWeighting, PoissonWeighting
 
@@ -32,54 +33,54 @@ class BootstrapUpdater(ParticleUpdater):
         super().__init__(*args, **kwargs)
         self._check_particles("num_particles")
 
-    def _update_kernels(self, inputs: UpdateInputs) -> Posterior:
-        kernels = inputs.kernels
-        if kernels.covars.any():
+    def _update_components(self, inputs: UpdateInputs) -> SensorUpdate:
+        components = inputs.components
+        if components.covars.any():
             raise ValueError(
                 "a bootstrap updater needs the point particles of a BootstrapPredictor"
             )
         pairs = self._likelihoods(inputs)
         graph = AssociationGraph.of(inputs, pairs)
-        evidence = graph.evidence
-        shares = inputs.weighting.shares(evidence)
-        labels = inputs.weighting.labels(evidence, shares, inputs.first_label)
+        association = graph.association
+        shares = inputs.weighting.shares(association)
+        labels = inputs.weighting.labels(association, shares, inputs.first_label)
 
         # One draw over every pair and every miss, grouped by edge and by label
-        ancestors = np.concatenate([pairs.kernel, np.arange(len(kernels.weights))])
+        ancestors = np.concatenate([pairs.component, np.arange(len(components.weights))])
         weights = np.concatenate([graph.pair_weights, graph.missed_weights])
-        groups = np.concatenate([graph.pair_edge, len(labels) + graph.kernel_label])
+        groups = np.concatenate([graph.pair_edge, len(labels) + graph.component_label])
         masses = np.concatenate(shares)
         (count,) = self._budget(shares, self.num_particles)
         draw = balanced_draw(weights, groups, masses, count, 0.5 * self.regularise, self._rng)
-        means = kernels.means.take(ancestors[draw.picks], axis=1)
-        if self.regularise and len(pairs.kernel):
-            means = self._jitter(means, kernels, pairs, graph, draw)
+        means = components.means.take(ancestors[draw.picks], axis=1)
+        if self.regularise and len(pairs.component):
+            means = self._jitter(means, components, pairs, graph, draw)
 
-        new_labels = np.concatenate([labels, evidence.labels])[draw.groups]
-        origins = np.concatenate([pairs.detection, np.full(len(kernels.weights), -1)])
-        resampled = Kernels.points(means, draw.weights(masses), new_labels)
-        resampled = resampled.beside(**kernels.side_of(ancestors[draw.picks]))
-        return Posterior(
+        new_labels = np.concatenate([labels, association.labels])[draw.groups]
+        origins = np.concatenate([pairs.detection, np.full(len(components.weights), -1)])
+        resampled = Mixture.points(means, draw.weights(masses), new_labels)
+        resampled = resampled.beside(**components.side_of(ancestors[draw.picks]))
+        return SensorUpdate(
             resampled,
             ancestors[draw.picks],
             origins[draw.picks],
-            evidence,
+            association,
             shares,
             labels,
             graph.repeats,
         )
 
-    def _first_kernels(self, born: Kernels) -> tuple[Kernels, Index]:
+    def _first_components(self, born: Mixture) -> tuple[Mixture, Index]:
         each = np.arange(len(born.weights))
         draw = balanced_draw(born.weights, each, born.weights, self.num_particles, 0.5, self._rng)
         drawn = born.take(draw.picks)
         points = draw_points(drawn.means, drawn.covars, self._rng)
-        return Kernels.points(points, draw.weights(born.weights), drawn.labels), draw.picks
+        return Mixture.points(points, draw.weights(born.weights), drawn.labels), draw.picks
 
     def _likelihoods(self, inputs: UpdateInputs) -> Pairs:
         """Find the likelihood of each detection at each particle that is near it."""
-        scan, kernels, gate, parts = inputs.scan, inputs.kernels, inputs.gate, []
-        states = kernels.means
+        scan, components, gate, parts = inputs.scan, inputs.components, inputs.gate, []
+        states = components.means
         for source, columns in scan.filled_groups if states.size else ():
             if not models.is_gaussian(source):
                 parts.append(
@@ -89,28 +90,28 @@ class BootstrapUpdater(ParticleUpdater):
                 group = ModelGroup(source, columns)
                 parts.append(
                     gate_group(
-                        scan, group, states, kernels.covars, inputs.motion, gate, Scaling()
+                        scan, group, states, components.covars, inputs.motion, gate, Scaling()
                     ).pairs
                 )
             else:
                 model = scan.arrays(source)
                 seen = Linearisation.of_gaussians(model(states), model.noise[..., None])
-                seen = with_scaled_noise(seen, kernels.side.get("scales"))
+                seen = with_scaled_noise(seen, components.side.get("scales"))
                 pairs = gated_likelihoods(seen, scan.points_of(columns), model.angles, gate)
                 parts.append(pairs._replace(detection=columns[pairs.detection]))
         return Pairs.concatenate(parts)
 
     def _jitter(
-        self, means: Array, kernels: Kernels, pairs: Pairs, graph: AssociationGraph, draw: Draw
+        self, means: Array, components: Mixture, pairs: Pairs, graph: AssociationGraph, draw: Draw
     ) -> Array:
         """Spread the copies that each detection's resampling made."""
-        evidence, size = graph.evidence, len(graph.evidence.potentials)
-        shares = ratio(graph.pair_weights, evidence.potentials[graph.pair_edge])
+        association, size = graph.association, len(graph.association.potentials)
+        shares = ratio(graph.pair_weights, association.potentials[graph.pair_edge])
         samples = 1 / np.maximum(sums(graph.pair_edge, shares**2, size), 1 / len(shares))
-        before = merge(kernels, graph.kernel_label, len(evidence.labels)).covars
-        members = kernels.take(pairs.kernel)._replace(weights=shares)
+        before = merge(components, graph.component_label, len(association.labels)).covars
+        members = components.take(pairs.component)._replace(weights=shares)
         covars = regularisation_covars(
-            members, graph.pair_edge, before[..., evidence.edge_label], samples
+            members, graph.pair_edge, before[..., association.edge_label], samples
         )
         detected = draw.groups < size
         means[:, detected] = draw_points(
@@ -119,9 +120,9 @@ class BootstrapUpdater(ParticleUpdater):
         return means
 
 
-def _own_likelihoods(inputs: UpdateInputs, model: Any, column: int) -> Pairs:
+def _own_likelihoods(inputs: UpdateInputs, model: Model, column: int) -> Pairs:
     """Weigh the particles by one detection, under a model with any noise."""
-    scan, states = inputs.scan, inputs.kernels.means
+    scan, states = inputs.scan, inputs.components.means
     if scan.delays is not None:
         states = models.drift(inputs.motion, scan.period / 2)(states, scan.delays[column])
     values = models.likelihoods(model, scan.detections[column], states)

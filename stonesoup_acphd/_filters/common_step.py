@@ -9,14 +9,14 @@ from stonesoup.base import Base, Property
 
 from .._maths.arrays import Array
 from .._maths.gating import Pairs
-from .._maths.gaussian import Kernels
+from .._maths.gaussian import Mixture
 from .._maths.global_motion import LEAST_VOTES, proposed_shift
 from .._maths.unscented import Scaling
 from .._maths.weighting import bernoulli_shares
 from .._models import checks, models
 from .gate import gate_scan
 from .stages import AssociationGraph, UpdateInputs
-from .undetected import implied_kernels
+from .undetected import implied_components
 
 _BEHIND = 0.25
 """A crowd that sets off also moves on the whole, but leaves some behind. A step that most targets
@@ -44,26 +44,26 @@ class CommonStep(Base):
 def after_common_step(
     prior: CommonStep | None, inputs: UpdateInputs
 ) -> tuple[UpdateInputs, Array | None]:
-    """Move the kernels by the step that they have likely taken before a scan, if there is one."""
+    """Move the components by any step that they have likely taken before a scan."""
     if prior is None or (step := likely_step(prior, inputs)) is None:
         return inputs, None
-    return inputs._replace(kernels=stepped(inputs.kernels, step)), step
+    return inputs._replace(components=stepped(inputs.components, step)), step
 
 
 def likely_step(prior: CommonStep, inputs: UpdateInputs) -> Array | None:
-    """Return the step (d,) that the kernels have likely taken before a scan, or None."""
-    kernels, scan = inputs.kernels, inputs.scan
-    ndim = len(kernels.means)
+    """Return the step (d,) that the components have likely taken before a scan, or None."""
+    components, scan = inputs.components, inputs.scan
+    ndim = len(components.means)
     rows = checks.dimensions("the mapping of common_step", prior.mapping, ndim)
     if len(scan.detections) < LEAST_VOTES:
         return None
     if not all(models.has_covariance(model) for model, _ in scan.groups):
         raise ValueError("common_step needs a measurement_model with Gaussian noise")
-    seen = implied_kernels(scan, np.zeros((ndim, ndim)), inputs.motion)
+    seen = implied_components(scan, np.zeros((ndim, ndim)), inputs.motion)
     seen = seen.take(seen.weights.nonzero()[0])
-    detected = kernels.weights * inputs.prob_detect
+    detected = components.weights * inputs.prob_detect
     votes, shift, variances = proposed_shift(
-        *kernels[:2], detected, kernels.labels, *seen[:2], np.array(rows)
+        *components[:2], detected, components.labels, *seen[:2], np.array(rows)
     )
     if votes < LEAST_VOTES:
         return None
@@ -74,7 +74,7 @@ def likely_step(prior: CommonStep, inputs: UpdateInputs) -> Array | None:
     odds = math.log(prior.probability / (1 - prior.probability))
     odds -= 0.5 * (shift @ shift) / prior.deviation**2
     odds -= 0.5 * len(rows) * math.log1p(prior.deviation**2 * (1 / variances).sum())
-    still, moved = _pairs(inputs, kernels), _pairs(inputs, stepped(kernels, step))
+    still, moved = _pairs(inputs, components), _pairs(inputs, stepped(components, step))
     together = _log_likelihood(inputs, moved)
     if odds + together <= _log_likelihood(inputs, still):
         return None
@@ -83,13 +83,13 @@ def likely_step(prior: CommonStep, inputs: UpdateInputs) -> Array | None:
     return step if together > _log_likelihood(inputs, _either(still, moved)) else None
 
 
-def stepped(kernels: Kernels, step: Array) -> Kernels:
-    """Move all kernels by one step."""
-    return kernels.placed(kernels.means + step[:, None], kernels.covars)
+def stepped(components: Mixture, step: Array) -> Mixture:
+    """Move all components by one step."""
+    return components.placed(components.means + step[:, None], components.covars)
 
 
-def _pairs(inputs: UpdateInputs, kernels: Kernels) -> Pairs:
-    groups = gate_scan(inputs.scan, kernels, inputs.motion, inputs.gate, Scaling())
+def _pairs(inputs: UpdateInputs, components: Mixture) -> Pairs:
+    groups = gate_scan(inputs.scan, components, inputs.motion, inputs.gate, Scaling())
     return Pairs.concatenate([group.pairs for group in groups])
 
 
@@ -102,4 +102,4 @@ def _either(still: Pairs, moved: Pairs) -> Pairs:
 
 
 def _log_likelihood(inputs: UpdateInputs, pairs: Pairs) -> float:
-    return bernoulli_shares(AssociationGraph.of(inputs, pairs).evidence)[3]
+    return bernoulli_shares(AssociationGraph.of(inputs, pairs).association)[3]

@@ -5,35 +5,36 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
+from stonesoup.models.transition.base import TransitionModel
 from stonesoup.types.detection import Detection
 
 from .._maths.arrays import Array, Index, Matrix, Stack
 from .._maths.feature_values import worth_reporting
-from .._maths.gaussian import Kernels
+from .._maths.gaussian import Mixture
 from .._maths.markov import switched
 from .._maths.unscented import Scaling
 from .._models import checks, models
 from .._models.clusters import COUNT
 from .._models.rows import column_of, metadata_at
-from .features import Cues
+from .features import FeatureSet
 
 
 class Estimates(NamedTuple):
     """One Gaussian for each of n targets, with its mass and its label, and what fed it.
 
-    The kernels may have these side arrays:
+    The components may have these side arrays:
 
     - chances: (M, n), the probabilities of the modes, if the motion has any.
     - ages: the microseconds by which the moments are out of date, if any are.
     - traits: what is known of them, if the updater has such evidence.
     """
 
-    kernels: Kernels
+    components: Mixture
     scans: Sequence[Sequence[Detection]]
     sources: Array  # (len(scans), n), the detection of each scan that fed each target, or -1
 
     @property
-    def is_fed(self) -> Array:
+    def is_detected(self) -> Array:
         """Whether any detection fed each."""
         if len(self.sources) == 1:
             return self.sources[0] >= 0
@@ -41,12 +42,12 @@ class Estimates(NamedTuple):
 
     def take(self, index: Index) -> "Estimates":
         """Select targets by position."""
-        return Estimates(self.kernels.take(index), self.scans, self.sources.take(index, 1))
+        return Estimates(self.components.take(index), self.scans, self.sources.take(index, 1))
 
-    def with_unfed(self, kernels: Kernels) -> "Estimates":
+    def with_missed(self, components: Mixture) -> "Estimates":
         """Add some targets that no detection fed."""
-        nothing = np.full((len(self.scans), len(kernels.weights)), -1)
-        every = Kernels.concatenate([self.kernels, kernels])
+        nothing = np.full((len(self.scans), len(components.weights)), -1)
+        every = Mixture.concatenate([self.components, components])
         return Estimates(every, self.scans, np.concatenate([self.sources, nothing], axis=1))
 
     def point_counts(self) -> list[int | None]:
@@ -66,7 +67,7 @@ class Estimates(NamedTuple):
         return merged
 
 
-class Report(NamedTuple):
+class Snapshot(NamedTuple):
     """The states that some tracks get at one time."""
 
     time: datetime
@@ -79,34 +80,42 @@ class Report(NamedTuple):
     """By its title, what each track reports of a trait."""
 
 
-def reportable(cues: Cues, kernels: Kernels, is_fed: Array) -> tuple[Index, Kernels]:
+def reportable(
+    feature_set: FeatureSet, components: Mixture, is_detected: Array
+) -> tuple[Index, Mixture]:
     """Return the estimates that are no ghosts, with that in their mass, and no blurred boxes."""
-    traits, rows = kernels.side["traits"], cues.box_rows
+    traits, rows = components.side["traits"], feature_set.box_rows
     sizes = traits
-    if cues.box:
-        sizes = cues.box[0].sizes(traits[cues.box[1]])
-        if max(rows.tolist()) >= len(kernels.means):
-            checks.dimensions("the mapping of BoxSize", rows, len(kernels.means))
+    if feature_set.box:
+        sizes = feature_set.box[0].sizes(traits[feature_set.box[1]])
+        if max(rows.tolist()) >= len(components.means):
+            checks.dimensions("the mapping of BoxSize", rows, len(components.means))
     shown, masses = worth_reporting(
-        kernels.weights, traits, cues.real_share, kernels.covars, sizes, rows, is_fed
+        components.weights,
+        traits,
+        feature_set.real_share,
+        components.covars,
+        sizes,
+        rows,
+        is_detected,
     )
-    kernels = kernels.weighted(masses)
-    return shown, kernels if len(shown) == len(masses) else kernels.take(shown)
+    components = components.weighted(masses)
+    return shown, components if len(shown) == len(masses) else components.take(shown)
 
 
-def forecast(motion: Any, kernels: Kernels, intervals: int | Index) -> Kernels:
+def forecast(motion: TransitionModel, components: Mixture, intervals: int | Index) -> Mixture:
     """Predict estimates by some microseconds; under a model with no covariance they stay put."""
     if not np.count_nonzero(intervals):
-        return kernels
-    if "chances" in kernels.side and models.switches(motion):
-        seconds = np.zeros(len(kernels.weights)) + intervals / 1e6
+        return components
+    if "chances" in components.side and models.switches(motion):
+        seconds = np.zeros(len(components.weights)) + intervals / 1e6
         switches = models.switches_over(motion, seconds)
-        kernels = kernels.beside(chances=switched(kernels.side["chances"], switches))
-    return kernels.placed(*moments_after(motion, *kernels[:2], intervals))
+        components = components.beside(chances=switched(components.side["chances"], switches))
+    return components.placed(*moments_after(motion, *components[:2], intervals))
 
 
 def moments_after(
-    motion: Any, means: Matrix, covars: Stack, intervals: int | Index
+    motion: TransitionModel, means: Matrix, covars: Stack, intervals: int | Index
 ) -> tuple[Matrix, Stack]:
     """Return the means and the covariances of that `forecast`."""
     arrays, late = models.motion_of(motion), np.count_nonzero(intervals)
@@ -119,9 +128,9 @@ def moments_after(
     return np.where(intervals, moved[0], means), np.where(intervals, moved[1], covars)
 
 
-def up_to_date(motion: Any, kernels: Kernels) -> Kernels:
+def up_to_date(motion: TransitionModel, components: Mixture) -> Mixture:
     """Predict estimates by their own ages."""
-    if "ages" not in kernels.side:
-        return kernels
-    ages = kernels.side["ages"]
-    return forecast(motion, kernels, ages).beside(ages=np.zeros(len(ages), dtype=int))
+    if "ages" not in components.side:
+        return components
+    ages = components.side["ages"]
+    return forecast(motion, components, ages).beside(ages=np.zeros(len(ages), dtype=int))

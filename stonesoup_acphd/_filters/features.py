@@ -14,8 +14,8 @@ from .._extended.extent import Extent
 from .._extended.partition import clustered, with_doubles_as_one
 from .._maths.arrays import Index, Matrix, Vector, group, total
 from .._maths.feature_values import add_strengths, with_ghosts
-from .._maths.gaussian import UNLABELLED, Kernels, merge
-from .._maths.traits import REALITY, ROWS, Clues, Trait, of_the_heaviest
+from .._maths.gaussian import UNLABELLED, Mixture, merge
+from .._maths.traits import REALITY, ROWS, FeatureLikelihoods, Trait, of_the_heaviest
 from .._models import checks, models
 from .._models.cells import numbers_of
 from .._models.clusters import is_clustered, with_own_noise
@@ -24,55 +24,57 @@ from .._models.rows import columns_in
 from .._models.strengths import Strength
 from .._models.traits import BoxSize, Cells, Described, Identity, TraitModel
 
-Cue = Strength | TraitModel
+Feature = Strength | TraitModel
 
 _PATIENCE = 200
 """The detections after which a column that none has had is worth a warning."""
 
 
-def columns_of(cue: Cue) -> list[str]:
+def columns_of(feature: Feature) -> list[str]:
     """Return the columns that one piece of evidence reads."""
-    return cue.columns if isinstance(cue, TraitModel) else [cue.column]
+    return feature.columns if isinstance(feature, TraitModel) else [feature.column]
 
 
-def box_of(evidence: Sequence[Cue]) -> BoxSize | None:
+def box_of(evidence: Sequence[Feature]) -> BoxSize | None:
     """Return the evidence that makes the detections boxes, if there is any."""
-    return next((cue for cue in evidence if isinstance(cue, BoxSize)), None)
+    return next((feature for feature in evidence if isinstance(feature, BoxSize)), None)
 
 
-def extent_among(evidence: Sequence[Cue]) -> Extent | None:
+def extent_among(evidence: Sequence[Feature]) -> Extent | None:
     """Return the evidence that makes the detections points of clusters, if there is any."""
-    return next((cue for cue in evidence if isinstance(cue, Extent)), None)
+    return next((feature for feature in evidence if isinstance(feature, Extent)), None)
 
 
-def has_ghosts(evidence: Sequence[Cue]) -> bool:
+def has_ghosts(evidence: Sequence[Feature]) -> bool:
     """Tell whether some tracks may be false detections that recur."""
-    return any(cue.ghosts for cue in evidence if isinstance(cue, Strength))
+    return any(feature.ghosts for feature in evidence if isinstance(feature, Strength))
 
 
-def outline_of(evidence: Sequence[Cue]) -> list[str]:
+def outline_of(evidence: Sequence[Feature]) -> list[str]:
     """Name the evidence that a stored state must share with a tracker to make sense to it."""
-    names = [f"{type(cue).__name__} of {', '.join(columns_of(cue))}" for cue in evidence]
+    names = [
+        f"{type(feature).__name__} of {', '.join(columns_of(feature))}" for feature in evidence
+    ]
     return names + ["ghosts"] * has_ghosts(evidence)
 
 
-class Cues:
+class FeatureSet:
     """Some evidence, laid out in the rows of a belief. Whether a target is real comes last."""
 
-    def __init__(self, evidence: Sequence[Cue]) -> None:
+    def __init__(self, evidence: Sequence[Feature]) -> None:
         if not isinstance(evidence, Sequence) or isinstance(evidence, str):
             raise TypeError(f"evidence must be a list, not {evidence!r}")
-        for cue in evidence:
-            checks.instance("each of evidence", cue, Cue)
+        for feature in evidence:
+            checks.instance("each of evidence", feature, Feature)
         self.layout = layout_of(evidence)
-        self.strengths = [cue for cue in evidence if isinstance(cue, Strength)]
+        self.strengths = [feature for feature in evidence if isinstance(feature, Strength)]
         self.traits: list[tuple[TraitModel, slice]] = []
         parts, self.size = [], 0
-        for cue in evidence:
-            if isinstance(cue, TraitModel):
-                parts += (own := cue.plan())
+        for feature in evidence:
+            if isinstance(feature, TraitModel):
+                parts += (own := feature.plan())
                 first, self.size = self.size, self.size + sum(ROWS[part.kind] for part in own)
-                self.traits.append((cue, slice(first, self.size)))
+                self.traits.append((feature, slice(first, self.size)))
         self.real_share = 1 - max((own.ghosts for own in self.strengths), default=0.0)
         if self.real_share < 1:
             parts.append(Trait(REALITY, 0.0, self.real_share))
@@ -81,10 +83,10 @@ class Cues:
         self.box: tuple[BoxSize, slice] | None = self._only(BoxSize)
         self.identity: tuple[Identity, slice] | None = self._only(Identity)
         self.extent: tuple[Extent, slice] | None = self._only(Extent)
-        self.titles = [title for cue, _ in self.traits for title in cue.titles]
+        self.titles = [title for feature, _ in self.traits for title in feature.titles]
         if len({*self.titles}) < len(self.titles):
             raise ValueError(f"evidence must not report one trait twice: {self.titles}")
-        self._unseen = {column: 0 for cue in evidence for column in columns_of(cue)}
+        self._unseen = {column: 0 for feature in evidence for column in columns_of(feature)}
 
     @property
     def box_rows(self) -> Index:
@@ -109,32 +111,36 @@ class Cues:
         strengths = self._strengths(scan, columns_in(scan.detections))
         return with_doubles_as_one(scan, self.box[0], strengths)
 
-    def observed(self, scan: MeasurementSet, kernels: Kernels, chances: Vector) -> MeasurementSet:
+    def observed(
+        self, scan: MeasurementSet, components: Mixture, chances: Vector
+    ) -> MeasurementSet:
         """Return a scan with one detection for each target, and with what those tell."""
-        scan = self.clustered(scan, kernels, chances)
+        scan = self.clustered(scan, components, chances)
         if self.box and not all(_is_linear(scan, model) for model, _ in scan.filled_groups):
             raise ValueError(
                 "BoxSize needs a linear Gaussian measurement_model, and no scan_period"
             )
-        return replace(scan, clues=self.read(scan))
+        return replace(scan, features=self.read(scan))
 
-    def clustered(self, scan: MeasurementSet, kernels: Kernels, chances: Vector) -> MeasurementSet:
-        """Share out a scan's points, with the help of kernels that have some chances to be seen."""
+    def clustered(
+        self, scan: MeasurementSet, components: Mixture, chances: Vector
+    ) -> MeasurementSet:
+        """Share out a scan's points, with the help of the components and their pD."""
         if self.extent is None:
             return scan
         extent, rows = self.extent
         if scan.detections and not is_clustered(scan):
-            targets = targets_of(kernels.weighted(kernels.weights * chances), self)
+            targets = targets_of(components.weighted(components.weights * chances), self)
             scan = clustered(extent, scan, targets.beside(traits=targets.side["traits"][rows]))
         return with_own_noise(scan) if is_clustered(scan) else scan
 
-    def heaviest_traits(self, kernels: Kernels, groups: Index, size: int) -> Matrix:
-        """Return the traits of the heaviest kernel in each of some groups, or the prior."""
-        if "traits" not in kernels.side or not len(groups):
+    def heaviest_traits(self, components: Mixture, groups: Index, size: int) -> Matrix:
+        """Return the traits of the heaviest component in each of some groups, or the prior."""
+        if "traits" not in components.side or not len(groups):
             return np.zeros((self.size, size))
-        return of_the_heaviest(kernels.side["traits"], groups, kernels.weights, size)
+        return of_the_heaviest(components.side["traits"], groups, components.weights, size)
 
-    def read(self, scan: MeasurementSet) -> Clues:
+    def read(self, scan: MeasurementSet) -> FeatureLikelihoods:
         """Return what the detections of a scan tell."""
         count, names = len(scan.detections), dict[float, str]()
         seconds, columns = _seconds(scan.timestamp), columns_in(scan.detections)
@@ -145,7 +151,7 @@ class Cues:
                 self._miss(column, found)
             return found
 
-        parts = [cue.beliefs(cells, seconds, names) for cue, _ in self.traits]
+        parts = [feature.beliefs(cells, seconds, names) for feature, _ in self.traits]
         beliefs = np.concatenate(parts or [np.zeros((0, count))]) if len(parts) != 1 else parts[0]
         strengths, may_start = self._strengths(scan, cells), None
         if self.real_share < 1:  # a new target may be a ghost
@@ -153,14 +159,14 @@ class Cues:
             beliefs, allowed = with_ghosts(beliefs, strengths, self.real_share, least)
             may_start = allowed if least else None
         scaling = self.box and (self.box[1].start, float(self.box[0].height.spread))
-        return Clues(self.plan, beliefs, strengths, scaling, names, may_start)
+        return FeatureLikelihoods(self.plan, beliefs, strengths, scaling, names, may_start)
 
     def _strengths(self, scan: MeasurementSet, cells: Cells) -> Vector:
         """Return the log likelihood ratio of each detection."""
         strengths = np.zeros(len(scan.detections))
-        for cue in self.strengths:
-            if cue.sensor in (None, scan.sensor) and len(own := cells(cue.column)):
-                _add_log_ratios(strengths, cue, numbers_of(own))
+        for feature in self.strengths:
+            if feature.sensor in (None, scan.sensor) and len(own := cells(feature.column)):
+                _add_log_ratios(strengths, feature, numbers_of(own))
         return strengths
 
     def _miss(self, column: str, cells: Sequence[Any]) -> None:
@@ -176,7 +182,9 @@ class Cues:
 
     def blank(self, time: datetime) -> Matrix:
         """Return one belief that knows nothing, at some time."""
-        parts = [cue.beliefs(lambda _: [None], _seconds(time), {}) for cue, _ in self.traits]
+        parts = [
+            feature.beliefs(lambda _: [None], _seconds(time), {}) for feature, _ in self.traits
+        ]
         return np.concatenate([*parts, np.zeros((int(self.real_share < 1), 1))])
 
     def realities(self, beliefs: Matrix) -> Vector | None:
@@ -185,15 +193,19 @@ class Cues:
 
     def described(self, beliefs: Matrix, names: Mapping[float, str]) -> Described:
         """Return what some targets report of their traits."""
-        values = [own for cue, rows in self.traits for own in cue.values(beliefs[rows], names)]
+        values = [
+            own for feature, rows in self.traits for own in feature.values(beliefs[rows], names)
+        ]
         return dict(zip(self.titles, values, strict=True))
 
 
-def layout_of(evidence: Sequence[Cue]) -> list[object]:
-    """Return all that `Cues` works out beforehand, so that a change to it can be noticed."""
+def layout_of(evidence: Sequence[Feature]) -> list[object]:
+    """Return all that `FeatureSet` works out beforehand, so that a change to it can be noticed."""
     return [
-        (cue, cue.plan(), cue.titles) if isinstance(cue, TraitModel) else (cue, cue.ghosts)
-        for cue in evidence
+        (feature, feature.plan(), feature.titles)
+        if isinstance(feature, TraitModel)
+        else (feature, feature.ghosts)
+        for feature in evidence
     ]
 
 
@@ -202,21 +214,21 @@ def _is_linear(scan: MeasurementSet, model: MeasurementModel) -> bool:
     return is_linear and scan.delays is None
 
 
-def targets_of(kernels: Kernels, cues: Cues | None) -> Kernels:
-    """Return one kernel for each label, with any traits of its heaviest."""
-    labels, index = group(kernels.labels)
-    merged = merge(Kernels(*kernels[:4]), index, len(labels))
-    if cues and cues.size:
-        merged = merged.beside(traits=cues.heaviest_traits(kernels, index, len(labels)))
+def targets_of(components: Mixture, feature_set: FeatureSet | None) -> Mixture:
+    """Return one component for each label, with any traits of its heaviest."""
+    labels, index = group(components.labels)
+    merged = merge(Mixture(*components[:4]), index, len(labels))
+    if feature_set and feature_set.size:
+        merged = merged.beside(traits=feature_set.heaviest_traits(components, index, len(labels)))
     return merged.take((labels != UNLABELLED).nonzero()[0])
 
 
-def _add_log_ratios(strengths: Vector, cue: Strength, values: Vector) -> None:
+def _add_log_ratios(strengths: Vector, feature: Strength, values: Vector) -> None:
     logs = np.zeros(len(values))
     known = values == values if math.isnan(total(values)) else slice(None)
-    logs[known] = cue.log_ratios(values[known])
+    logs[known] = feature.log_ratios(values[known])
     if not add_strengths(strengths, logs):
-        raise ValueError(f"{type(cue).__name__}.log_ratios gave NaN")
+        raise ValueError(f"{type(feature).__name__}.log_ratios gave NaN")
 
 
 def _seconds(time: datetime) -> float:

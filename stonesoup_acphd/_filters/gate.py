@@ -1,4 +1,4 @@
-"""Kernels against detections: the pairs that pass the gate, each at its detection's own time.
+"""Components against detections: the pairs that pass the gate, each at its detection's own time.
 
 With N the predicted mass, a detection's D / clutter loses at most N times the gate's tolerance.
 That bounds the loss of its PHD mass; under CPHD and PMB it is scaled like the rest of the evidence.
@@ -6,9 +6,9 @@ That bounds the loss of its PHD mass; under CPHD and PMB it is scaled like the r
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from stonesoup.models.transition.base import TransitionModel
 
 from .._maths.arrays import BLOCK, Array, Index, Matrix, Stack, Vector, as_bits, blocks
 from .._maths.gating import (
@@ -19,7 +19,7 @@ from .._maths.gating import (
     predict_measurements,
     swept_candidates,
 )
-from .._maths.gaussian import Kernels, variance_factors
+from .._maths.gaussian import Mixture, variance_factors
 from .._maths.linalg import cholesky
 from .._maths.proposal import Picks, condition_pairs
 from .._maths.unscented import ArrayModel, Linearisation, Scaling, linearise
@@ -35,15 +35,15 @@ class GatedGroup:
     """
 
     pairs: Pairs
-    kernel: Index  # (k,), each pair's among the kernels that were looked at, which are these:
+    component: Index  # (k,), each pair's among the components that were looked at, which are these:
     means: Matrix
     roots: Stack
     model: ArrayModel
     predicted: Linearisation
 
     def priors_for(self, some: Index) -> tuple[Matrix, Stack]:
-        """Return the means and the roots of their kernels."""
-        own = self.kernel[some]
+        """Return the means and the roots of their components."""
+        own = self.component[some]
         return self.means.take(own, 1), self.roots.take(own, 2)
 
     def model_for(self, some: Index) -> ArrayModel:
@@ -52,13 +52,13 @@ class GatedGroup:
 
     def predicted_for(self, some: Index) -> tuple[Index, Linearisation]:
         """Return predicted measurements, after the position of each pair's among these."""
-        return self.kernel[some], self.predicted
+        return self.component[some], self.predicted
 
     def picks(self, some: Index, points: Matrix) -> Picks:
         """Return all that it takes to update them, given all of the scan's points."""
         row, predicted = self.predicted_for(some)
         detection, angles = self.pairs.detection[some], as_bits(self.model.angles)
-        return Picks(self.kernel[some], self.roots, row, predicted, detection, points, angles)
+        return Picks(self.component[some], self.roots, row, predicted, detection, points, angles)
 
 
 @dataclass(slots=True)
@@ -79,19 +79,19 @@ class _DelayedGroup(GatedGroup):
 
 def gate_scan(
     scan: MeasurementSet,
-    kernels: Kernels,
-    motion: Any,
+    components: Mixture,
+    motion: TransitionModel,
     gate: Gate,
     scaling: Scaling,
     visible: Index | None = None,
 ) -> list[GatedGroup]:
-    """Find the likelihood of each detection under each kernel that is near it: (24).
+    """Find the likelihood of each detection under each component that is near it: (24).
 
-    If some kernels are named as ``visible``, the others are not looked at.
+    If some components are named as ``visible``, the others are not looked at.
     """
     if not scan.detections:
         return []
-    means, covars, scales = kernels.means, kernels.covars, kernels.side.get("scales")
+    means, covars, scales = components.means, components.covars, components.side.get("scales")
     if visible is not None:
         means, covars = means.take(visible, 1), covars.take(visible, 2)
         scales = None if scales is None else scales[visible]
@@ -100,7 +100,7 @@ def gate_scan(
         models.require_gaussian("a detection's measurement_model", group.model)
         gated = gate_group(scan, group, means, roots, motion, gate, scaling, scales)
         if visible is not None:
-            gated.pairs = Pairs(visible[gated.kernel], *gated.pairs[1:])
+            gated.pairs = Pairs(visible[gated.component], *gated.pairs[1:])
         groups.append(gated)
     return groups
 
@@ -110,7 +110,7 @@ def gate_group(
     group: ModelGroup,
     means: Matrix,
     roots: Stack,
-    motion: Any,
+    motion: TransitionModel,
     gate: Gate,
     scaling: Scaling,
     log_scales: Vector | None = None,
@@ -124,7 +124,7 @@ def gate_group(
         pairs = gated_likelihoods(predicted, points, model.angles, gate)
         if len(scan.groups) > 1:
             pairs = pairs._replace(detection=group.columns[pairs.detection])
-        return GatedGroup(pairs, pairs.kernel, means, roots, model, predicted)
+        return GatedGroup(pairs, pairs.component, means, roots, model, predicted)
 
     later, delays = delayed(scan, model, motion, len(means)), scan.delays[group.columns]
     ends = [
@@ -132,9 +132,9 @@ def gate_group(
         for end in (delays.min(), delays.max())
     ]
 
-    def predict(kernel: Index, column: Index) -> Linearisation:
+    def predict(component: Index, column: Index) -> Linearisation:
         own = later(delays[column])
-        return linearise(own, means.take(kernel, 1), roots.take(kernel, 2), scaling)
+        return linearise(own, means.take(component, 1), roots.take(component, 2), scaling)
 
     def chunks() -> Iterator[Pairs]:
         for near, found in swept_candidates(ends[0], ends[1], points, model.angles, gate):
@@ -146,26 +146,28 @@ def gate_group(
                 )
                 yield Pairs(near[block][kept], column, likelihood)
 
-    kernel, column, likelihood = gate.collect(chunks())
-    pairs = Pairs(kernel, group.columns[column], likelihood)
-    return _DelayedGroup(pairs, kernel, means, roots, model, ends[0], scan.delays, later, scaling)
+    component, column, likelihood = gate.collect(chunks())
+    pairs = Pairs(component, group.columns[column], likelihood)
+    return _DelayedGroup(
+        pairs, component, means, roots, model, ends[0], scan.delays, later, scaling
+    )
 
 
 def with_scaled_noise(predicted: Linearisation, log_scales: Vector | None) -> Linearisation:
-    """Give each kernel's measurement the noise of its own scale, if it has one."""
+    """Give each component's measurement the noise of its own scale, if it has one."""
     if log_scales is None:
         return predicted
     return predicted._replace(noise=predicted.noise * variance_factors(log_scales))
 
 
 def delayed(
-    scan: MeasurementSet, model: ArrayModel, motion: Any, ndim: int
+    scan: MeasurementSet, model: ArrayModel, motion: TransitionModel, ndim: int
 ) -> Callable[[Array], ArrayModel]:
-    """Return what makes the model of kernels that are each measured some seconds after the scan."""
+    """Return what makes the model of components that are measured at their own times."""
     move = models.drift(motion, scan.period / 2)
 
     def later(seconds: Array) -> ArrayModel:
-        def function(states: Array) -> Array:  # each kernel comes once for each sigma point
+        def function(states: Array) -> Array:  # each component comes once for each sigma point
             return model(move(states, np.resize(seconds, states.shape[1])))
 
         return ArrayModel(function, list(range(ndim)), model.noise, model.angles)
@@ -183,14 +185,14 @@ def picks_by_group(groups: list[GatedGroup], picks: Index) -> list[tuple[int, In
         return [(0, picks)]
     first, parts = 0, []
     for number, group in enumerate(groups):
-        end = first + len(group.kernel)
+        end = first + len(group.component)
         own, first = picks[(first <= picks) & (picks < end)] - first, end
         parts += [(number, own[block]) for block in blocks(len(own)) if len(own)]
     return parts
 
 
-def conditioned(groups: list[GatedGroup], picks: Index, points: Matrix, priors: Kernels) -> Kernels:
-    """Update the first of some kernels, in place, each by one of all the pairs of some groups."""
+def conditioned(groups: list[GatedGroup], picks: Index, points: Matrix, priors: Mixture) -> Mixture:
+    """Update the first of some components, in place, each by one of the groups' pairs."""
     first = 0
     for number, some in picks_by_group(groups, picks):
         condition_pairs(priors.means, priors.covars, first, groups[number].picks(some, points))

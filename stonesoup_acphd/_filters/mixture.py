@@ -6,13 +6,13 @@ import numpy as np
 from stonesoup.base import Property
 from stonesoup.models.measurement.base import MeasurementModel
 
-from .._maths.arrays import Matrix, filled, ratio
+from .._maths.arrays import Matrix, full, ratio
 from .._maths.feature_values import worth_following
 from .._maths.gating import Pairs
-from .._maths.gaussian import Kernels
+from .._maths.gaussian import Mixture
 from .._maths.reduction import (
     MOST_OF_A_LABEL,
-    PAIRS_IN_A_KERNEL,
+    PAIRS_IN_A_COMPONENT,
     descendants,
     heaviest_of_labels,
     heavy,
@@ -22,7 +22,7 @@ from .._maths.reduction import (
 from .._models import checks, models
 from .._models.mixins import Unscented
 from .gate import conditioned, gate_scan
-from .stages import AssociationGraph, Posterior, UpdateInputs
+from .stages import AssociationGraph, SensorUpdate, UpdateInputs
 from .updater import IntensityUpdater
 from .weightings import BernoulliWeighting, CardinalisedWeighting, PoissonWeighting
 
@@ -30,10 +30,12 @@ from .weightings import BernoulliWeighting, CardinalisedWeighting, PoissonWeight
 class GaussianMixtureUpdater(Unscented, IntensityUpdater):
     """Base class of the updaters that draw nothing."""
 
-    prune_threshold: float = Property(default=1e-5, doc="Lighter kernels are dropped; 0 keeps all.")
+    prune_threshold: float = Property(
+        default=1e-5, doc="Lighter components are dropped; 0 keeps all."
+    )
     merge_threshold: float = Property(
         default=1.0,
-        doc="Two kernels of one label and one detection are merged if the lighter one's share, "
+        doc="Two components of one label and one detection are merged if the lighter one's share, "
         "times their squared distance in standard deviations, is below this; 0 merges none.",
     )
     override_noise: bool = Property(
@@ -55,48 +57,52 @@ class GaussianMixtureUpdater(Unscented, IntensityUpdater):
         models.require_gaussian("measurement_model", model)
         super()._check_model(model)
 
-    def _update_kernels(self, inputs: UpdateInputs) -> Posterior:
-        kernels, scan = inputs.kernels, inputs.scan
-        groups = gate_scan(scan, kernels, inputs.motion, inputs.gate, self._scaling, inputs.visible)
+    def _update_components(self, inputs: UpdateInputs) -> SensorUpdate:
+        components, scan = inputs.components, inputs.scan
+        groups = gate_scan(
+            scan, components, inputs.motion, inputs.gate, self._scaling, inputs.visible
+        )
         pairs = Pairs.concatenate([group.pairs for group in groups])
         graph = AssociationGraph.of(inputs, pairs)
-        shares = inputs.weighting.shares(graph.evidence)
-        labels = inputs.weighting.labels(graph.evidence, shares, inputs.first_label)
+        shares = inputs.weighting.shares(graph.association)
+        labels = inputs.weighting.labels(graph.association, shares, inputs.first_label)
 
         missed = graph.missed_masses(shares)
         kept, ancestors, origins, weights, new_labels, least = descendants(
-            pairs.kernel,
+            pairs.component,
             pairs.detection,
             graph.pair_edge,
             graph.pair_masses(shares),
             labels,
-            kernels.labels,
+            components.labels,
             missed,
             self.prune_threshold,
-            inputs.gate.most_pairs // PAIRS_IN_A_KERNEL,
+            inputs.gate.most_pairs // PAIRS_IN_A_COMPONENT,
             # In a short step few targets switch, but that must add up: it is pruned once merged.
-            "modes" in kernels.side,
+            "modes" in components.side,
             inputs.resting,
         )
-        moments = kernels.means.take(ancestors, 1), kernels.covars.take(ancestors, 2)
-        priors = Kernels(*moments, weights, new_labels, kernels.side_of(ancestors))
-        updated = conditioned(groups, kept, scan.points, priors)
+        moments = components.means.take(ancestors, 1), components.covars.take(ancestors, 2)
+        priors = Mixture(*moments, weights, new_labels, components.side_of(ancestors))
+        conditional = conditioned(groups, kept, scan.points, priors)
 
-        merged, heaviest = merge_near(updated, origins, self.merge_threshold, least)
+        merged, heaviest = merge_near(conditional, origins, self.merge_threshold, least)
         ancestors, origins = ancestors[heaviest], origins[heaviest]
         if inputs.resting:
             resting = heavy(missed[: inputs.resting], least, inputs.resting)
-            merged = Kernels.concatenate([kernels.weighted(missed).take(resting), merged])
+            merged = Mixture.concatenate([components.weighted(missed).take(resting), merged])
             ancestors = np.concatenate([resting, ancestors])
-            origins = np.concatenate([filled(len(resting), -1), origins])
-        return Posterior(merged, ancestors, origins, graph.evidence, shares, labels, graph.repeats)
+            origins = np.concatenate([full(len(resting), -1), origins])
+        return SensorUpdate(
+            merged, ancestors, origins, graph.association, shares, labels, graph.repeats
+        )
 
-    def _reduced(self, posterior: Posterior) -> Posterior:
-        kernels = posterior.kernels
-        if most_of_a_label(kernels.labels) <= MOST_OF_A_LABEL or not self.prune_threshold:
-            return posterior
-        kept, weights = heaviest_of_labels(kernels.labels, kernels.weights, MOST_OF_A_LABEL)
-        return posterior.of_kernels(kernels.take(kept).weighted(weights), kept)
+    def _reduced(self, updated: SensorUpdate) -> SensorUpdate:
+        components = updated.components
+        if most_of_a_label(components.labels) <= MOST_OF_A_LABEL or not self.prune_threshold:
+            return updated
+        kept, weights = heaviest_of_labels(components.labels, components.weights, MOST_OF_A_LABEL)
+        return updated.of_components(components.take(kept).weighted(weights), kept)
 
 
 class GaussianMixtureCPHDUpdater(GaussianMixtureUpdater):
@@ -104,12 +110,12 @@ class GaussianMixtureCPHDUpdater(GaussianMixtureUpdater):
 
     _weighting = CardinalisedWeighting
 
-    def _update_kernels(self, inputs: UpdateInputs) -> Posterior:
+    def _update_components(self, inputs: UpdateInputs) -> SensorUpdate:
         """The cardinality says what the mass is, so what is pruned goes to the rest."""
-        posterior = super()._update_kernels(inputs)
-        weights, (edges, missed) = posterior.kernels.weights, posterior.shares
+        updated = super()._update_components(inputs)
+        weights, (edges, missed) = updated.components.weights, updated.shares
         weights *= ratio(edges.sum() + missed.sum(), weights.sum()) if len(weights) else 1
-        return posterior
+        return updated
 
 
 class GaussianMixturePHDUpdater(GaussianMixtureUpdater):
@@ -133,10 +139,10 @@ class GaussianMixturePMBUpdater(GaussianMixtureUpdater):
         super().__init__(*args, **kwargs)
         checks.probability("ghost_threshold", self.ghost_threshold)
 
-    def _followed(self, posterior: Posterior, plan: Matrix) -> Posterior:
-        _, _, weights, labels, side = posterior.kernels
+    def _followed(self, updated: SensorUpdate, plan: Matrix) -> SensorUpdate:
+        _, _, weights, labels, side = updated.components
         thresholds = float(self.ghost_threshold), float(self.prune_threshold)
         kept = worth_following(labels, weights, plan, side["traits"], *thresholds)
         if len(kept) == len(weights):
-            return posterior
-        return posterior.of_kernels(posterior.kernels.take(kept), kept)
+            return updated
+        return updated.of_components(updated.components.take(kept), kept)

@@ -11,7 +11,7 @@ from stonesoup.types.detection import Detection
 from .._maths.arrays import Array, Index
 from .._maths.counts import CountTerms
 from .._maths.extraction import as_existences
-from .._maths.gaussian import Kernels
+from .._maths.gaussian import Mixture
 from .._models.checks import elapsed
 from .._models.clutter import ClutterDensity
 from .._models.learned_clutter import learn_from
@@ -28,8 +28,8 @@ class ScanRecord(NamedTuple):
     scan: MeasurementSet
     clutter: Array  # (m,), the clutter intensity, over the likelihood ratio of any strength
     masses: Array  # (m,), the mass that each got
-    fed_labels: Index  # (m,), the label that each fed most
-    fed_masses: Array  # (m,), the mass that each gave to that label
+    associated_labels: Index  # (m,), the label that each fed most
+    associated_masses: Array  # (m,), the mass that each gave to that label
     log_likelihood: float = math.nan  # of the scan, under the PMB filter
     step: Array | None = None  # (d,), if all targets took one before it
 
@@ -46,8 +46,8 @@ class ScanRecord(NamedTuple):
     @property
     def plain_clutter(self) -> Array:
         """The clutter intensity at each detection's place, whatever its strength."""
-        clues = self.scan.clues
-        return self.clutter if clues is None else self.clutter * np.exp(clues.strengths)
+        features = self.scan.features
+        return self.clutter if features is None else self.clutter * np.exp(features.strengths)
 
     @property
     def detections(self) -> Sequence[Detection]:
@@ -55,7 +55,7 @@ class ScanRecord(NamedTuple):
         return self.scan.detections
 
 
-class Context(NamedTuple):
+class FilterState(NamedTuple):
     """What a state carries from scan to scan besides its particles."""
 
     next_label: int = 0
@@ -66,18 +66,18 @@ class Context(NamedTuple):
     """The learned clutter models, by sensor."""
     undetected: Undetected | None = None
     modes: Index | None = None
-    """Each kernel's mode, in a Stone Soup state. A `Belief` has them beside its kernels."""
+    """Each component's mode, in a Stone Soup state. A `Posterior` has them as a side array."""
     first_modes: Array | None = None
     """The probabilities of the modes of a target that was never detected."""
     side: Mapping[str, Array] = {}
-    """Like the modes, each kernel's traits and its scale."""
+    """Like the modes, each component's traits and its scale."""
 
     def after(
         self,
         record: ScanRecord,
         clutter: ClutterDensity,
         undetected: Undetected | None,
-    ) -> "Context":
+    ) -> "FilterState":
         """Return the context after a scan: labels used, recent detections, and clutter learned."""
         scan = record.scan
         learned = clutter = self.clutter.get(scan.sensor, clutter)
@@ -93,10 +93,10 @@ class Context(NamedTuple):
                 scan.points,
                 model,
                 np.maximum(1 - record.masses, 0),
-                record.fed_labels,
-                record.fed_masses,
+                record.associated_labels,
+                record.associated_masses,
             )
-        return Context(
+        return FilterState(
             self.next_label + len(scan.detections),
             (*recent, (record, 0)),
             self.clutter if learned is clutter else {**self.clutter, scan.sensor: learned},
@@ -113,15 +113,15 @@ class Diagnostics(NamedTuple):
     """The detections, in the order in which the filter took them."""
     mass_per_detection: Array
     birth_picks: int
-    """The detected particles whose ancestor was a birth kernel, the paper's source point."""
+    """The detected particles whose ancestor was a birth component, the paper's source point."""
     missed_mass: float
     effective_sample_size: float
 
 
-class Belief(NamedTuple):
+class Posterior(NamedTuple):
     """All that the filter knows at one time.
 
-    The kernels may have these side arrays:
+    The components may have these side arrays:
 
     - modes: that of each, if the motion has any.
     - traits: what is known of them, if the updater has such evidence.
@@ -129,28 +129,28 @@ class Belief(NamedTuple):
     - ages, bounds: among reports, see `resting`.
     """
 
-    kernels: Kernels
+    components: Mixture
     cardinality: CountTerms | None
-    context: Context
+    context: FilterState
     timestamp: Any  # a datetime, but a prior may have None
     births: int = 0
-    """After a prediction, how many of the last kernels are new."""
+    """After a prediction, how many of the last components are new."""
     resting: int = 0
-    """After a prediction, how many of the first kernels were left as they are, out of reach."""
+    """After a prediction, how many of the first components were left as they are, out of reach."""
 
     def number(self) -> CountTerms:
         """Return the cardinality. Where that is None, each label is a target by its mass."""
         if self.cardinality is not None:
             return self.cardinality
-        existences, rest = as_existences(self.kernels.labels, self.kernels.weights)
+        existences, rest = as_existences(self.components.labels, self.components.weights)
         return CountTerms(existences=existences, poisson=rest)
 
 
-class Outcome(NamedTuple):
-    """A belief after the scans of one update, and how it came about."""
+class UpdateResult(NamedTuple):
+    """A posterior after the scans of one update, and how it came about."""
 
-    belief: Belief
-    origins: Index  # the detection, counted through all records, that each kernel was drawn for
+    posterior: Posterior
+    origins: Index  # the detection, counted through all records, that each component was drawn for
     records: tuple[ScanRecord, ...]
     targets: int  # the number to report
     birth_picks: int

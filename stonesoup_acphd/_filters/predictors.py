@@ -11,16 +11,16 @@ from stonesoup.models.transition.base import TransitionModel
 from stonesoup.predictor import Predictor
 from stonesoup.types.state import StateMutableSequence
 
-from .._maths.arrays import TINY, Array, filled, total
-from .._maths.gaussian import NO_MODE, Kernels
+from .._maths.arrays import TINY, Array, full, total
+from .._maths.gaussian import NO_MODE, Mixture
 from .._maths.sampling import balanced_draw, draw_points
 from .._models import checks, models
 from .._models.mixins import Seeded, Unscented
-from .._models.probabilities import Chance, check_chance, over_kernels
-from .birth import Birth, Births, UniformBirth, birth_kernels, birth_ndim
-from .posterior import Belief, Context
+from .._models.probabilities import ProbabilityModel, check_probability, over_components
+from .birth import Birth, Births, UniformBirth, birth_components, birth_ndim
+from .posterior import FilterState, Posterior
 from .resting import Reach, wake_all, wake_near
-from .states import CPHDPrediction, CPHDState, as_prediction, belief_of
+from .states import CPHDPrediction, CPHDState, as_prediction, posterior_of
 from .undetected import Undetected
 
 
@@ -28,7 +28,7 @@ class IntensityPredictor(Predictor):
     """Base class of the predictors: survival, motion and birth, equations (2) and (7)."""
 
     birth: Birth = Property(default=None, doc="Where targets appear; nowhere by default.")
-    prob_survival: Chance = Property(
+    prob_survival: ProbabilityModel = Property(
         default=0.99,
         doc="The probability of surviving one time unit: a number, a function of states (d, n), "
         "or a `StateProbability`.",
@@ -45,7 +45,7 @@ class IntensityPredictor(Predictor):
         models.require_continuous("transition_model", self.transition_model)
         if self.control_model is not None:
             raise ValueError("control_model is not supported: the targets are not ours to steer")
-        check_chance("prob_survival", self.prob_survival)
+        check_probability("prob_survival", self.prob_survival)
         self.time_unit = checks.duration("time_unit", self.time_unit)
         if self.birth is not None:
             check_ndim(
@@ -74,71 +74,75 @@ class IntensityPredictor(Predictor):
         time = checks.instance("timestamp", timestamp or prior.timestamp, datetime)
         key = weakref.ref(prior), time, time.utcoffset()
         if self._last is None or self._last[0] != key:
-            belief = self._advance(belief_of(prior), time, kwargs.get("reach"))
-            self._last = key, as_prediction(belief, self.transition_model)
+            posterior = self._advance(posterior_of(prior), time, kwargs.get("reach"))
+            self._last = key, as_prediction(posterior, self.transition_model)
         return self._last[1]
 
-    def _advance(self, belief: Belief, timestamp: datetime, reach: Reach | None) -> Belief:
-        """Predict a belief. Kernels that are out of a ``reach`` may be left to rest."""
+    def _advance(self, posterior: Posterior, timestamp: datetime, reach: Reach | None) -> Posterior:
+        """Predict a posterior. Components that are out of a ``reach`` may be left to rest."""
         motion, unit = models.motion_of(self.transition_model), self.time_unit
-        interval = unit if belief.timestamp is None else _since(belief.timestamp, timestamp)
-        kernels, count, births = belief.kernels, belief.cardinality, []
-        if not len(kernels.weights):
-            kernels = Kernels.empty(motion.ndim)
-        elif len(kernels.means) != motion.ndim:
-            check_ndim(self.transition_model, "the prior", len(kernels.means))
+        interval = unit if posterior.timestamp is None else _since(posterior.timestamp, timestamp)
+        components, count, births = posterior.components, posterior.cardinality, []
+        if not len(components.weights):
+            components = Mixture.empty(motion.ndim)
+        elif len(components.means) != motion.ndim:
+            check_ndim(self.transition_model, "the prior", len(components.means))
         if interval:
-            kernels, survival = self._survivors(kernels, interval / unit)
-            births = self._births(belief.context, timestamp, interval / unit, motion)
+            components, survival = self._survivors(components, interval / unit)
+            births = self._births(posterior.context, timestamp, interval / unit, motion)
             if count is not None:
-                count = count.predicted(survival, sum(total(lot.weights) for lot in births))
+                count = count.predicted(survival, sum(total(batch.weights) for batch in births))
 
-        if "scales" in kernels.side and not motion.is_linear:
+        if "scales" in components.side and not motion.is_linear:
             raise ValueError("BoxSize needs a linear Gaussian transition_model")
-        *resting, awake = self._moved(kernels, interval // models.MICROSECOND, motion, reach)
-        kernels = Kernels.concatenate([*resting, awake, *births])
-        context = self._with_undetected(belief.context, interval / unit)
+        *resting, awake = self._moved(components, interval // models.MICROSECOND, motion, reach)
+        components = Mixture.concatenate([*resting, awake, *births])
+        context = self._with_undetected(posterior.context, interval / unit)
         if motion.has_modes:
             context = context._replace(first_modes=motion.first_modes)
-            if "modes" not in kernels.side:
-                kernels = kernels.beside(modes=filled(len(kernels.weights), NO_MODE))
+            if "modes" not in components.side:
+                components = components.beside(modes=full(len(components.weights), NO_MODE))
         asleep = len(resting[0].weights) if resting else 0
-        born = len(kernels.weights) - asleep - len(awake.weights)
-        return Belief(kernels, count, context, timestamp, born, asleep)
+        born = len(components.weights) - asleep - len(awake.weights)
+        return Posterior(components, count, context, timestamp, born, asleep)
 
-    def _survival(self, kernels: Kernels) -> Array | float:
+    def _survival(self, components: Mixture) -> Array | float:
         chance = self.prob_survival
         if not callable(chance):
             return float(chance)
-        return over_kernels("prob_survival", chance, None, *kernels[:2])
+        return over_components("prob_survival", chance, None, *components[:2])
 
-    def _survivors(self, kernels: Kernels, units: float) -> tuple[Kernels, float]:
-        """Return the kernels that last some time units, and the share of the mass that does."""
-        lasting = self._survival(kernels) ** units
-        weights = kernels.weights * lasting
+    def _survivors(self, components: Mixture, units: float) -> tuple[Mixture, float]:
+        """Return the components that last some time units, and the share of the mass that does."""
+        lasting = self._survival(components) ** units
+        weights = components.weights * lasting
         if not isinstance(lasting, float):
-            lasting = min(total(weights) / max(total(kernels.weights), TINY), 1)
-        return kernels.weighted(weights), lasting
+            lasting = min(total(weights) / max(total(components.weights), TINY), 1)
+        return components.weighted(weights), lasting
 
     def _births(
-        self, context: Context, timestamp: datetime, units: float, motion: models.Motion
-    ) -> list[Kernels]:
+        self, context: FilterState, timestamp: datetime, units: float, motion: models.Motion
+    ) -> list[Mixture]:
         """Return the targets born over some time units that are still alive at their end."""
-        birth, lots = self.birth, []
+        birth, batches = self.birth, []
         if birth is None:
             return []
-        for time, lot in birth_kernels(birth, timestamp, context, motion.model):
-            if len(lot.means) != motion.ndim:
-                check_ndim(self.transition_model, "birth", len(lot.means))
-            lots.append((time, lot.weighted(lot.weights * _alive(self._survival(lot), units))))
+        for time, batch in birth_components(birth, timestamp, context, motion.model):
+            if len(batch.means) != motion.ndim:
+                check_ndim(self.transition_model, "birth", len(batch.means))
+            batches.append(
+                (time, batch.weighted(batch.weights * _alive(self._survival(batch), units)))
+            )
         births = []
-        for time, lot in self._as_particles(lots):
+        for time, batch in self._as_particles(batches):
             if time is not None:
-                lot = self._move(lot, checks.elapsed(time, timestamp) // models.MICROSECOND, motion)
-            births.append(lot)
+                batch = self._move(
+                    batch, checks.elapsed(time, timestamp) // models.MICROSECOND, motion
+                )
+            births.append(batch)
         return births
 
-    def _with_undetected(self, context: Context, units: float) -> Context:
+    def _with_undetected(self, context: FilterState, units: float) -> FilterState:
         """Predict the targets of a `UniformBirth` that have never been detected."""
         birth = self.birth
         if not isinstance(birth, UniformBirth):
@@ -146,34 +150,34 @@ class IntensityPredictor(Predictor):
         covar, survival = np.asarray(birth.covar), self.prob_survival
         if callable(survival):
             origin = np.zeros((len(covar), 1))
-            survival = over_kernels("prob_survival", survival, None, origin, covar[..., None])[0]
+            survival = over_components("prob_survival", survival, None, origin, covar[..., None])[0]
         before = context.undetected or Undetected(covar, birth.initial, {})
         born = birth.rate * _alive(float(survival), units)
         return context._replace(undetected=before.predict(float(survival) ** units, born, covar))
 
-    def _as_particles(self, lots: Births) -> Births:
-        """Turn birth kernels into the kind of particle that this predictor moves."""
-        return lots
+    def _as_particles(self, batches: Births) -> Births:
+        """Turn birth components into the kind of particle that this predictor moves."""
+        return batches
 
     def _moved(
-        self, kernels: Kernels, interval: int, motion: models.Motion, reach: Reach | None
-    ) -> list[Kernels]:
-        """Return the kernels after an interval: those that rest, if any may, and the others."""
-        return [self._move(kernels, interval, motion) if interval else kernels]
+        self, components: Mixture, interval: int, motion: models.Motion, reach: Reach | None
+    ) -> list[Mixture]:
+        """Return the components after an interval: those that rest, if any may, and the others."""
+        return [self._move(components, interval, motion) if interval else components]
 
     @abstractmethod
-    def _move(self, kernels: Kernels, interval: int, motion: models.Motion) -> Kernels:
-        """Move kernels by some microseconds."""
+    def _move(self, components: Mixture, interval: int, motion: models.Motion) -> Mixture:
+        """Move components by some microseconds."""
 
 
 class UnscentedAuxiliaryPredictor(Unscented, IntensityPredictor):
-    """Predicts each particle's kernel by the unscented transform. Nothing is random."""
+    """Predicts each particle's component by the unscented transform. Nothing is random."""
 
     mix_modes: bool = Property(
         default=False,
         doc="Under a `SwitchingTransitionModel`, whether a target begins each step with just one "
-        "kernel for each mode, as in the IMM filter. That is faster, but keeps no rival accounts "
-        "of where it is. Targets that rest between reports are not mixed.",
+        "component for each mode, as in the IMM filter. That is faster, but keeps no rival "
+        "accounts of where it is. Targets that rest between reports are not mixed.",
     )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -184,16 +188,16 @@ class UnscentedAuxiliaryPredictor(Unscented, IntensityPredictor):
         self._scaling.reach(self.transition_model.ndim_state)
 
     def _moved(
-        self, kernels: Kernels, interval: int, motion: models.Motion, reach: Reach | None
-    ) -> list[Kernels]:
+        self, components: Mixture, interval: int, motion: models.Motion, reach: Reach | None
+    ) -> list[Mixture]:
         if reach is not None and not callable(self.prob_survival):
-            return [*wake_near(kernels, interval, reach, motion, self._scaling)]
-        if "ages" in kernels.side:
-            return [wake_all(kernels, interval, motion, self._scaling)[0]]
-        return super()._moved(kernels, interval, motion, reach)
+            return [*wake_near(components, interval, reach, motion, self._scaling)]
+        if "ages" in components.side:
+            return [wake_all(components, interval, motion, self._scaling)[0]]
+        return super()._moved(components, interval, motion, reach)
 
-    def _move(self, kernels: Kernels, interval: int, motion: models.Motion) -> Kernels:
-        return motion.move(kernels, interval, self._scaling, self.mix_modes)[0]
+    def _move(self, components: Mixture, interval: int, motion: models.Motion) -> Mixture:
+        return motion.move(components, interval, self._scaling, self.mix_modes)[0]
 
 
 class BootstrapPredictor(Seeded, IntensityPredictor):
@@ -208,34 +212,36 @@ class BootstrapPredictor(Seeded, IntensityPredictor):
         super().__init__(*args, **kwargs)
         self._check_particles("num_birth_particles", "num_prior_particles")
 
-    def _advance(self, belief: Belief, timestamp: datetime, reach: Reach | None) -> Belief:
-        if belief.kernels.covars.any():
-            belief = belief._replace(kernels=self._sample(belief.kernels, self.num_prior_particles))
-        return super()._advance(belief, timestamp, reach)
+    def _advance(self, posterior: Posterior, timestamp: datetime, reach: Reach | None) -> Posterior:
+        if posterior.components.covars.any():
+            posterior = posterior._replace(
+                components=self._sample(posterior.components, self.num_prior_particles)
+            )
+        return super()._advance(posterior, timestamp, reach)
 
-    def _as_particles(self, lots: Births) -> Births:
-        count = max(self.num_birth_particles // max(len(lots), 1), 1)
-        return [(time, self._sample(lot, count)) for time, lot in lots]
+    def _as_particles(self, batches: Births) -> Births:
+        count = max(self.num_birth_particles // max(len(batches), 1), 1)
+        return [(time, self._sample(batch, count)) for time, batch in batches]
 
-    def _sample(self, kernels: Kernels, count: int) -> Kernels:
-        each = np.arange(len(kernels.weights))
-        draw = balanced_draw(kernels.weights, each, kernels.weights, count, 0, self._rng)
-        drawn = kernels.take(draw.picks)
+    def _sample(self, components: Mixture, count: int) -> Mixture:
+        each = np.arange(len(components.weights))
+        draw = balanced_draw(components.weights, each, components.weights, count, 0, self._rng)
+        drawn = components.take(draw.picks)
         points = draw_points(drawn.means, drawn.covars, self._rng)
-        return Kernels.points(points, draw.weights(kernels.weights), drawn.labels)
+        return Mixture.points(points, draw.weights(components.weights), drawn.labels)
 
-    def _move(self, kernels: Kernels, interval: int, motion: models.Motion) -> Kernels:
-        if not len(kernels.weights):
-            return kernels
-        scales = np.exp(kernels.side.get("scales", 0))  # in those units, the noise is as stated
+    def _move(self, components: Mixture, interval: int, motion: models.Motion) -> Mixture:
+        if not len(components.weights):
+            return components
+        scales = np.exp(components.side.get("scales", 0))  # in those units, the noise is as stated
         means, modes = models.move_points(
             self.transition_model,
-            kernels.means / scales,
-            kernels.side.get("modes"),
+            components.means / scales,
+            components.side.get("modes"),
             interval * models.MICROSECOND,
             self._rng,
         )
-        moved = kernels.placed(means * scales, kernels.covars)
+        moved = components.placed(means * scales, components.covars)
         return moved if modes is None else moved.beside(modes=modes)
 
 
@@ -272,10 +278,10 @@ def forget_prediction(predictor: IntensityPredictor) -> None:
 
 
 def born_since(
-    predictor: IntensityPredictor, context: Context, timestamp: datetime, step: timedelta
-) -> tuple[Kernels, Context]:
+    predictor: IntensityPredictor, context: FilterState, timestamp: datetime, step: timedelta
+) -> tuple[Mixture, FilterState]:
     """Return the targets born over a step that are alive at its end, and the context then."""
     motion, units = models.motion_of(predictor.transition_model), step / predictor.time_unit
     births = predictor._births(context, timestamp, units, motion) if step else []
-    kernels = Kernels.concatenate([Kernels.empty(motion.ndim), *births])
-    return kernels, predictor._with_undetected(context, units)
+    components = Mixture.concatenate([Mixture.empty(motion.ndim), *births])
+    return components, predictor._with_undetected(context, units)

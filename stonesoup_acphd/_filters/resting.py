@@ -1,8 +1,8 @@
 """Among reports, a target rests as it is until a report comes within its reach.
 
-Only its weight goes on. Its kernels carry two side arrays: their ``ages``, the microseconds by
+Only its weight goes on. Its components carry two side arrays: their ``ages``, the microseconds by
 which their moments are out of date, and ``bounds`` that hold wherever they may have gone. These are
-renewed whenever the age has doubled. The kernels of a label rest and wake together.
+renewed whenever the age has doubled. The components of a label rest and wake together.
 """
 
 import math
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._maths.arrays import Index, Matrix, Stack, join, total
-from .._maths.gaussian import Kernels, log_peak
+from .._maths.gaussian import Mixture, log_peak
 from .._maths.inversion import implied_covariances
 from .._maths.linalg import cholesky
 from .._maths.propagation import enclose, in_reach, outgrown
@@ -35,7 +35,7 @@ class Reach(NamedTuple):
     def of(cls, scan: MeasurementSet, floor: float, ndim: int) -> "Reach | None":
         """Return that of a gate with some least likelihood; None if a detection has no place."""
         if not scan.detections:
-            return cls(*Kernels.empty(ndim)[:2], 0.0)
+            return cls(*Mixture.empty(ndim)[:2], 0.0)
         places, covars, peak = [], [], -math.inf
         for model, columns in scan.groups:
             if not models.has_covariance(model):
@@ -61,10 +61,10 @@ def _unmeasured(ndim: int) -> Matrix:
 
 
 def wake_near(
-    kernels: Kernels, interval: int, reach: Reach, motion: models.Motion, scaling: Scaling
-) -> tuple[Kernels, Kernels]:
-    """Let some microseconds pass. Returns the kernels that rest on, and the others up to date."""
-    means, covars, weights, labels, side = kernels
+    components: Mixture, interval: int, reach: Reach, motion: models.Motion, scaling: Scaling
+) -> tuple[Mixture, Mixture]:
+    """Let some microseconds pass. Returns the resting components, and the others up to date."""
+    means, covars, weights, labels, side = components
     if "ages" in side:
         ages, bounds = side["ages"], side["bounds"].copy()
     else:
@@ -73,32 +73,32 @@ def wake_near(
     forecasts = motion.in_every_mode(means.take(twice, 1), covars.take(twice, 2), later, scaling)
     enclose(bounds, twice, means, covars, *forecasts)
     far, near = in_reach(bounds, labels, *reach)
-    woken = _caught_up(_bare(kernels).take(near), ages[near], motion, scaling)[0]
-    return kernels.beside(ages=ages, bounds=bounds).take(far), woken
+    woken = _caught_up(_bare(components).take(near), ages[near], motion, scaling)[0]
+    return components.beside(ages=ages, bounds=bounds).take(far), woken
 
 
 def wake_all(
-    kernels: Kernels, interval: int, motion: models.Motion, scaling: Scaling
-) -> tuple[Kernels, Index]:
-    """Move kernels that may rest up to date, and on by an interval. Also returns their sources."""
-    return _caught_up(_bare(kernels), kernels.side["ages"] + interval, motion, scaling)
+    components: Mixture, interval: int, motion: models.Motion, scaling: Scaling
+) -> tuple[Mixture, Index]:
+    """Bring all components up to date, and on by an interval. Also returns their sources."""
+    return _caught_up(_bare(components), components.side["ages"] + interval, motion, scaling)
 
 
-def _bare(kernels: Kernels) -> Kernels:
-    side = {name: own for name, own in kernels.side.items() if name not in ("ages", "bounds")}
-    return Kernels(*kernels[:4], side)
+def _bare(components: Mixture) -> Mixture:
+    side = {name: own for name, own in components.side.items() if name not in ("ages", "bounds")}
+    return Mixture(*components[:4], side)
 
 
 def _caught_up(
-    kernels: Kernels, ages: Index, motion: models.Motion, scaling: Scaling
-) -> tuple[Kernels, Index]:
+    components: Mixture, ages: Index, motion: models.Motion, scaling: Scaling
+) -> tuple[Mixture, Index]:
     late = ages.nonzero()[0]
     if not len(late):
-        return kernels, np.arange(len(ages))
+        return components, np.arange(len(ages))
     if len(late) == len(ages):
-        moved, sources = motion.move(kernels, ages, scaling)
+        moved, sources = motion.move(components, ages, scaling)
         return moved, late if sources is None else sources
-    moved, sources = motion.move(kernels.take(late), ages[late], scaling)
+    moved, sources = motion.move(components.take(late), ages[late], scaling)
     fresh = (ages == 0).nonzero()[0]
     every = np.concatenate([fresh, late if sources is None else late[sources]])
-    return Kernels.concatenate([kernels.take(fresh), moved]), every
+    return Mixture.concatenate([components.take(fresh), moved]), every

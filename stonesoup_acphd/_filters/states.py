@@ -1,4 +1,4 @@
-"""The filter's belief as Stone Soup's states: a prior, a prediction and an update."""
+"""The filter's posterior as Stone Soup's states: a prior, a prediction and an update."""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -13,18 +13,18 @@ from stonesoup.types.state import ParticleState, WeightedGaussianState
 from stonesoup.types.update import Update
 
 from .._maths.arrays import Vector, join, log, ratio
-from .._maths.gaussian import UNLABELLED, Kernels, merge
+from .._maths.gaussian import UNLABELLED, Mixture, merge
 from .._maths.unscented import Scaling
 from .._models import checks, models
 from .cardinality import CardinalityDistribution, distribution_of, terms_of
-from .posterior import Belief, Context, Diagnostics, Outcome
+from .posterior import Diagnostics, FilterState, Posterior, UpdateResult
 from .resting import wake_all
 
 _State = TypeVar("_State", bound="CPHDState")
 
 
-def gaussian_kernels(name: str, components: Iterable[WeightedGaussianState]) -> Kernels:
-    """Check weighted Gaussians, and stack them as unlabelled kernels."""
+def gaussian_components(name: str, components: Iterable[WeightedGaussianState]) -> Mixture:
+    """Check weighted Gaussians, and stack them as unlabelled components."""
     means, covars, weights = [], [], []
     for index, component in enumerate(components):
         entry = f"{name}[{index}]"
@@ -35,24 +35,24 @@ def gaussian_kernels(name: str, components: Iterable[WeightedGaussianState]) -> 
         if len(means[-1]) != len(means[0]):
             raise ValueError(f"{entry} has {len(means[-1])} dimensions, not {len(means[0])}")
     if not weights:
-        return Kernels.empty(0)
-    return Kernels.unlabelled(np.stack(means, -1), np.stack(covars, -1), np.array(weights))
+        return Mixture.empty(0)
+    return Mixture.unlabelled(np.stack(means, -1), np.stack(covars, -1), np.array(weights))
 
 
 class _View(NamedTuple):
-    arrays: Belief | Outcome  # of a prediction, or of an update
+    arrays: Posterior | UpdateResult  # of a prediction, or of an update
     motion: TransitionModel | None
 
 
 class CPHDState(ParticleState):
-    """An intensity of targets as labelled Gaussian kernels, with a cardinality distribution.
+    """An intensity of targets as labelled Gaussian components, with a cardinality distribution.
 
     The weights sum to the expected number of targets. A state holds all that the next step needs,
     and no link to its past.
     """
 
     kernel_covars: np.ndarray = Property(
-        default=None, doc="The covariance of each particle's kernel, (d, d, n); zero by default."
+        default=None, doc="The covariance of each particle's component, (d, d, n); zero by default."
     )
     labels: np.ndarray = Property(
         default=None, doc="The target that each particle stands for, or -1 for none yet."
@@ -60,7 +60,7 @@ class CPHDState(ParticleState):
     cardinality: CardinalityDistribution = Property(
         default=None, doc="The distribution of the number of targets; Poisson by default."
     )
-    context: Context = Property(default=None, doc="The filter's own records; leave it out.")
+    context: FilterState = Property(default=None, doc="The filter's own records; leave it out.")
 
     _view: _View | None = None
     """The arrays of a state that a filter has made, until any of its properties is used."""
@@ -84,7 +84,7 @@ class CPHDState(ParticleState):
             self.cardinality = CardinalityDistribution.poisson(self.mass)
         checks.instance("cardinality", self.cardinality, CardinalityDistribution)
         if self.context is None:
-            self.context = Context(next_label=int(self.labels.max(initial=UNLABELLED)) + 1)
+            self.context = FilterState(next_label=int(self.labels.max(initial=UNLABELLED)) + 1)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__") or not self._fill_in():
@@ -114,10 +114,10 @@ class CPHDState(ParticleState):
         One with a weight of at most 1 is a target, with a label of its own. A heavier one stands
         for several targets that are yet to be told apart.
         """
-        kernels = gaussian_kernels("components", components)
-        labels = np.where(kernels.weights <= 1 + 1e-9, np.arange(len(kernels.labels)), UNLABELLED)
+        mixture = gaussian_components("components", components)
+        labels = np.where(mixture.weights <= 1 + 1e-9, np.arange(len(mixture.labels)), UNLABELLED)
         return state_of(
-            cls, kernels._replace(labels=labels), timestamp=timestamp, cardinality=cardinality
+            cls, mixture._replace(labels=labels), timestamp=timestamp, cardinality=cardinality
         )
 
     @property
@@ -132,15 +132,15 @@ class CPHDState(ParticleState):
 
     @property
     def covar(self) -> CovarianceMatrix:
-        """The covariance of the whole intensity, the kernels' own included."""
-        merged = merge(kernels_of(self), np.zeros(len(self), dtype=int), 1)
+        """The covariance of the whole intensity, the components' own included."""
+        merged = merge(components_of(self), np.zeros(len(self), dtype=int), 1)
         return CovarianceMatrix(merged.covars[..., 0])
 
     def __getitem__(self, item: Any) -> Any:
         if isinstance(item, int | np.integer):
             return super().__getitem__(int(item))
-        kernels = kernels_of(self).take(np.arange(len(self))[item])
-        return state_of(CPHDState, kernels, timestamp=self.timestamp)
+        components = components_of(self).take(np.arange(len(self))[item])
+        return state_of(CPHDState, components, timestamp=self.timestamp)
 
 
 class CPHDPrediction(Prediction, CPHDState):
@@ -150,7 +150,7 @@ class CPHDPrediction(Prediction, CPHDState):
 
 
 class CPHDMeasurementPrediction(MeasurementPrediction, CPHDState):
-    """A `CPHDState` as a sensor would measure it: one kernel (y, S) for each particle."""
+    """A `CPHDState` as a sensor would measure it: one component (y, S) for each particle."""
 
 
 class CPHDUpdate(Update, CPHDState):
@@ -170,7 +170,7 @@ class CPHDUpdate(Update, CPHDState):
     @property
     def log_likelihood(self) -> float:
         """That of the scan, given all earlier ones. It is NaN but for the PMB filters."""
-        return sum(record.log_likelihood for record in outcome_of(self).records)
+        return sum(record.log_likelihood for record in result_of(self).records)
 
 
 def _check_shapes(state: CPHDState) -> None:
@@ -181,12 +181,12 @@ def _check_shapes(state: CPHDState) -> None:
             raise ValueError(f"{name} must have shape {shape}, not {found}")
 
 
-def kernels_of(state: CPHDState) -> Kernels:
+def components_of(state: CPHDState) -> Mixture:
     """Return a state's particles as arrays. Compiled code trusts their shapes, so this does not."""
     _check_shapes(state)
-    context = state.context or Context()
+    context = state.context or FilterState()
     side = {**context.side} | ({} if context.modes is None else {"modes": context.modes})
-    return Kernels(
+    return Mixture(
         np.ascontiguousarray(state.state_vector, dtype=float),
         np.ascontiguousarray(state.kernel_covars, dtype=float),
         np.exp(np.asarray(state.log_weight, dtype=float)),
@@ -195,27 +195,29 @@ def kernels_of(state: CPHDState) -> Kernels:
     )
 
 
-def belief_of(state: CPHDState) -> Belief:
+def posterior_of(state: CPHDState) -> Posterior:
     """Return a state as arrays."""
     if state._view is not None:
         arrays = state._view.arrays
-        return arrays.belief if isinstance(arrays, Outcome) else arrays
+        return arrays.posterior if isinstance(arrays, UpdateResult) else arrays
     context = state.context._replace(modes=None, side={})
     births = getattr(state, "num_birth_particles", 0)
-    return Belief(kernels_of(state), terms_of(state.cardinality), context, state.timestamp, births)
+    return Posterior(
+        components_of(state), terms_of(state.cardinality), context, state.timestamp, births
+    )
 
 
-def outcome_of(state: CPHDState) -> Outcome:
+def result_of(state: CPHDState) -> UpdateResult:
     """Return an update as arrays. Any other state is one that no scan has added to."""
-    if state._view is not None and isinstance(state._view.arrays, Outcome):
+    if state._view is not None and isinstance(state._view.arrays, UpdateResult):
         return state._view.arrays
     origins, diagnostics = getattr(state, "origins", None), getattr(state, "diagnostics", None)
     if origins is None:
         origins = np.full(len(state.labels), -1)
     elif np.shape(origins) != state.labels.shape:
         raise ValueError(f"origins must have shape {state.labels.shape}, not {np.shape(origins)}")
-    return Outcome(
-        belief_of(state),
+    return UpdateResult(
+        posterior_of(state),
         np.asarray(origins, dtype=int),
         tuple(getattr(state, "looks", ())),
         getattr(state, "num_targets", 0),
@@ -234,71 +236,73 @@ def is_view(state: CPHDState) -> bool:
     return state._view is not None
 
 
-def state_of(cls: type[_State], kernels: Kernels, **properties: Any) -> _State:
-    """Make any kind of state of kernels."""
-    return cls(**_particles(kernels), **properties)
+def state_of(cls: type[_State], components: Mixture, **properties: Any) -> _State:
+    """Make any kind of state of components."""
+    return cls(**_particles(components), **properties)
 
 
 def no_targets(ndim: int) -> CPHDState:
     """Return the prior of a filter that is given none."""
-    return state_of(CPHDState, Kernels.empty(ndim))
+    return state_of(CPHDState, Mixture.empty(ndim))
 
 
-def as_prediction(belief: Belief, motion: TransitionModel) -> CPHDPrediction:
-    """Return a predicted belief as a state."""
+def as_prediction(posterior: Posterior, motion: TransitionModel) -> CPHDPrediction:
+    """Return a predicted posterior as a state."""
     prediction = CPHDPrediction.__new__(CPHDPrediction)
-    prediction._view = _View(belief, motion)
+    prediction._view = _View(posterior, motion)
     return prediction
 
 
-def as_update(outcome: Outcome, motion: TransitionModel | None) -> CPHDUpdate:
-    """Return an outcome as a state."""
+def as_update(result: UpdateResult, motion: TransitionModel | None) -> CPHDUpdate:
+    """Return a result as a state."""
     update = CPHDUpdate.__new__(CPHDUpdate)
-    update._view = _View(outcome, motion)
+    update._view = _View(result, motion)
     return update
 
 
-def _particles(kernels: Kernels) -> dict[str, Any]:
+def _particles(components: Mixture) -> dict[str, Any]:
     return {
-        "state_vector": kernels.means.view(StateVectors),
-        "log_weight": log(kernels.weights),
-        "kernel_covars": kernels.covars,
-        "labels": kernels.labels,
+        "state_vector": components.means.view(StateVectors),
+        "log_weight": log(components.weights),
+        "kernel_covars": components.covars,
+        "labels": components.labels,
     }
 
 
 def _properties(view: _View) -> dict[str, Any]:
-    """Return those of a prediction or an update, with any kernels that rest brought up to date."""
+    """Return those of a prediction or an update, with resting components brought up to date."""
     arrays, motion = view
-    belief = arrays.belief if isinstance(arrays, Outcome) else arrays
-    kernels, sources = belief.kernels, np.arange(len(belief.kernels.weights))
-    if "ages" in kernels.side:
-        kernels, sources = wake_all(kernels, 0, models.motion_of(motion), Scaling())
+    posterior = arrays.posterior if isinstance(arrays, UpdateResult) else arrays
+    components, sources = posterior.components, np.arange(len(posterior.components.weights))
+    if "ages" in components.side:
+        components, sources = wake_all(components, 0, models.motion_of(motion), Scaling())
         order = sources.argsort(kind="stable")  # so that births stay last
-        kernels, sources = kernels.take(order), sources[order]
-    traits = {name: kernels.side[name] for name in ("traits", "scales") if name in kernels.side}
-    shared = _particles(kernels) | {
-        "timestamp": belief.timestamp,
-        "cardinality": distribution_of(belief.number()),
-        "context": belief.context._replace(modes=kernels.side.get("modes"), side=traits),
+        components, sources = components.take(order), sources[order]
+    traits = {
+        name: components.side[name] for name in ("traits", "scales") if name in components.side
     }
-    if not isinstance(arrays, Outcome):
-        return shared | {"transition_model": motion, "num_birth_particles": belief.births}
+    shared = _particles(components) | {
+        "timestamp": posterior.timestamp,
+        "cardinality": distribution_of(posterior.number()),
+        "context": posterior.context._replace(modes=components.side.get("modes"), side=traits),
+    }
+    if not isinstance(arrays, UpdateResult):
+        return shared | {"transition_model": motion, "num_birth_particles": posterior.births}
     return shared | {
         "hypothesis": None,
-        "diagnostics": _diagnostics(arrays, kernels.weights),
+        "diagnostics": _diagnostics(arrays, components.weights),
         "num_targets": arrays.targets,
         "origins": arrays.origins[sources],
         "looks": arrays.records,
     }
 
 
-def _diagnostics(outcome: Outcome, weights: Vector) -> Diagnostics:
+def _diagnostics(result: UpdateResult, weights: Vector) -> Diagnostics:
     shares = ratio(weights, weights.sum())
     return Diagnostics(
-        [detection for record in outcome.records for detection in record.detections],
-        join([record.masses for record in outcome.records] or [np.zeros(0)]),
-        outcome.birth_picks,
-        outcome.missed_mass,
+        [detection for record in result.records for detection in record.detections],
+        join([record.masses for record in result.records] or [np.zeros(0)]),
+        result.birth_picks,
+        result.missed_mass,
         float(1 / (shares @ shares)) if shares.any() else 0.0,
     )

@@ -16,10 +16,10 @@ from stonesoup.updater import Updater
 
 from .._maths.arrays import Array, Index, Matrix, total, wrap
 from .._maths.gating import Gate, TooManyPairsError
-from .._maths.gaussian import Kernels
+from .._maths.gaussian import Mixture
 from .._maths.labelling import first_detections, newborn_picks
 from .._maths.reduction import LEAST_BIRTH
-from .._maths.traits import Clues
+from .._maths.traits import FeatureLikelihoods
 from .._maths.unscented import Scaling, propagate
 from .._maths.weighting import Shares
 from .._models import checks, models
@@ -27,16 +27,16 @@ from .._models.clutter import NO_CLUTTER, ClutterDensity, UniformClutter, intens
 from .._models.learned_clutter import ClutterMap, LearnedRateClutter
 from .._models.measurement_set import AnyScan, MeasurementSet
 from .._models.mixins import Seeded
-from .._models.probabilities import Chance, DetectionRate, chance_in, over_kernels
+from .._models.probabilities import DetectionRate, ProbabilityModel, over_components, prob_detect_in
 from .._models.scans import Scan
 from .._models.sensors import Sensor, SensorModel, has_reports, measurement_sets, sensor_of
 from .common_step import CommonStep, after_common_step
-from .features import Cue, Cues, layout_of
-from .posterior import Belief, Outcome, ScanRecord
+from .features import Feature, FeatureSet, layout_of
+from .posterior import Posterior, ScanRecord, UpdateResult
 from .resting import Reach
 from .stages import (
     Background,
-    Posterior,
+    SensorUpdate,
     UpdateInputs,
     record_of,
     regrouped,
@@ -48,15 +48,15 @@ from .states import (
     CPHDState,
     CPHDUpdate,
     as_update,
-    belief_of,
-    kernels_of,
+    components_of,
+    posterior_of,
     state_of,
     transition_model_of,
 )
 from .weightings import Weighting
 
 _NARROW_GATE = 1e-4
-"""The share of a kernel's likelihood that the gate gives up where memory is short."""
+"""The share of a component's likelihood that the gate gives up where memory is short."""
 
 
 class SensingUpdater(Updater):
@@ -66,7 +66,7 @@ class SensingUpdater(Updater):
         default=None, doc="The model of detections that carry none of their own."
     )
     clutter: ClutterDensity = Property(default=None, doc="The false alarms.")
-    prob_detect: Chance = Property(
+    prob_detect: ProbabilityModel = Property(
         default=0.9,
         doc="The probability of detection: a number, a function of states (d, n), or a "
         "`StateProbability` such as a `FieldOfView`. For reports, a "
@@ -88,19 +88,19 @@ class IntensityUpdater(SensingUpdater):
 
     max_pairs: int = Property(
         default=8_000_000,
-        doc="The limit on pairs of a kernel and a detection inside the gate; each takes about "
+        doc="The limit on pairs of a component and a detection inside the gate; each takes about "
         "100 bytes.",
     )
     common_step: CommonStep = Property(
         default=None, doc="A step that all targets may take at once; none by default."
     )
-    evidence: Sequence[Cue] = Property(
+    evidence: Sequence[Feature] = Property(
         default=(),
         doc="What the detections tell besides their places: any of `Strength`, `NumericTrait`, "
         "`ClassTrait`, `Identity`, `BoxSize` and `Extent`.",
     )
     _weighting: ClassVar[type[Weighting]]
-    _cues: Cues | None = None
+    _feature_set: FeatureSet | None = None
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -110,8 +110,8 @@ class IntensityUpdater(SensingUpdater):
         if self.common_step is not None:
             checks.instance("common_step", self.common_step, CommonStep)
         names = [checks.instance("each of sensors", s, SensorModel).name for s in self.sensors]
-        if (cues := cues_of(self)) and cues.extent and names:
-            for name in filter(None, cues.extent[0].sensors or ()):
+        if (feature_set := features_of(self)) and feature_set.extent and names:
+            for name in filter(None, feature_set.extent[0].sensors or ()):
                 checks.choice("each of Extent's sensors", str(name), names)
         if len(set(names)) < len(names):
             raise ValueError(f"sensors must have different names, not {names}")
@@ -143,15 +143,15 @@ class IntensityUpdater(SensingUpdater):
         model = models.measurement(source)
         if not measurement_noise:
             model = model._replace(noise=0 * model.noise)
-        kernels = kernels_of(predicted_state)
-        _check_ndim(source, len(kernels.means))
-        means, covars = propagate(model, *kernels[:2], getattr(self, "_scaling", Scaling()))
-        if len(kernels.weights):  # keep the angles on one side of the cut, for their mean's sake
-            centre = means[:, [kernels.weights.argmax()]]
+        components = components_of(predicted_state)
+        _check_ndim(source, len(components.means))
+        means, covars = propagate(model, *components[:2], getattr(self, "_scaling", Scaling()))
+        if len(components.weights):  # keep the angles on one side of the cut, for their mean's sake
+            centre = means[:, [components.weights.argmax()]]
             means = centre + wrap(means - centre, model.angles)
         return state_of(
             CPHDMeasurementPrediction,
-            kernels._replace(means=means, covars=covars),
+            components._replace(means=means, covars=covars),
             timestamp=predicted_state.timestamp,
             cardinality=predicted_state.cardinality,
         )
@@ -178,140 +178,148 @@ class IntensityUpdater(SensingUpdater):
                 "CPHDTracker, with an UnscentedAuxiliaryPredictor or a BootstrapPredictor"
             )
         detections = Scan(h.measurement for h in hypotheses if h) if scan is None else scan
-        belief, motion = belief_of(state), transition_model_of(state)
-        predicted, records, posteriors = belief, [], []
-        for own in scans_for(self, detections, belief, belief.timestamp, len(belief.kernels.means)):
-            belief, record, posterior = self._update_sensor(belief, own, motion)
+        posterior, motion = posterior_of(state), transition_model_of(state)
+        predicted, records, updates = posterior, [], []
+        for own in scans_for(
+            self, detections, posterior, posterior.timestamp, len(posterior.components.means)
+        ):
+            posterior, record, updated = self._update_sensor(posterior, own, motion)
             records.append(record)
-            posteriors.append(posterior)
-        origins, birth_picks = _lineage(posteriors, predicted)
-        missed = total(posteriors[-1].shares.missed if posteriors else belief.kernels.weights)
-        targets = self._weighting.count(belief)
+            updates.append(updated)
+        origins, birth_picks = _lineage(updates, predicted)
+        missed = total(updates[-1].shares.missed if updates else posterior.components.weights)
+        targets = self._weighting.count(posterior)
         return as_update(
-            Outcome(belief, origins, tuple(records), targets, birth_picks, missed), motion
+            UpdateResult(posterior, origins, tuple(records), targets, birth_picks, missed), motion
         )
 
     def _update_sensor(
-        self, belief: Belief, scan: MeasurementSet, motion: TransitionModel
-    ) -> tuple[Belief, ScanRecord, Posterior]:
+        self, posterior: Posterior, scan: MeasurementSet, motion: TransitionModel
+    ) -> tuple[Posterior, ScanRecord, SensorUpdate]:
         """Apply one sensor's scan: the stages of the paper's Fig. 3 that follow the prediction."""
         sensor = sensor_of(self, scan.sensor)
-        inputs = self._inputs(belief, scan, sensor, motion)
+        inputs = self._inputs(posterior, scan, sensor, motion)
         inputs, step = after_common_step(self.common_step, inputs)
-        posterior = self._update_within_limit(inputs)
-        posterior, record = self._associated(inputs, posterior)
-        known = posterior = self._reduced(posterior)
-        posterior, record, born = self._start_targets(inputs, posterior, record)
-        posterior = self._with_traits(posterior, inputs.scan.clues)
+        updated = self._update_within_limit(inputs)
+        updated, record = self._associated(inputs, updated)
+        known = updated = self._reduced(updated)
+        updated, record, born = self._start_targets(inputs, updated, record)
+        updated = self._with_traits(updated, inputs.scan.features)
         record = record if step is None else record._replace(step=step)
-        count = inputs.weighting.cardinality(known.kernels, born)
-        context = belief.context.after(record, sensor.clutter, inputs.background.undetected)
-        return Belief(posterior.kernels, count, context, belief.timestamp), record, posterior
+        count = inputs.weighting.cardinality(known.components, born)
+        context = posterior.context.after(record, sensor.clutter, inputs.background.undetected)
+        return Posterior(updated.components, count, context, posterior.timestamp), record, updated
 
     def _inputs(
-        self, belief: Belief, scan: MeasurementSet, sensor: Sensor, motion: TransitionModel
+        self, posterior: Posterior, scan: MeasurementSet, sensor: Sensor, motion: TransitionModel
     ) -> UpdateInputs:
         """Evaluate the sensor's models: of detection, of the features, and of the clutter."""
-        kernels, chance = belief.kernels, chance_in(sensor.prob_detect, scan)
-        prob_detect = over_kernels("prob_detect", chance, scan, kernels.means, kernels.covars)
-        if (in_sight := models.in_sight(motion, kernels)) is not None:
+        components, chance = posterior.components, prob_detect_in(sensor.prob_detect, scan)
+        prob_detect = over_components(
+            "prob_detect", chance, scan, components.means, components.covars
+        )
+        if (in_sight := models.in_sight(motion, components)) is not None:
             prob_detect = prob_detect * in_sight
-        if cues := cues_of(self):
-            scan = cues.observed(scan, kernels, prob_detect)
-        hits = float(kernels.weights @ prob_detect)
-        background = Background.of(scan, sensor, belief.context, hits, motion)
+        if feature_set := features_of(self):
+            scan = feature_set.observed(scan, components, prob_detect)
+        hits = float(components.weights @ prob_detect)
+        background = Background.of(scan, sensor, posterior.context, hits, motion)
         return UpdateInputs(
-            kernels=kernels,
+            components=components,
             scan=scan,
             background=background,
             chance=chance,
             prob_detect=prob_detect,
-            weighting=self._weighting(belief, background.clutter, self.max_pairs),
-            first_label=belief.context.next_label,
+            weighting=self._weighting(posterior, background.clutter, self.max_pairs),
+            first_label=posterior.context.next_label,
             motion=motion,
             gate=Gate(self.gate_tolerance * background.least, self.max_pairs),
-            resting=belief.resting,
+            resting=posterior.resting,
         )
 
     def _associated(
-        self, inputs: UpdateInputs, posterior: Posterior
-    ) -> tuple[Posterior, ScanRecord]:
+        self, inputs: UpdateInputs, updated: SensorUpdate
+    ) -> tuple[SensorUpdate, ScanRecord]:
         """Note which label each detection fed, once the labels that share one are kept apart."""
-        record = record_of(inputs, posterior)
+        record = record_of(inputs, updated)
         if inputs.weighting.keeps_labels:
-            posterior, record = regrouped(posterior, record)
-            posterior = without_doubles(posterior, record) if inputs.scan.exposure else posterior
-        return posterior, record
+            updated, record = regrouped(updated, record)
+            updated = without_doubles(updated, record) if inputs.scan.exposure else updated
+        return updated, record
 
-    def _with_traits(self, posterior: Posterior, clues: Clues | None) -> Posterior:
-        if clues is None or not len(clues.plan):
-            return posterior
-        return self._followed(with_updated_traits(posterior, clues), clues.plan)
+    def _with_traits(
+        self, updated: SensorUpdate, features: FeatureLikelihoods | None
+    ) -> SensorUpdate:
+        if features is None or not len(features.plan):
+            return updated
+        return self._followed(with_updated_traits(updated, features), features.plan)
 
     @property
     def _negligible(self) -> float:
         """The share of a detection that is too small to start a target."""
         return 0.0
 
-    def _update_within_limit(self, inputs: UpdateInputs) -> Posterior:
-        """Update the kernels. If too many pairs pass the gate, narrow it before giving up."""
+    def _update_within_limit(self, inputs: UpdateInputs) -> SensorUpdate:
+        """Update the components. If too many pairs pass the gate, narrow it before giving up."""
         try:
-            return self._update_kernels(inputs)
+            return self._update_components(inputs)
         except TooManyPairsError:
             narrow = inputs.gate._replace(widest=chdtri(len(inputs.scan.points), _NARROW_GATE))
         with suppress(TooManyPairsError):
-            return self._update_kernels(inputs._replace(gate=narrow))
+            return self._update_components(inputs._replace(gate=narrow))
         raise ValueError(
             f"the {len(inputs.scan)} detections at {inputs.scan.timestamp} lie so close "
             f"together that they make more than the limit of {self.max_pairs} pairs with the "
-            "kernels; if targets give many points, add an Extent to the evidence (--extent); if "
+            "components; if targets give many points, add an Extent to the evidence (--extent); if "
             "not, set max_pairs to raise it"
         )
 
     def _start_targets(
-        self, inputs: UpdateInputs, posterior: Posterior, record: ScanRecord
-    ) -> tuple[Posterior, ScanRecord, Array | None]:
-        """Give first detections their share of what no kernel explains. Also returns the shares."""
+        self, inputs: UpdateInputs, updated: SensorUpdate, record: ScanRecord
+    ) -> tuple[SensorUpdate, ScanRecord, Array | None]:
+        """Give new targets their share of what no component explains. Also returns the shares."""
         if (first_seen := inputs.background.first_seen) is None:
-            return posterior, record, None
-        born_masses, labels, masses, fed_labels, fed_masses = first_detections(
+            return updated, record, None
+        born_masses, labels, masses, associated_labels, associated_masses = first_detections(
             first_seen.weights,
             inputs.background.unexplained,
             self._negligible,
             inputs.first_label,
             record.masses,
-            record.fed_labels,
-            record.fed_masses,
+            record.associated_labels,
+            record.associated_masses,
         )
         if not np.count_nonzero(born_masses):
-            return posterior, record, born_masses
-        born = Kernels(first_seen.means, first_seen.covars, born_masses, labels)
-        born, origins = self._first_kernels(born)
+            return updated, record, born_masses
+        born = Mixture(first_seen.means, first_seen.covars, born_masses, labels)
+        born, origins = self._first_components(born)
         if len(origins):
-            posterior = posterior._replace(
-                kernels=Kernels.concatenate([posterior.kernels, born]),
-                ancestors=np.concatenate([posterior.ancestors, np.full(len(origins), -1)]),
-                origins=np.concatenate([posterior.origins, origins]),
+            updated = updated._replace(
+                components=Mixture.concatenate([updated.components, born]),
+                ancestors=np.concatenate([updated.ancestors, np.full(len(origins), -1)]),
+                origins=np.concatenate([updated.origins, origins]),
             )
-        record = record._replace(masses=masses, fed_labels=fed_labels, fed_masses=fed_masses)
-        return posterior, record, born_masses
+        record = record._replace(
+            masses=masses, associated_labels=associated_labels, associated_masses=associated_masses
+        )
+        return updated, record, born_masses
 
-    def _first_kernels(self, born: Kernels) -> tuple[Kernels, Index]:
-        """Return the particles for the kernels of first detections, and the detection of each."""
+    def _first_components(self, born: Mixture) -> tuple[Mixture, Index]:
+        """Return the components that first detections get, and the detection of each."""
         kept = (born.weights > LEAST_BIRTH).nonzero()[0]
         return born.take(kept), kept
 
-    def _reduced(self, posterior: Posterior) -> Posterior:
-        """Bound the number of the new kernels, if their proposal has not."""
-        return posterior
+    def _reduced(self, updated: SensorUpdate) -> SensorUpdate:
+        """Bound the number of the new components, if their proposal has not."""
+        return updated
 
-    def _followed(self, posterior: Posterior, plan: Matrix) -> Posterior:
-        """Drop the kernels that their new traits show to be of no use."""
-        return posterior
+    def _followed(self, updated: SensorUpdate, plan: Matrix) -> SensorUpdate:
+        """Drop the components that their new traits show to be of no use."""
+        return updated
 
     @abstractmethod
-    def _update_kernels(self, inputs: UpdateInputs) -> Posterior:
-        """Find the potentials, have them weighed, and make the new kernels."""
+    def _update_components(self, inputs: UpdateInputs) -> SensorUpdate:
+        """Find the potentials, have them weighed, and make the new components."""
 
     def _check_model(self, model: MeasurementModel) -> None:
         """Refuse a measurement model that this updater cannot use."""
@@ -321,7 +329,7 @@ class IntensityUpdater(SensingUpdater):
 def scans_for(
     updater: IntensityUpdater,
     given: AnyScan,
-    belief: Belief,
+    posterior: Posterior,
     time: datetime,
     ndim: int,
 ) -> list[MeasurementSet]:
@@ -332,21 +340,21 @@ def scans_for(
             f"the scan at {time} has {count} detections, above the limit "
             f"of {updater.max_detections}; set max_detections to raise it"
         )
-    latest = {record.scan.sensor: record.scan for record, _ in belief.context.recent}
+    latest = {record.scan.sensor: record.scan for record, _ in posterior.context.recent}
     scans = measurement_sets(updater, given, time, latest)
     for scan in scans:
         for model, _ in scan.filled_groups:
             _check_ndim(model, ndim)
-    return [*map(cues.undoubled, scans)] if (cues := cues_of(updater)) else scans
+    return [*map(feature_set.undoubled, scans)] if (feature_set := features_of(updater)) else scans
 
 
-def cues_of(updater: IntensityUpdater) -> Cues | None:
+def features_of(updater: IntensityUpdater) -> FeatureSet | None:
     """Return an updater's evidence as it is now, or None if it has none."""
     if not updater.evidence:
         return None
-    if updater._cues is None or updater._cues.layout != layout_of(updater.evidence):
-        updater._cues = Cues(updater.evidence)
-    return updater._cues
+    if updater._feature_set is None or updater._feature_set.layout != layout_of(updater.evidence):
+        updater._feature_set = FeatureSet(updater.evidence)
+    return updater._feature_set
 
 
 def _check_ndim(model: MeasurementModel, ndim: int) -> None:
@@ -359,7 +367,7 @@ def _check_ndim(model: MeasurementModel, ndim: int) -> None:
 
 def reach_of(
     updater: IntensityUpdater,
-    posterior: CPHDState,
+    updated: CPHDState,
     time: datetime,
     given: AnyScan,
     motion: TransitionModel,
@@ -371,37 +379,37 @@ def reach_of(
     """
     if not has_reports(updater) or updater.common_step or models.visibilities(motion) is not None:
         return {}
-    belief, cues = belief_of(posterior), cues_of(updater)
-    scans = scans_for(updater, given, belief, time, motion.ndim_state)
+    posterior, feature_set = posterior_of(updated), features_of(updater)
+    scans = scans_for(updater, given, posterior, time, motion.ndim_state)
     if len(scans) != 1 or not scans[0].exposure or scans[0].delays is not None:
         return {}
     (scan,), sensor = scans, sensor_of(updater, scans[0].sensor)
-    if sensor.prob_detect.view or (cues and cues.has_shapes):
+    if sensor.prob_detect.view or (feature_set and feature_set.has_shapes):
         return {}
-    clutter = intensities(belief.context.clutter.get(scan.sensor, sensor.clutter), scan)
+    clutter = intensities(posterior.context.clutter.get(scan.sensor, sensor.clutter), scan)
     floor = updater.gate_tolerance * max(min(clutter.tolist(), default=np.inf), NO_CLUTTER)
     reach = Reach.of(scan, floor, motion.ndim_state)
     return {} if reach is None else {"reach": reach}
 
 
-def _lineage(posteriors: list[Posterior], predicted: Belief) -> tuple[Index, int]:
-    """Follow the predicted kernels through the scans of an update.
+def _lineage(updates: list[SensorUpdate], predicted: Posterior) -> tuple[Index, int]:
+    """Follow the predicted components through the scans of an update.
 
-    Returns the last detection of each new kernel, and how often a newborn one was detected.
+    Returns the last detection of each new component, and how often a newborn one was detected.
     """
-    count = len(predicted.kernels.weights)
-    if not posteriors:
+    count = len(predicted.components.weights)
+    if not updates:
         return np.full(count, -1), 0
     first_born = count - predicted.births
-    first, *others = posteriors
-    ancestors, origins, detections = first.ancestors, first.origins, len(first.evidence.clutter)
+    first, *others = updates
+    ancestors, origins, detections = first.ancestors, first.origins, len(first.association.clutter)
     picks = newborn_picks(ancestors, origins, first_born)
     for own in others:
         ancestors = np.append(ancestors, -1)[own.ancestors]
         earlier = np.append(origins, -1)[own.ancestors]
         origins = np.where(own.origins >= 0, detections + own.origins, earlier)
         picks += newborn_picks(ancestors, own.origins, first_born)
-        detections += len(own.evidence.clutter)
+        detections += len(own.association.clutter)
     return origins, picks
 
 

@@ -1,6 +1,6 @@
 """The three weightings: what sets a PHD, a CPHD and a PMB filter apart.
 
-A weighting turns `Evidence` into `Shares`. A new one has its formula in
+A weighting turns `AssociationWeights` into `Shares`. A new one has its formula in
 `_maths/weighting.py` and its class here, and an updater of any proposal can name it.
 """
 
@@ -13,10 +13,10 @@ import numpy as np
 from .._maths.arrays import Array, Index, total
 from .._maths.counts import CountTerms, ImpossibleScanError
 from .._maths.extraction import FAINT, label_masses, likeliest_count
-from .._maths.gaussian import Kernels
+from .._maths.gaussian import Mixture
 from .._maths.labelling import assigned_labels, kept_labels
 from .._maths.weighting import (
-    Evidence,
+    AssociationWeights,
     Shares,
     bernoulli_shares,
     likelihood_ratios,
@@ -24,58 +24,58 @@ from .._maths.weighting import (
     proportional_shares,
 )
 from .._models.clutter import ClutterDensity, count_factors
-from .posterior import Belief
+from .posterior import Posterior
 
 
 class Weighting(ABC):
     """One update's weighting. `shares` may be called again with better potentials."""
 
     log_likelihood = math.nan
-    """That of the scan, but for what no kernel stands for. Only the PMB filter has it."""
+    """That of the scan, but for what no component stands for. Only the PMB filter has it."""
 
     keeps_labels = False
     """Whether labels may share a detection, and so have to be regrouped."""
 
-    def __init__(self, predicted: Belief, clutter: ClutterDensity, most_pairs: int) -> None:
+    def __init__(self, predicted: Posterior, clutter: ClutterDensity, most_pairs: int) -> None:
         self.predicted = predicted
         self.clutter = clutter
         self.most_pairs = most_pairs
 
     @abstractmethod
-    def shares(self, evidence: Evidence) -> Shares:
+    def shares(self, association: AssociationWeights) -> Shares:
         """Share the posterior mass between the edges and the misses."""
 
     @abstractmethod
-    def cardinality(self, kernels: Kernels, born: Array | None) -> CountTerms | None:
-        """Return the posterior cardinality of the new kernels and of any first detections."""
+    def cardinality(self, components: Mixture, born: Array | None) -> CountTerms | None:
+        """Return the posterior cardinality of the new components and of any first detections."""
 
-    def labels(self, evidence: Evidence, shares: Shares, first_new: int) -> Index:
+    def labels(self, association: AssociationWeights, shares: Shares, first_new: int) -> Index:
         """Return the label that each edge's particles get."""
-        return assigned_labels(evidence, shares.edges, first_new)
+        return assigned_labels(association, shares.edges, first_new)
 
     @staticmethod
-    def count(belief: Belief) -> int:
+    def count(posterior: Posterior) -> int:
         """Return the number of labels to report."""
-        masses = label_masses(belief.kernels.labels, belief.kernels.weights)[1]
+        masses = label_masses(posterior.components.labels, posterior.components.weights)[1]
         return int(np.count_nonzero(masses > 0.5))
 
 
 class PoissonWeighting(Weighting):
     """The PHD filter: the number of targets is Poisson."""
 
-    def shares(self, evidence: Evidence) -> Shares:
-        return poisson_shares(evidence)
+    def shares(self, association: AssociationWeights) -> Shares:
+        return poisson_shares(association)
 
-    def cardinality(self, kernels: Kernels, born: Array | None) -> CountTerms:
-        table, known, poisson = self._count_of(kernels)
+    def cardinality(self, components: Mixture, born: Array | None) -> CountTerms:
+        table, known, poisson = self._count_of(components)
         if born is None:
             return CountTerms(table, known, poisson)
         is_faint = born < FAINT**2
         known = np.concatenate([known, born[~is_faint]])
         return CountTerms(table, known, poisson + total(born[is_faint]))
 
-    def _count_of(self, kernels: Kernels) -> CountTerms:
-        return CountTerms(poisson=total(kernels.weights))
+    def _count_of(self, components: Mixture) -> CountTerms:
+        return CountTerms(poisson=total(components.weights))
 
 
 class CardinalisedWeighting(PoissonWeighting):
@@ -83,10 +83,10 @@ class CardinalisedWeighting(PoissonWeighting):
 
     posterior: CountTerms | None = None
 
-    def shares(self, evidence: Evidence) -> Shares:
-        ratios, mass, missed = likelihood_ratios(evidence)
+    def shares(self, association: AssociationWeights) -> Shares:
+        ratios, mass, missed = likelihood_ratios(association)
         if not mass:
-            return super().shares(evidence)
+            return super().shares(association)
         try:
             self.posterior, detected, missed = self.predicted.number().updated(
                 ratios, missed, count_factors(self.clutter, len(ratios)), self.most_pairs
@@ -94,16 +94,16 @@ class CardinalisedWeighting(PoissonWeighting):
         except ImpossibleScanError as error:
             warnings.warn(f"{error}; it gets a PHD update instead", stacklevel=2)
             self.posterior = None
-            return super().shares(evidence)
-        return Shares(*proportional_shares(evidence, detected, missed))
+            return super().shares(association)
+        return Shares(*proportional_shares(association, detected, missed))
 
-    def _count_of(self, kernels: Kernels) -> CountTerms:
-        return self.posterior or super()._count_of(kernels)
+    def _count_of(self, components: Mixture) -> CountTerms:
+        return self.posterior or super()._count_of(components)
 
     @staticmethod
-    def count(belief: Belief) -> int:
-        unseen = label_masses(belief.kernels.labels, belief.kernels.weights)[2]
-        return max(belief.number().mode() - round(unseen), 0)
+    def count(posterior: Posterior) -> int:
+        unseen = label_masses(posterior.components.labels, posterior.components.weights)[2]
+        return max(posterior.number().mode() - round(unseen), 0)
 
 
 class BernoulliWeighting(Weighting):
@@ -111,8 +111,8 @@ class BernoulliWeighting(Weighting):
 
     keeps_labels = True
 
-    def shares(self, evidence: Evidence) -> Shares:
-        edges, missed, is_impossible, self.log_likelihood = bernoulli_shares(evidence)
+    def shares(self, association: AssociationWeights) -> Shares:
+        edges, missed, is_impossible, self.log_likelihood = bernoulli_shares(association)
         if is_impossible:
             warnings.warn(
                 "a target that was sure to exist and to be detected got no detection, which the "
@@ -121,12 +121,12 @@ class BernoulliWeighting(Weighting):
             )
         return Shares(edges, missed)
 
-    def cardinality(self, kernels: Kernels, born: Array | None) -> None:
+    def cardinality(self, components: Mixture, born: Array | None) -> None:
         return None
 
-    def labels(self, evidence: Evidence, shares: Shares, first_new: int) -> Index:
-        return kept_labels(evidence, shares, first_new)
+    def labels(self, association: AssociationWeights, shares: Shares, first_new: int) -> Index:
+        return kept_labels(association, shares, first_new)
 
     @staticmethod
-    def count(belief: Belief) -> int:
-        return likeliest_count(belief.kernels.labels, belief.kernels.weights)
+    def count(posterior: Posterior) -> int:
+        return likeliest_count(posterior.components.labels, posterior.components.weights)

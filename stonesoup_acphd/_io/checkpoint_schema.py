@@ -9,26 +9,27 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import Any, NamedTuple
 
+from stonesoup.types.state import State
 from stonesoup.types.track import Track
 
 from .._filters.cardinality import CardinalityDistribution, distribution_of, terms_of
 from .._filters.estimates import Estimates
-from .._filters.posterior import Belief, Context, Diagnostics, Outcome, ScanRecord
+from .._filters.posterior import Diagnostics, FilterState, Posterior, ScanRecord, UpdateResult
 from .._filters.states import CPHDState, CPHDUpdate
 from .._filters.undetected import Undetected
 from .._maths.arrays import Array
 from .._maths.counts import CountTerms
-from .._maths.gaussian import Kernels
+from .._maths.gaussian import Mixture
 from .._maths.smoothing import Bank, Future
-from .._maths.traits import Clues
+from .._maths.traits import FeatureLikelihoods
 from .._models.measurement_set import MeasurementSet, ModelGroup
 from .._models.rows import Rows
-from .._smoothing.paths import Outlook, Paths, Slice
+from .._smoothing.paths import Backward, Paths, Slice
 from .._smoothing.stages import Heads, HistoryEntry, Stage
 from .._smoothing.window import Window
 from .._tracking.book import TrackBook
 from .._tracking.fixed_lag import LagMemory
-from .._tracking.identities import Roll, Sighting
+from .._tracking.identities import IdentityRegistry, LastSeen
 from .._tracking.scan_tracker import Progress
 from .._tracking.states import Past, TargetEstimate, estimate_of, past_of, with_past
 from .._tracking.table import TrackTable
@@ -43,8 +44,9 @@ class Kind(NamedTuple):
     read: Callable[..., Any]
 
 
-def _plain(cls: Any, **attributes: str) -> Kind:
-    """Describe a class that is built from its attributes, given as stored name = attribute."""
+def _kind(cls: Any, names: str) -> Kind:
+    """Describe a class by its attributes, each as stored=attribute where those names differ."""
+    attributes = {own.split("=")[0]: own.split("=")[-1] for own in names.split()}
     return Kind(
         cls,
         lambda value: {name: getattr(value, own) for name, own in attributes.items()},
@@ -52,27 +54,11 @@ def _plain(cls: Any, **attributes: str) -> Kind:
     )
 
 
-def _alike(cls: Any, names: str) -> Kind:
-    """Describe a class whose attributes, for now, have the stored names."""
-    return _plain(cls, **{name: name for name in names.split()})
-
-
-_STATE = {
-    "means": "state_vector",
-    "covariances": "kernel_covars",
-    "log_weights": "log_weight",
-    "labels": "labels",
-    "time": "timestamp",
-    "cardinality": "cardinality",
-    "context": "context",
-}
-_UPDATE = {
-    "hypothesis": "hypothesis",
-    "diagnostics": "diagnostics",
-    "count": "num_targets",
-    "origins": "origins",
-    "records": "looks",
-}
+_STATE = (
+    "means=state_vector covariances=kernel_covars log_weights=log_weight labels time=timestamp "
+    "cardinality context"
+)
+_UPDATE = "hypothesis diagnostics count=num_targets origins records=looks"
 
 
 def _write_estimate(estimate: TargetEstimate) -> dict[str, Any]:
@@ -125,7 +111,7 @@ def _write_track(track: Track) -> dict[str, Any]:
     }
 
 
-def _read_track(id: str, states: list[Any], first: dict[str, Any], metadata: list[Any]) -> Track:
+def _read_track(id: str, states: list[State], first: dict[str, Any], metadata: list[Any]) -> Track:
     track = Track(id=id, init_metadata=first)
     track.states, track.metadatas = states, metadata
     return track
@@ -146,80 +132,54 @@ def _read_rows(values: Array, samples: list[Any], **columns: Any) -> Rows:
 
 
 KINDS: dict[str, Kind] = {
-    "kernels": _alike(Kernels, "means covars weights labels side"),
-    "count": _alike(CountTerms, "log_table existences poisson"),
-    "belief": _alike(Belief, "kernels cardinality context timestamp"),
-    "outcome": _alike(Outcome, "belief origins records targets birth_picks missed_mass"),
-    "estimates": _alike(Estimates, "kernels scans sources"),
+    "kernels": _kind(Mixture, "means covars weights labels side"),
+    "count": _kind(CountTerms, "log_table existences poisson"),
+    "belief": _kind(Posterior, "kernels=components cardinality context timestamp"),
+    "outcome": _kind(
+        UpdateResult, "belief=posterior origins records targets birth_picks missed_mass"
+    ),
+    "estimates": _kind(Estimates, "kernels=components scans sources"),
     "rows": Kind(Rows, _write_rows, _read_rows),
     "book": Kind(TrackBook, lambda book: {"tracks": [*book.tracks.values()]}, TrackBook),
-    "update": _plain(CPHDUpdate, **_STATE, **_UPDATE),
-    "state": _plain(CPHDState, **_STATE),
+    "update": _kind(CPHDUpdate, f"{_STATE} {_UPDATE}"),
+    "state": _kind(CPHDState, _STATE),
     "estimate": Kind(TargetEstimate, _write_estimate, _read_estimate),
     "cardinality": Kind(CardinalityDistribution, _write_cardinality, _read_cardinality),
     "track": Kind(Track, _write_track, _read_track),
-    "context": _plain(
-        Context,
-        next_label="next_label",
-        recent="recent",
-        clutter="clutter",
-        undetected="undetected",
-        modes="modes",
-        first_modes="first_modes",
-        side="side",
-    ),
-    "undetected": _plain(
-        Undetected, covariance="covar", unscanned="unscanned", by_sensor="by_sensor"
-    ),
-    "diagnostics": _plain(
+    "context": _kind(FilterState, "next_label recent clutter undetected modes first_modes side"),
+    "undetected": _kind(Undetected, "covariance=covar unscanned by_sensor"),
+    "diagnostics": _kind(
         Diagnostics,
-        detections="detections",
-        masses="mass_per_detection",
-        birth_picks="birth_picks",
-        missed_mass="missed_mass",
-        sample_size="effective_sample_size",
+        "detections masses=mass_per_detection birth_picks missed_mass "
+        "sample_size=effective_sample_size",
     ),
-    "group": _plain(ModelGroup, model="model", columns="columns"),
-    "scan": _plain(
+    "group": _kind(ModelGroup, "model columns"),
+    "scan": _kind(
         MeasurementSet,
-        sensor="sensor",
-        time="timestamp",
-        position="position",
-        heading="heading",
-        detections="detections",
-        points="points",
-        groups="groups",
-        angles="angles",
-        period="period",
-        delays="delays",
-        exposure="exposure",
-        noise="noise",
-        clues="clues",
+        "sensor time=timestamp position heading detections points groups angles period delays "
+        "exposure noise clues=features",
     ),
-    "clues": _alike(Clues, "plan beliefs strengths scaling names may_start"),
-    "roll": _alike(Roll, "entries ids named"),
-    "sighting": _alike(Sighting, "name source time place deviation"),
-    "record": _plain(
+    "clues": _kind(FeatureLikelihoods, "plan beliefs strengths scaling names may_start"),
+    "roll": _kind(IdentityRegistry, "entries ids named"),
+    "sighting": _kind(LastSeen, "name source time place deviation"),
+    "record": _kind(
         ScanRecord,
-        scan="scan",
-        clutter="clutter",
-        masses="masses",
-        fed_labels="fed_labels",
-        fed_masses="fed_masses",
-        log_likelihood="log_likelihood",
-        step="step",
+        "scan clutter masses fed_labels=associated_labels fed_masses=associated_masses "
+        "log_likelihood step",
     ),
-    "history": _alike(HistoryEntry, "record columns tracks"),
-    "table": _alike(TrackTable, "targets issued entered absences metadata"),
-    "progress": _plain(Progress, tracks="tracks", place="place"),
-    "filter": _alike(TrackerMemory, "outcome table history book reported names roll"),
-    "lag": _alike(LagMemory, "window waiting ids issued book unreported roll"),
-    "window": _alike(Window, "start undetected first_name stages paths slices outlooks"),
-    "stage": _alike(Stage, "entry interval start_odds starts"),
-    "heads": _alike(Heads, "bank names scores peaks values hits evidence pending first_odds gaps"),
-    "paths": _alike(Paths, "names first last starts hits"),
-    "slice": _alike(Slice, "rows columns is_new predicted filtered log_chances log_likelihoods"),
-    "outlook": _alike(Outlook, "future here later traits"),
-    "bank": _alike(Bank, "means covars chances traits"),
-    "future": _alike(Future, "centres levels slopes curvatures"),
+    "history": _kind(HistoryEntry, "record columns tracks"),
+    "table": _kind(TrackTable, "targets issued entered absences metadata"),
+    "progress": _kind(Progress, "tracks place"),
+    "filter": _kind(
+        TrackerMemory, "outcome=result table history book reported names roll=registry"
+    ),
+    "lag": _kind(LagMemory, "window waiting ids issued book unreported roll=registry"),
+    "window": _kind(Window, "start undetected first_name stages paths slices outlooks=backwards"),
+    "stage": _kind(Stage, "entry interval start_odds starts"),
+    "heads": _kind(Heads, "bank names scores peaks values hits evidence pending first_odds gaps"),
+    "paths": _kind(Paths, "names first last starts hits"),
+    "slice": _kind(Slice, "rows columns is_new predicted filtered log_chances log_likelihoods"),
+    "outlook": _kind(Backward, "future here later traits"),
+    "bank": _kind(Bank, "means covars chances traits"),
+    "future": _kind(Future, "centres levels slopes curvatures"),
 }

@@ -17,7 +17,7 @@ from stonesoup.types.array import Matrix
 
 from . import serialise
 
-Remarks = Callable[[str, tuple[Any, ...]], str | None]
+Remarks = Callable[[str, tuple[Base, ...]], str | None]
 """Gives the comment on a key, from the components that it lies in."""
 _MOST_ON_A_LINE = 16
 """The numbers of a matrix that is not written row by row."""
@@ -67,7 +67,7 @@ class _Builder:
     def __init__(self, remarks: Remarks) -> None:
         self.remarks = remarks
 
-    def mapping(self, values: Mapping[str, Any], owners: tuple[Any, ...], indent: int) -> Any:
+    def mapping(self, values: Mapping[str, Any], owners: tuple[Base, ...], indent: int) -> Any:
         node = CommentedMap()
         for key, value in values.items():
             node[key] = self._value(value, owners, indent + 2)
@@ -75,7 +75,7 @@ class _Builder:
                 node.yaml_set_comment_before_after_key(key, _one_line(remark), indent)
         return node
 
-    def _component(self, component: Base, owners: tuple[Any, ...], indent: int) -> Any:
+    def _component(self, component: Base, owners: tuple[Base, ...], indent: int) -> Any:
         kind, values, owners = type(component), stated(component), (*owners, component)
         if kind.__module__.startswith("stonesoup_acphd."):
             return _tagged(self.mapping(values, owners, indent), serialise.PREFIX + kind.__name__)
@@ -90,7 +90,7 @@ class _Builder:
                 node.yaml_set_comment_before_after_key(at, _one_line(remark), indent)
         return _tagged(node, f"!{kind.__module__}.{kind.__name__}")
 
-    def _value(self, value: Any, owners: tuple[Any, ...], indent: int) -> Any:
+    def _value(self, value: Any, owners: tuple[Base, ...], indent: int) -> Any:
         if isinstance(value, Base):
             return self._component(value, owners, indent)
         if isinstance(value, Mapping):

@@ -11,7 +11,7 @@ from typing import IO, Any
 
 import polars as pl
 
-from .._filters.estimates import Report
+from .._filters.estimates import Snapshot
 from .._models.clusters import cells_within
 from .data_frames import ID, ArrayTable, UserTable, distinct_titles, linked_titles
 from .errors import InputError, setting
@@ -31,19 +31,19 @@ class Links(TrackRows):
         super().__init__(layout._replace(extras=[]))
         self.lines, self.ids = array("q"), list[str]()
 
-    def add(self, report: Report) -> None:
+    def add(self, snapshot: Snapshot) -> None:
         """Take a report's links, and its states if they are to be drawn or scored."""
-        _, scans, sources = report.estimates
+        _, scans, sources = snapshot.estimates
         for scan, columns in zip(scans, sources.tolist(), strict=True):
-            fed = {at: name for at, name in zip(columns, report.ids, strict=True) if at >= 0}
+            fed = {at: name for at, name in zip(columns, snapshot.ids, strict=True) if at >= 0}
             pairs = zip(cells_within(scan, LINE, [*fed]), fed.values(), strict=True)
             for lines, name in pairs:
                 self.lines.extend(lines)
                 self.ids += [name] * len(lines)
         if self.frames is None:
-            self.count += len(report.ids)
+            self.count += len(snapshot.ids)
         else:
-            super().add(report)
+            super().add(snapshot)
 
     def _give(self, time: datetime, block: Block) -> None:
         """The rows are wanted only as frames."""

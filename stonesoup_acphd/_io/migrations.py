@@ -14,19 +14,20 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from stonesoup.types.state import State
 from stonesoup.types.track import Track
 
-from .._filters.states import CPHDState, belief_of, outcome_of, state_of
+from .._filters.states import CPHDState, posterior_of, result_of, state_of
 from .._maths.arrays import Array
-from .._maths.gaussian import NO_MODE, Kernels
+from .._maths.gaussian import NO_MODE, Mixture
 from .._maths.smoothing import Bank, Future
 from .._models import checks, models
-from .._smoothing.paths import Outlook
-from .._smoothing.stages import HistoryEntry, Stager
+from .._smoothing.paths import Backward
+from .._smoothing.stages import HistoryEntry, SmootherModel
 from .._smoothing.window import Window
 from .._tracking.book import TrackBook
 from .._tracking.fixed_lag import LagMemory
-from .._tracking.states import extend, kernels_of_states
+from .._tracking.states import components_of_states, extend
 from .._tracking.table import TrackTable
 from .._tracking.tracker import CPHDTracker, TrackerMemory
 from .checkpoint_codec import Decoder
@@ -37,15 +38,15 @@ def _transposed(cls: Any) -> Kind:
     return Kind(cls, vars, lambda **fields: cls(**{k: v.T.copy() for k, v in fields.items()}))
 
 
-def _read_outlook(switches: Any, **fields: Any) -> Outlook:
-    return Outlook(**fields)
+def _read_outlook(switches: Any, **fields: Any) -> Backward:
+    return Backward(**fields)
 
 
 _AS_FIELDS = Kind(SimpleNamespace, vars, SimpleNamespace)
 KINDS_2 = (
     KINDS
     | {"bank": _transposed(Bank), "future": _transposed(Future)}
-    | {"outlook": Kind(Outlook, vars, _read_outlook)}
+    | {"outlook": Kind(Backward, vars, _read_outlook)}
     | dict.fromkeys(("filter", "table", "entry", "history", "lag"), _AS_FIELDS)
 )
 """The last are left as their fields, for `upgraded`."""
@@ -57,7 +58,7 @@ def upgraded(parts: list[Any], tracker: CPHDTracker) -> list[Any]:
     state = memory.posterior
     tracks = [entry.track for entry in memory.table.entries if entry.track is not None]
     new = TrackerMemory(
-        outcome=None if state is None else outcome_of(state),
+        result=None if state is None else result_of(state),
         table=_table(memory.table, state, tracker),
         history=upgraded_history(memory.history, tracker),
         book=TrackBook(tracks),
@@ -69,7 +70,7 @@ def _number(name: str, tracker: CPHDTracker) -> int:
     return int(re.split(r"\D", name.removeprefix(tracker.id_prefix))[-1])
 
 
-def _table(old: Any, state: Any, tracker: CPHDTracker) -> TrackTable:
+def _table(old: Any, state: State, tracker: CPHDTracker) -> TrackTable:
     entries = old.entries
     if not entries:
         return TrackTable.empty()._replace(issued=old.issued)
@@ -78,7 +79,7 @@ def _table(old: Any, state: Any, tracker: CPHDTracker) -> TrackTable:
         return checks.elapsed(entry.estimate.timestamp, time) // models.MICROSECOND
 
     numbers = [0 if own.track is None else _number(own.track.id, tracker) for own in entries]
-    targets = kernels_of_states([own.estimate for own in entries], 0).beside(
+    targets = components_of_states([own.estimate for own in entries], 0).beside(
         ages=np.array([age(own, state.timestamp) for own in entries]),
         serials=np.arange(1, len(entries) + 1),
         numbers=np.array(numbers),
@@ -104,17 +105,17 @@ def upgraded_history(old: Sequence[Any], tracker: CPHDTracker) -> list[HistoryEn
     states: dict[str, Any] = {}
     for entry in reversed(old):
         states = entry.estimates or states
-        tracks = kernels_of_states([states[name] for name in entry.sources], ndim)
+        tracks = components_of_states([states[name] for name in entry.sources], ndim)
         numbers = np.array([_number(name, tracker) for name in entry.sources], dtype=int)
         columns = np.array([*entry.sources.values()], dtype=int)
-        entries.append(HistoryEntry(entry.record, columns, Kernels(*tracks[:3], numbers)))
+        entries.append(HistoryEntry(entry.record, columns, Mixture(*tracks[:3], numbers)))
     return entries[::-1]
 
 
 def _lag_memory(old: Any, tracker: CPHDTracker) -> LagMemory:
     window = old.window
     if window is not None and isinstance(window.undetected, CPHDState):
-        window.undetected = belief_of(window.undetected)
+        window.undetected = posterior_of(window.undetected)
         entries = upgraded_history([stage.entry for stage in window.stages], tracker)
         window.stages = [
             stage._replace(entry=own) for stage, own in zip(window.stages, entries, strict=True)
@@ -204,11 +205,11 @@ class Version1Decoder(Decoder):
 
 def _lag_memory_1(tracker: CPHDTracker, old: dict[str, Any]) -> Any:
     """Open a window on the waiting scans, with a settled head for each track last reported."""
-    stager = Stager(tracker.predictor, tracker.updater)
+    run_model = SmootherModel(tracker.predictor, tracker.updater)
     scans = [*old["window"]]
     count = old["waiting"]
     done, waiting = scans[: len(scans) - count], scans[len(scans) - count :]
-    window, outputs = Window(*stager.begin(tracker.prior)), {}
+    window, outputs = Window(*run_model.begin(tracker.prior)), {}
     if done:
         tracks = sorted(old["tracks"], key=lambda track: track.id)
         online = done[-1][-1].estimates
@@ -232,17 +233,17 @@ def _lag_memory_1(tracker: CPHDTracker, old: dict[str, Any]) -> Any:
             )
             for track in tracks
         ]
-        kernels = kernels_of_states(states, stager.motion.ndim_state)
-        known = kernels._replace(weights=np.ones(len(states)), labels=np.arange(len(states)))
+        components = components_of_states(states, run_model.motion.ndim_state)
+        known = components._replace(weights=np.ones(len(states)), labels=np.arange(len(states)))
         window = Window(
-            *stager.begin(state_of(CPHDState, known, timestamp=done[-1][-1].record.timestamp))
+            *run_model.begin(state_of(CPHDState, known, timestamp=done[-1][-1].record.timestamp))
         )
         window.start.hits[:] = window.start.pending[:] = tracker.smoother.min_detections
         window.start.first_odds[:] -= window.start.scores + abs(tracker.smoother.min_evidence)
         window.start.evidence[:] = tracker.smoother.min_evidence
         outputs = dict(zip(window.start.names.tolist(), tracks, strict=True))
     for entry in upgraded_history([*chain(*waiting)], tracker):
-        window.add(stager, entry)
+        window.add(run_model, entry)
     times = [(scan[0].record.timestamp, len(scan)) for scan in waiting]
     return KINDS_2["lag"].read(
         window=window, waiting=times, outputs=outputs, unreported={}, issued=old["issued"]
@@ -257,29 +258,31 @@ def forget_modes(memory: TrackerMemory | LagMemory, motion: object) -> None:
     elif (window := memory.window) is not None:
         window.start = window.start._replace(bank=_merged(window.start.bank, chances))
         window.stages = [own._replace(starts=_merged(own.starts, chances)) for own in window.stages]
-        window.paths, window.slices, window.outlooks = None, [], []
+        window.paths, window.slices, window.backwards = None, [], []
         window.undetected = window.undetected._replace(
-            kernels=Kernels(*window.undetected.kernels[:4])
+            components=Mixture(*window.undetected.components[:4])
         )
 
 
 def _in_the_filter(memory: TrackerMemory, chances: Array) -> None:
-    def anew(estimates: Kernels) -> Kernels:
+    def anew(estimates: Mixture) -> Mixture:
         return estimates.beside(chances=chances[:, None].repeat(len(estimates.weights), 1))
 
     memory.table = memory.table._replace(targets=anew(memory.table.targets))
     if memory.reported is not None:
-        memory.reported = memory.reported._replace(kernels=anew(memory.reported.kernels))
-    if memory.outcome is not None:
-        belief = memory.outcome.belief
-        kernels = belief.kernels.beside(modes=np.full(len(belief.kernels.weights), NO_MODE))
-        belief = belief._replace(
-            kernels=kernels, context=belief.context._replace(first_modes=chances)
+        memory.reported = memory.reported._replace(components=anew(memory.reported.components))
+    if memory.result is not None:
+        posterior = memory.result.posterior
+        components = posterior.components.beside(
+            modes=np.full(len(posterior.components.weights), NO_MODE)
         )
-        memory.outcome, memory.posterior = memory.outcome._replace(belief=belief), None
+        posterior = posterior._replace(
+            components=components, context=posterior.context._replace(first_modes=chances)
+        )
+        memory.result, memory.posterior = memory.result._replace(posterior=posterior), None
 
 
 def _merged(bank: Bank, chances: Array) -> Bank:
     means, covars = bank.moments()
-    merged = Bank.of(Kernels.unlabelled(means, covars, np.ones(means.shape[1])), chances)
+    merged = Bank.of(Mixture.unlabelled(means, covars, np.ones(means.shape[1])), chances)
     return merged._replace(traits=bank.traits)

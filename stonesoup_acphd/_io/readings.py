@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from stonesoup.models.base import Model
 from stonesoup.types.angle import Bearing, Elevation
 
 from .._maths.arrays import Array, Index, join
@@ -56,7 +57,7 @@ _ONLY_A_HEIGHT = "it has only a height"
 class Layout(NamedTuple):
     """How one sensor's rows are read."""
 
-    model: Any
+    model: Model
     columns: list[str]
     kinds: list[type]  # float, or a kind of angle
     bounds: list[list[float]] | None
@@ -354,7 +355,7 @@ class ReadingsFile:
         bounds = getattr(own.clutter or reader.clutter, "bounds", None)
         return Layout(model, columns, kinds, None if bounds is None else bounds.tolist())
 
-    def _columns(self, model: Any) -> list[str]:
+    def _columns(self, model: Model) -> list[str]:
         """Return the names, in a row's values, of what a model measures."""
         table = self.table
         has = {AS_METRES.get(name, name) for name in self._has} | {*("xy" if self.box else "")}

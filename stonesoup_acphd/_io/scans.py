@@ -7,6 +7,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
+from stonesoup.models.base import Model
 
 from .._maths.arrays import Array, Index
 from .._models import checks, models
@@ -29,7 +30,7 @@ class FileScan(NamedTuple):
 
     rows: Rows
     sensor: str
-    model: Any
+    model: Model
     position: tuple[float, ...] | None
     period: float | None
 

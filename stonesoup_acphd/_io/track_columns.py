@@ -64,8 +64,10 @@ def columns_of(
     sizes, own = [len(block.ids) for _, block in blocks], [block for _, block in blocks]
     nothing = np.zeros((0, len(layout.number_titles())))
     numbers = [*np.concatenate([nothing, *(block.numbers for block in own)]).T.copy()]
-    is_fed = np.concatenate([np.zeros(0, dtype=np.int64), *(block.is_fed for block in own)])
-    numbers.insert(layout.detected_at, is_fed)
+    is_detected = np.concatenate(
+        [np.zeros(0, dtype=np.int64), *(block.is_detected for block in own)]
+    )
+    numbers.insert(layout.detected_at, is_detected)
     further = [
         [cell for block in own for cell in block.extras[at]]
         for at in range(len(layout.extras) + len(layout.traits))

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._filters.estimates import Report
+from .._filters.estimates import Snapshot
 from .._maths.arrays import Array
-from .._maths.gaussian import Kernels
+from .._maths.gaussian import Mixture
 from .._models import checks
 from .._models.rows import column_of
 from .._models.traits import as_values
@@ -74,9 +74,9 @@ class TrackLayout(NamedTuple):
             own.append(free_title(title, [*own, *last]))
         return own + last
 
-    def numbers(self, kernels: Kernels) -> Array:
+    def numbers(self, components: Mixture) -> Array:
         """Return the numbers (n, k) of some estimates' rows; NaN stands for a blank."""
-        means, covars, masses, _, side = kernels
+        means, covars, masses, _, side = components
         x, y = self.mapping[:2]
         parts: list[Any] = [means[self.mapping], [np.minimum(masses, 1), masses]]
         parts += [[covars[x, x], covars[x, y], covars[y, y]], means]
@@ -95,27 +95,29 @@ class Block(NamedTuple):
 
     ids: list[str]
     numbers: Array  # (n, k), as `TrackLayout.numbers` gives them
-    is_fed: Array
+    is_detected: Array
     extras: list[list[Any]]
     """For each further column, the cell of what fed each row, or None. Then the traits."""
 
     @classmethod
-    def of(cls, report: Report, layout: TrackLayout) -> "Block":
+    def of(cls, snapshot: Snapshot, layout: TrackLayout) -> "Block":
         """Make the rows of a report that has some."""
-        kernels, scans, sources = report.estimates
-        extras: list[list[Any]] = [[None] * len(report.ids) for _ in layout.extras]
+        components, scans, sources = snapshot.estimates
+        extras: list[list[Any]] = [[None] * len(snapshot.ids) for _ in layout.extras]
         for scan, fed_by in zip(scans, sources.tolist(), strict=True) if extras else ():
             for at, title in enumerate(layout.extras):
                 if cells := column_of(scan, title):
                     new = [cells[row] if row >= 0 else None for row in fed_by]
                     extras[at] = _filled(new, extras[at]) if len(scans) > 1 else new
-        extras += _traits(report, layout) if layout.traits else ()
-        return cls(report.ids, layout.numbers(kernels), report.estimates.is_fed, extras)
+        extras += _traits(snapshot, layout) if layout.traits else ()
+        return cls(snapshot.ids, layout.numbers(components), snapshot.estimates.is_detected, extras)
 
     def take(self, rows: list[int]) -> "Block":
         """Select rows by position."""
         extras = [[cells[row] for row in rows] for cells in self.extras]
-        return Block([self.ids[row] for row in rows], self.numbers[rows], self.is_fed[rows], extras)
+        return Block(
+            [self.ids[row] for row in rows], self.numbers[rows], self.is_detected[rows], extras
+        )
 
     def relabelled(self, ids: Mapping[str, str], cells: Mapping[int, Any]) -> "Block":
         """Return it with new ids, and with one cell all down some of the further columns."""
@@ -129,25 +131,28 @@ class Block(NamedTuple):
         others = {name: row for row, name in enumerate(earlier.ids)}
         same = [others.pop(name, -1) for name in self.ids]
         kept = earlier.take([*others.values()] if adds else [])
-        was_fed = np.append(earlier.is_fed, False)[same]
+        was_fed = np.append(earlier.is_detected, False)[same]
         extras = [
             _filled(new, [old[row] if row >= 0 else None for row in same]) + rest
             for new, old, rest in zip(self.extras, earlier.extras, kept.extras, strict=True)
         ]
         numbers = np.concatenate([self.numbers, kept.numbers])
         return Block(
-            self.ids + kept.ids, numbers, np.append(self.is_fed | was_fed, kept.is_fed), extras
+            self.ids + kept.ids,
+            numbers,
+            np.append(self.is_detected | was_fed, kept.is_detected),
+            extras,
         )
 
 
-def _traits(report: Report, layout: TrackLayout) -> list[list[Any]]:
+def _traits(snapshot: Snapshot, layout: TrackLayout) -> list[list[Any]]:
     """Return a report's traits, and the corners of its boxes."""
-    found = dict(report.traits)
+    found = dict(snapshot.traits)
     if BOX[0] in layout.traits and BOX[2] in found:
         sizes = np.array([found[title] for title in BOX[2:]], dtype=float)
-        corners = report.estimates.kernels.means[layout.mapping[:2]] - sizes / 2
+        corners = snapshot.estimates.components.means[layout.mapping[:2]] - sizes / 2
         found.update(zip(BOX, map(as_values, corners), strict=False))
-    return [[*found.get(title, [None] * len(report.ids))] for title in layout.traits]
+    return [[*found.get(title, [None] * len(snapshot.ids))] for title in layout.traits]
 
 
 def _filled(new: list[Any], old: list[Any]) -> list[Any]:
@@ -170,15 +175,15 @@ class TrackRows(ABC):
         self._time: datetime | None = None
         self._held: Block | None = None
 
-    def add(self, report: Report) -> None:
+    def add(self, snapshot: Snapshot) -> None:
         """Take a report's states. Each replaces one of its time, and keeps what fed that."""
-        if self._time and checks.elapsed(self._time, report.time):
+        if self._time and checks.elapsed(self._time, snapshot.time):
             self.flush()
-        self._time = report.time
-        if report.ids:
-            block = Block.of(report, self.layout)
-            self._held = block.over(self._held, report.adds) if self._held else block
-        elif not report.adds:
+        self._time = snapshot.time
+        if snapshot.ids:
+            block = Block.of(snapshot, self.layout)
+            self._held = block.over(self._held, snapshot.adds) if self._held else block
+        elif not snapshot.adds:
             self._held = None
 
     def flush(self) -> None:
@@ -213,7 +218,7 @@ class TrackRows(ABC):
             rows[name] = (
                 [*map(repr, block.numbers[at].tolist())],
                 *(own[at] for own in block.extras[len(self.layout.extras) :]),
-                cells if block.is_fed[at] else None,
+                cells if block.is_detected[at] else None,
             )
         return self._time.isoformat() if self._time else None, rows
 
@@ -227,8 +232,8 @@ class TrackRows(ABC):
             extras += [
                 [row[1 + at] for row in rows.values()] for at in range(len(self.layout.traits))
             ]
-            is_fed = np.array([own is not None for own in fed])
-            self._held = Block([*rows], np.array(numbers), is_fed, extras)
+            is_detected = np.array([own is not None for own in fed])
+            self._held = Block([*rows], np.array(numbers), is_detected, extras)
 
     @abstractmethod
     def _give(self, time: datetime, block: Block) -> None:

@@ -17,14 +17,14 @@ from .settings import Settings, with_noise
 
 def adapted(tracker: CPHDTracker, settings: Settings, override_noise: bool) -> CPHDTracker:
     """Return a new tracker like the user's, with the learned values in place of those not known."""
-    task, recording = settings.task, settings.task.recording
+    problem, recording = settings.problem, settings.problem.recording
     old, updater = tracker.predictor, tracker.updater
     learned = settings.tracker(recording, override_noise).predictor
     units, changes = old.time_unit / learned.time_unit, dict[str, Any]()
     changes["transition_model"] = learned.transition_model
-    if not task.knows("prob_survival") and not callable(old.prob_survival):
+    if not problem.knows("prob_survival") and not callable(old.prob_survival):
         changes["prob_survival"] = 1 - rounded(1 - (1 - settings.lives.deaths) ** units, 2)
-    if not task.knows("birth"):
+    if not problem.knows("birth"):
         changes["birth"] = _birth(old.birth, learned.birth, settings, units)
 
     sensors, own = {sensor.name: sensor for sensor in updater.sensors}, dict[str, Any]()
@@ -34,15 +34,15 @@ def adapted(tracker: CPHDTracker, settings: Settings, override_noise: bool) -> C
             settings.sensor(recording, name),
             dict[str, Any](),
         )
-        if not task.knows("noise_covar", name):
+        if not problem.knows("noise_covar", name):
             deviations = np.sqrt(settings.kinematics.variances[name])
             values["measurement_model"] = with_noise(given.model or coverage.model, deviations)
-        if not task.knows("clutter", name):
+        if not problem.knows("clutter", name):
             values["clutter"] = _clutter(given.clutter, new.clutter)
-        if not task.knows("prob_detect", name):
+        if not problem.knows("prob_detect", name):
             values["prob_detect"] = _chance(given.prob_detect, new.prob_detect)
         if name in sensors or (name and len(recording.coverages) > 1):
-            values |= {} if task.knows("offset", name) else {"offset": new.offset}
+            values |= {} if problem.knows("offset", name) else {"offset": new.offset}
             sensors[name] = changed(sensors.get(name) or SensorModel(name), **values)
         else:
             own |= values
@@ -63,7 +63,7 @@ def _birth(birth: Any, learned: Any, settings: Settings, units: float) -> Any:
         return changed(learned, rate=rounded(units * learned.rate, 2), components=components or ())
     if isinstance(birth, MeasurementBirth):  # its covariance holds the sensor's noise too
         covar = np.array(learned.covar)
-        mapping = settings.task.recording.mapping
+        mapping = settings.problem.recording.mapping
         covar[mapping, mapping] = settings.kinematics.noise**2
         return changed(birth, rate=total, covar=rounded(covar))
     if isinstance(birth, GaussianBirth) and (

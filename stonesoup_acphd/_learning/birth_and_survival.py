@@ -10,7 +10,7 @@ from .._filters.common_step import CommonStep
 from .._maths.arrays import Array, Index
 from .clutter import places_and_stretches
 from .density import birth_places
-from .problem import Task
+from .problem import Problem
 from .recording import Recording
 from .rounding import rounded, rounded_places
 from .tracks import Tracks
@@ -21,7 +21,7 @@ _MOST_BIRTHS = 300
 """The first detections among which places of birth are sought."""
 
 
-class Lives(NamedTuple):
+class BirthAndSurvival(NamedTuple):
     """The deaths of one target and the births in the whole area, in a time unit."""
 
     deaths: float
@@ -29,26 +29,28 @@ class Lives(NamedTuple):
     initial: float
     places: tuple[tuple[float, Array, Array], ...] = ()
     """Where births gather: the share of them, the centre and the widths."""
-    price: float = 0.0
+    penalty: float = 0.0
     guesses: frozenset[str] = frozenset()
 
     @classmethod
-    def guess(cls, task: Task) -> "Lives":
+    def guess(cls, problem: Problem) -> "BirthAndSurvival":
         """Make one under which a good part of the detections are targets'."""
-        seconds, coverages = task.scales.seconds, task.recording.coverages.values()
+        seconds, coverages = problem.scales.seconds, problem.recording.coverages.values()
         per_unit = max(own.detections * seconds / max(own.seconds, seconds) for own in coverages)
-        targets = per_unit if task.is_reports else max(0.3 * per_unit, 1)
-        return cls(0.005 if task.is_reports else 0.02, 0.02 * targets, targets)
+        targets = per_unit if problem.is_reports else max(0.3 * per_unit, 1)
+        return cls(0.005 if problem.is_reports else 0.02, 0.02 * targets, targets)
 
     @classmethod
-    def of(cls, task: Task, tracks: Tracks, margin: float, noise: float) -> "Lives":
+    def of(
+        cls, problem: Problem, tracks: Tracks, margin: float, noise: float
+    ) -> "BirthAndSurvival":
         """Count births and deaths. Within ``margin`` units of either end of a run there are none.
 
         No place of birth is narrower than the ``noise``. Clusters get none: their points tell a
         new target at once, and the places would be those of reflections, or where targets fade.
         """
         recording, table = tracks.recording, tracks.recording.table
-        units = table.seconds / task.scales.seconds
+        units = table.seconds / problem.scales.seconds
         lengths = np.zeros(table.runs.max() + 1)
         np.maximum.at(lengths, table.runs, units)
         runs, duration = len(np.unique(table.runs)), max(lengths.sum(), 1)
@@ -59,7 +61,7 @@ class Lives(NamedTuple):
         lived = (units[lasts] - units[firsts]).sum()
         places = (
             ()
-            if task.is_reports or task.extent
+            if problem.is_reports or problem.extent
             else _places(recording, np.sort(tracks.rows[tracks.firsts[is_born]]), noise)
         )
         counts = {"birth": born, "prob_survival": died}
@@ -106,11 +108,11 @@ class Knocks(NamedTuple):
     seen: int = 0
 
     @classmethod
-    def of(cls, task: Task, steps: Array) -> "Knocks":
+    def of(cls, problem: Problem, steps: Array) -> "Knocks":
         """Count the steps (d, L) of some looks."""
         mapping, bounds = (
-            task.recording.mapping,
-            task.recording.coverages[task.recording.busiest].bounds,
+            problem.recording.mapping,
+            problem.recording.coverages[problem.recording.busiest].bounds,
         )
         taken = steps[mapping][:, steps.any(axis=0)]
         count, usual = taken.shape[1], 0.05 * np.diff(bounds[:2]).max()

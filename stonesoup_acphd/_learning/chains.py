@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._maths.arrays import Index, Matrix, Stack, Stacks, Vector, filled, order_of
+from .._maths.arrays import Index, Matrix, Stack, Stacks, Vector, full, order_of
 from .._maths.compiling import compiled
 from .._maths.markov import mixed, weighed
 
@@ -98,7 +98,7 @@ def _longest_first(ends: Index) -> tuple[Index, Index, Index]:
     keys, start = np.empty(len(ends)), 0
     for chain, end in enumerate(ends):
         keys[chain], start = start - end, end
-    order, firsts, lasts = order_of(keys), filled(len(ends), 0), filled(len(ends), 0)
+    order, firsts, lasts = order_of(keys), full(len(ends), 0), full(len(ends), 0)
     for n, chain in enumerate(order):
         firsts[n], lasts[n] = ends[chain] + int(keys[chain]), ends[chain]
     return order, firsts, lasts
@@ -126,7 +126,7 @@ def _no_steps(moves: Moves, count: int) -> _Steps:
             for k in range(ndim):
                 sizes[i, k] += abs(moves.matrices[step, i, k])
     matrices, noises = np.empty((ndim, ndim, modes, count)), np.empty((ndim, ndim, modes, count))
-    return _Steps(filled(count, -1), matrices, np.empty((ndim, modes, count)), noises, sizes)
+    return _Steps(full(count, -1), matrices, np.empty((ndim, modes, count)), noises, sizes)
 
 
 @compiled

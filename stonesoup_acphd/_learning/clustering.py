@@ -1,4 +1,4 @@
-"""Whether points come in clumps, how wide those are, and whether they keep their pattern."""
+"""Whether points come in cells, how wide those are, and whether they keep their pattern."""
 
 import math
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 
 from .._extended.measurement_cells import (
     Prior,
-    clumps_of,
+    cells_of,
     dissolved,
     log_shapes,
     reach_at,
@@ -17,7 +17,7 @@ from .._extended.measurement_cells import (
     volume_about,
 )
 from .._maths.arrays import TINY, Index, Matrix, Vector
-from .._maths.gaussian import Kernels
+from .._maths.gaussian import Mixture
 from .links import next_distances
 
 _LEAST_EXCESS, _LEAST_CLOSE = 0.03, 12
@@ -34,25 +34,25 @@ _NARROWER = 0.3
 _STRIDE = 3.0
 """The most by which the log of a spread moves in one round."""
 _LEASTS = 2, 3, 4, 6
-"""The fewest points of a clump, as they are tried."""
+"""The fewest points of a cell, as they are tried."""
 _ROUNDS = 8
 _SETTLED = 0.1
 """The rounds end when one changes the spreads by less than this share."""
 
 
 class Clumping(NamedTuple):
-    """A model of the clumps, and what it makes of some points."""
+    """A model of the cells, and what it makes of some points."""
 
     spreads: Vector
     prior: Prior
-    clumps: Index  # of each point
+    cells: Index  # of each point
     gain: float  # the log likelihood, over that of points that are spread evenly
 
 
 def telling_distances(scans: Index, places: Matrix) -> Vector:
     """Return those within which points have a neighbour in their own scan far more than by chance.
 
-    Chance is told by distant scans, so that a busy place or a fixed echo is no clump.
+    Chance is told by distant scans, so that a busy place or a fixed echo is no cell.
     """
     count, own = scans.max() + 1, next_distances(scans, places, 0)
     far = [
@@ -68,12 +68,12 @@ def telling_distances(scans: Index, places: Matrix) -> Vector:
 
 
 def do_move(scans: Index, places: Matrix, clumping: Clumping) -> bool:
-    """Tell whether clumps hold more points than other scans have at their places.
+    """Tell whether cells hold more points than other scans have at their places.
 
     A scan counts by its clumped points, so that a patch of rain that comes and goes has not moved.
     """
-    points, clumps = places / clumping.spreads[:, None], clumping.clumps
-    inside = (np.bincount(clumps)[clumps] > 1).nonzero()[0]
+    points, cells = places / clumping.spreads[:, None], clumping.cells
+    inside = (np.bincount(cells)[cells] > 1).nonzero()[0]
     sought, sizes = inside[:: 1 + len(inside) // _MOST_SOUGHT], np.bincount(scans[inside])
     own, every = (
         cKDTree(space.T).query_ball_point(space.T[sought], _BESIDE, return_length=True)
@@ -89,9 +89,9 @@ def fitted_clumping(scans: Index, places: Matrix, spread: float, is_held: bool) 
     spreads, prior = np.full(len(places), spread), _START
     for number in range(_ROUNDS):
         points = places / spreads[:, None]
-        clumps = _clumps_of_scans(scans, points, prior)
+        cells = _cells_of_scans(scans, points, prior)
         volume = (scans.max() + 1) * volume_about(points)
-        rivals = {least: dissolved(clumps, least) for least in _LEASTS}
+        rivals = {least: dissolved(cells, least) for least in _LEASTS}
         sets_by = {least: sets_of(points, own) for least, own in rivals.items()}
         gains = {least: _gain(own, prior.weight, volume) for least, own in sets_by.items()}
         least = max(gains, key=gains.__getitem__)
@@ -114,14 +114,14 @@ def _heights(spreads: Vector, level_factor: float) -> tuple[float, float]:
     return to_round / _MOST_UNROUND, to_round * _MOST_UNROUND
 
 
-def _clumps_of_scans(scans: Index, points: Matrix, prior: Prior) -> Index:
+def _cells_of_scans(scans: Index, points: Matrix, prior: Prior) -> Index:
     """Clump all scans at once, laid side by side."""
     laid = points.copy()
     laid[0] += 10 * (np.ptp(points, axis=1).max() + prior.reach) * scans
-    return clumps_of(laid, prior, (scans.max() + 1) * volume_about(points))
+    return cells_of(laid, prior, (scans.max() + 1) * volume_about(points))
 
 
-def likeliest_spreads(sets: Kernels, is_held: bool = False) -> tuple[Vector, float]:
+def likeliest_spreads(sets: Mixture, is_held: bool = False) -> tuple[Vector, float]:
     """Return the spreads, equal on the level, and their weight that make some sets likeliest.
 
     A radar's many small echoes are tight, and its streaks have no width, which would shrink the
@@ -143,20 +143,20 @@ def likeliest_spreads(sets: Kernels, is_held: bool = False) -> tuple[Vector, flo
     return np.exp(logs[axes]), math.exp(logs[2])
 
 
-def _log_narrow_spread(sets: Kernels) -> float:
+def _log_narrow_spread(sets: Mixture) -> float:
     variances = np.trace(sets.covars[:2, :2]).repeat(np.rint(sets.weights).astype(int)) / 2
     log_spread = 0.5 * math.log(np.quantile(variances, _NARROWER) + TINY)
     return float(np.clip(log_spread, -_STRIDE, _STRIDE))
 
 
-def log_within(sets: Kernels, weight: float) -> float:
+def log_within(sets: Mixture, weight: float) -> float:
     """Return the log density of some sets given their means, less the price of their numbers."""
     times = np.unique(sets.weights, return_counts=True)[1]
     numbers = times @ np.log(times / times.sum()) - 0.5 * np.log(times + 1).sum()
     return float(log_shapes(sets, weight).sum() + numbers)
 
 
-def _gain(sets: Kernels, weight: float, volume: float) -> float:
+def _gain(sets: Mixture, weight: float, volume: float) -> float:
     def evenly(count: float) -> float:
         return count * (math.log(count / volume) - 1)
 
@@ -167,17 +167,17 @@ def recurrence(before: Matrix, after: Matrix, prior: Prior) -> float:
     """Return the share of the points that have a nearer one in the next scan than in their own.
 
     It is a half for clouds that are drawn anew, and more for targets that keep their places in a
-    group. Each clump is taken to stay, or to go on as the nearest of at least half its size.
+    group. Each cell is taken to stay, or to go on as the nearest of at least half its size.
     """
-    clumps = clumps_of(before, prior)
-    old, new = sets_of(before, clumps), sets_of(after, clumps_of(after, prior))
+    cells = cells_of(before, prior)
+    old, new = sets_of(before, cells), sets_of(after, cells_of(after, prior))
     ranks = [*range(1, min(len(new.weights), 16) + 1)]
     near = cKDTree(new.means.T).query(old.means.T, ranks)[1]
     is_like = 2 * new.weights[near] >= old.weights[:, None]
     steps = new.means[:, near[np.arange(len(near)), is_like.argmax(axis=1)]] - old.means
-    is_grouped, tree = old.weights[clumps] > 2, cKDTree(after.T)
+    is_grouped, tree = old.weights[cells] > 2, cKDTree(after.T)
     if not is_grouped.any():
         return 0.5
     own = cKDTree(before.T).query(before.T, [2])[0][:, 0]
-    ways = before, before + steps[:, clumps]
+    ways = before, before + steps[:, cells]
     return max(float((tree.query(way.T)[0] < own)[is_grouped].mean()) for way in ways)

@@ -9,7 +9,7 @@ from .._maths.arrays import Array, Index, Mask
 from .._models.clutter import StaticClutterMap, UniformClutter, places_of, spot_density
 from .._models.learned_clutter import LearnedRateClutter
 from .density import APART, clutter_spots
-from .problem import Task
+from .problem import Problem
 from .rates import best_memory
 from .recording import Recording, centre_of
 from .rounding import rounded, rounded_places
@@ -28,24 +28,26 @@ class FalseAlarms(NamedTuple):
     rate: float
     memory: float | None = None
     spots: Array | None = None
-    price: float = 0.0
+    penalty: float = 0.0
     """For a map, what it gains on its own detections over what it gains on others."""
 
     @classmethod
-    def of(cls, task: Task, recording: Recording, name: str, is_false: Mask) -> "FalseAlarms":
+    def of(cls, problem: Problem, recording: Recording, name: str, is_false: Mask) -> "FalseAlarms":
         """Return the likeliest, given which of a recording's detections are false."""
         table, looks = recording.table, recording.looks_of(name)
         rows = (is_false & np.isin(table.looks, looks)).nonzero()[0]
         counts = np.bincount(table.looks[rows], minlength=len(table.ends))[looks]
-        exposure = max(recording.coverages[name].seconds, 1e-6) if task.is_reports else len(looks)
+        exposure = (
+            max(recording.coverages[name].seconds, 1e-6) if problem.is_reports else len(looks)
+        )
         even = cls((len(rows) + 0.5) / exposure / recording.share)
         rivals = [(0.0, even)]
-        if not task.is_reports:
+        if not problem.is_reports:
             memory, gain = best_memory(counts)
-            price = math.log(len(looks))
-            rivals.append((gain - price, even._replace(memory=memory, price=price)))
-        if task.has_echoes and len(rows):
-            rivals.append(even._mapped(task, recording, name, rows, exposure))
+            penalty = math.log(len(looks))
+            rivals.append((gain - penalty, even._replace(memory=memory, penalty=penalty)))
+        if problem.has_echoes and len(rows):
+            rivals.append(even._mapped(problem, recording, name, rows, exposure))
         return max(rivals, key=lambda pair: pair[0])[1]
 
     def clutter(self, recording: Recording, name: str) -> UniformClutter:
@@ -61,7 +63,7 @@ class FalseAlarms(NamedTuple):
         return UniformClutter(rate, bounds)
 
     def _mapped(
-        self, task: Task, recording: Recording, name: str, rows: Index, exposure: float
+        self, problem: Problem, recording: Recording, name: str, rows: Index, exposure: float
     ) -> tuple[float, "FalseAlarms"]:
         """Return the gain of a map of some false alarms, and that map."""
         coverage, table = recording.coverages[name], recording.table
@@ -72,7 +74,7 @@ class FalseAlarms(NamedTuple):
         own = looks.searchsorted(table.looks[rows])
         numbers = np.arange(len(looks)) - table.runs[looks].searchsorted(table.runs[looks])
         scans = numbers[own]  # each run counts its own
-        if task.is_reports:
+        if problem.is_reports:
             scans = scans * min(_SCANS_OF_REPORTS, numbers.max() + 1) // (numbers.max() + 1)
         centres = np.array([centre_of(recording.looks[at]) for at in looks.tolist()])
         extent = max(float(np.ptp(places[:2], axis=1).max()), 1e-9)

@@ -14,7 +14,7 @@ from .._models.transitions import Axis, DampedVelocity, Jump
 from .chaining import Chained
 from .chains import Moves
 from .detection import Hiding
-from .problem import Task
+from .problem import Problem
 from .rounding import rounded
 from .scoring import Prior, Values
 
@@ -45,12 +45,12 @@ class DampedFamily:
     - speeds: the variances of a new velocity, level and vertical.
     """
 
-    def __init__(self, task: Task) -> None:
-        self.task, self.seconds = task, task.scales.seconds
-        self.has_height = len(task.recording.mapping) > 2
-        extent = np.diff(task.recording.coverages[task.recording.busiest].bounds).max()
-        self._widest_hop = (min(task.scales.spacing, 0.25 * extent) / _HOP) ** 2
-        if task.has_echoes and task.has_inertia:  # there a hop is far likelier a false alarm
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.seconds = problem, problem.scales.seconds
+        self.has_height = len(problem.recording.mapping) > 2
+        extent = np.diff(problem.recording.coverages[problem.recording.busiest].bounds).max()
+        self._widest_hop = (min(problem.scales.spacing, 0.25 * extent) / _HOP) ** 2
+        if problem.has_echoes and problem.has_inertia:  # there a hop is far likelier a false alarm
             self._widest_hop = 0.0
 
     def guess(self, stray: float) -> Values:
@@ -63,7 +63,7 @@ class DampedFamily:
             "jumps": np.array([_RARE]),
             "jolt": np.array([(5 * stray) ** 2]),
         }
-        if not self.task.is_reports or self.task.has_echoes:
+        if not self.problem.is_reports or self.problem.has_echoes:
             return values
         # A new target's unknown speed dies out at once in this mode. Without it, the second report
         # of a moored ship could as well be that of any other near it.
@@ -72,22 +72,22 @@ class DampedFamily:
 
     def priors(self, values: Values, noise: float) -> dict[str, Prior]:
         """Return those of the values that matter, given the sensors' noise as a length."""
-        seconds, variance = self.seconds, self.task.scales.step**2
+        seconds, variance = self.seconds, self.problem.scales.step**2
         noise = max(noise, 0.1 * self._strays(values).min() ** 0.5)
         stride = values["speeds"][0] * seconds**2 + self._strays(values).min()
-        widest = (self.task.scales.spacing / 2) ** 2  # a wider jump could land on any neighbour
+        widest = (self.problem.scales.spacing / 2) ** 2  # a wider jump could land on any neighbour
         wild = min(_WILD**2 * self._strays(values).max(), widest / 2)
         priors = {
             "diffusions": Prior(0.01 * variance / seconds**3),
             "dampings": Prior(0.01 / seconds, most=1e3 / seconds, is_optional=True),
             "wander": Prior(0.1 * noise**2 / seconds, is_optional=True),
             "jumps": Prior(_RARE, 1.0, _RARE / 2, 0.05),
-            "jolt": Prior(wild + 0.1 * stride, 1.5, 0 if self.task.has_echoes else wild, widest),
+            "jolt": Prior(wild + 0.1 * stride, 1.5, 0 if self.problem.has_echoes else wild, widest),
         }
-        if self.task.has_echoes:  # where a jump is far likelier a false alarm
+        if self.problem.has_echoes:  # where a jump is far likelier a false alarm
             priors["jolt"] = priors["jolt"]._replace(most=max(0.3 * stride, self._widest_hop))
             priors["jumps"] = priors["jumps"]._replace(most=_RARE)
-        if self.task.has_echoes and len(values["shares"]) > 1:
+        if self.problem.has_echoes and len(values["shares"]) > 1:
             # A mode that strays further than targets go would string false alarms together. So
             # the others differ from the quietest only in how they turn, and by at most a stride.
             quietest = self._strays(values).argmin()
@@ -98,15 +98,15 @@ class DampedFamily:
             priors["climbs"] = priors["diffusions"]
         if len(values["shares"]) > 1:
             most = np.full(len(values["shares"]), 0.9)
-            most[self.task.is_reports & (values["dampings"] * seconds > 1)] = _MOORED
+            most[self.problem.is_reports & (values["dampings"] * seconds > 1)] = _MOORED
             priors |= {"shares": Prior(1.0, 2.0), "leavings": Prior(most / 10, 2.0, most=most)}
         return priors
 
     def opened(self, values: Values) -> Values:
         """Return the motion with more jumps, which reach as far as a hop is unlike a birth."""
-        if self.task.is_reports:
+        if self.problem.is_reports:
             return values
-        jumps = np.maximum(values["jumps"], _RARE if self.task.has_echoes else 5 * _RARE)
+        jumps = np.maximum(values["jumps"], _RARE if self.problem.has_echoes else 5 * _RARE)
         return values | {"jumps": jumps, "jolt": np.maximum(values["jolt"], self._widest_hop)}
 
     def rivals(self, values: Values) -> Iterator[Values]:
@@ -151,7 +151,7 @@ class DampedFamily:
         values = values | {name: values[name][order] for name in _OF_A_MODE}
         axes, (matrix, shares) = self._axes(values)[:-1], _chain(values)
         modes = [[DampedVelocity(*rounded(axis).tolist()) for axis in mode] for mode in axes]
-        unit = self.task.scales.unit
+        unit = self.problem.scales.unit
         modes.append([Jump(*rounded(jump).tolist(), unit) for jump in self._jumps(values)])
         if hiding is not None:  # it moves as most targets do, with the mean noise of all
             mean = {name: shares[None, :-1] @ values[name] for name in _OF_A_MODE}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._maths.arrays import TINY, Array, Index, Mask, sums
-from .._maths.gaussian import Kernels, merge
+from .._maths.gaussian import Mixture, merge
 from .._maths.spatial_index import candidates
 
 APART = 12
@@ -73,8 +73,8 @@ def _held_out(places: Array, scans: Index, width: float, even: float) -> Array:
 def _cells(places: Array, weights: Array, width: float) -> Array:
     """Gather weighted places on a grid into spots. One that holds less than one is left out."""
     _, cell = np.unique(np.floor(places / (2 * width)), axis=1, return_inverse=True)
-    kernels = Kernels.points(places, weights, cell.ravel())
-    means, covars, totals = merge(kernels, kernels.labels, kernels.labels.max() + 1)[:3]
+    components = Mixture.points(places, weights, cell.ravel())
+    means, covars, totals = merge(components, components.labels, components.labels.max() + 1)[:3]
     spreads = np.sqrt(np.einsum("iin->n", covars) / len(places) + 0.5 * width**2)
     return np.vstack([means, spreads, totals]).T[totals > 0.5]
 

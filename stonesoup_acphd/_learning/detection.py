@@ -10,7 +10,7 @@ from stonesoup.types.angle import Bearing
 from .._maths.arrays import Array, Index, Mask
 from .._models import models
 from .._models.probabilities import DetectionRate, FieldOfView
-from .problem import Task
+from .problem import Problem
 from .rates import spells_of
 from .recording import Recording, centre_of
 from .rounding import rounded, rounded_places
@@ -38,19 +38,19 @@ class Hiding(NamedTuple):
     returns: float = 0.1
 
 
-class Sightings(NamedTuple):
+class DetectionModel(NamedTuple):
     """Each sensor's ``prob_detect``, and the hiding."""
 
     chances: dict[str, Any]
     hiding: Hiding | None = None
-    price: float = 0.0
+    penalty: float = 0.0
     guesses: frozenset[str] = frozenset()
 
     @classmethod
-    def guess(cls, task: Task, offsets: Mapping[str, Array]) -> "Sightings":
+    def guess(cls, problem: Problem, offsets: Mapping[str, Array]) -> "DetectionModel":
         """Make one that is right for few files, but follows the targets of most."""
-        recording, seconds = task.recording, task.scales.seconds
-        if task.is_reports:
+        recording, seconds = problem.recording, problem.scales.seconds
+        if problem.is_reports:
             duration = max(own.seconds for own in recording.coverages.values())
             rate = 1 / min(20 * seconds, max(duration / 3, seconds))
             return cls(dict.fromkeys(recording.coverages, DetectionRate(rounded(rate, 2))))
@@ -75,27 +75,27 @@ class Sightings(NamedTuple):
             if isinstance(own, DetectionRate)
         )
 
-    def opened(self) -> "Sightings":
+    def opened(self) -> "DetectionModel":
         """Return the same with room for misses and for hiding."""
         chances = {n: own if callable(own) else min(own, _OPEN) for n, own in self.chances.items()}
         return self._replace(chances=chances, hiding=self.hiding or Hiding())
 
     def updated(
-        self, task: Task, tracks: Tracks, offsets: Mapping[str, Array], is_thorough: bool
-    ) -> "Sightings":
+        self, problem: Problem, tracks: Tracks, offsets: Mapping[str, Array], is_thorough: bool
+    ) -> "DetectionModel":
         """Count the hits and misses between the first and the last detection of each track."""
         names = [*tracks.recording.coverages]
-        if task.is_reports:  # a few reports would not show the slowest targets
+        if problem.is_reports:  # a few reports would not show the slowest targets
             rates = {name: rate for name in names if (rate := _report_rate(tracks, name))}
-            return Sightings(self.chances | rates) if is_thorough else self
-        hiding, is_hidden, price = None, np.zeros(len(tracks.rows), dtype=bool), 0.0
+            return DetectionModel(self.chances | rates) if is_thorough else self
+        hiding, is_hidden, penalty = None, np.zeros(len(tracks.rows), dtype=bool), 0.0
         may_hide = is_thorough
-        if task.given:
-            may_hide = models.visibilities(task.given.predictor.transition_model) is not None
+        if problem.given:
+            may_hide = models.visibilities(problem.given.predictor.transition_model) is not None
         if may_hide:
-            hiding, is_hidden, price = _hiding(tracks, task.scales.seconds)
+            hiding, is_hidden, penalty = _hiding(tracks, problem.scales.seconds)
         chances, guesses = dict(self.chances), set()
-        whole = task.recording.without_offsets(offsets)
+        whole = problem.recording.without_offsets(offsets)
         for name in names:
             looks, states, is_hit = looks_within(tracks, name, is_hidden)
             if len(self.chances) == 1:
@@ -105,7 +105,7 @@ class Sightings(NamedTuple):
             elif len(looks):
                 chances[name] = _best_view(whole, tracks.recording, name, looks, states, is_hit)
             guesses |= {f"{name}.prob_detect"} if len(looks) < _FEW else set()
-        return Sightings(chances, hiding, price, frozenset(guesses))
+        return DetectionModel(chances, hiding, penalty, frozenset(guesses))
 
 
 def looks_within(tracks: Tracks, name: str, is_hidden: Mask) -> tuple[Index, Array, Mask]:
@@ -145,11 +145,11 @@ def _hiding(tracks: Tracks, unit: float) -> tuple[Hiding | None, Mask, float]:
     looks = np.diff(own.searchsorted(tracks.looks, side="right"))
     gaps = np.minimum(np.rint(steps).astype(int), looks)[pairs].clip(1) - 1
     hides, returns, shares, gain = spells_of(gaps)
-    price = math.log(len(gaps))
-    if gain <= price:
+    penalty = math.log(len(gaps))
+    if gain <= penalty:
         return None, is_hidden, 0.0
     is_hidden[pairs + 1] = shares > 0.5
-    return Hiding(*(1 - (1 - own) ** (unit / step) for own in (hides, returns))), is_hidden, price
+    return Hiding(*(1 - (1 - own) ** (unit / step) for own in (hides, returns))), is_hidden, penalty
 
 
 def _best_view(

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._filters.states import no_targets, outcome_of
+from .._filters.states import no_targets, result_of
 from .._maths.arrays import Array, largest
-from .._maths.gaussian import Kernels
+from .._maths.gaussian import Mixture
 from .._models.measurement_set import MeasurementSet, ModelGroup
 from .._models.sensors import sensor_of
 from .._smoothing.stages import HistoryEntry
@@ -24,7 +24,7 @@ from .tracks import Tracks
 History = list[HistoryEntry]
 
 
-class Trial:
+class EStep:
     """What a GM-PMB filter makes of a recording."""
 
     def __init__(self, tracker: CPHDTracker, recording: Recording) -> None:
@@ -65,12 +65,12 @@ class Trial:
         for look in looks:
             scan = self._as_trialled(look.measured)
             state = step(state, scan.timestamp, scan)
-            belief, origins, (record,), *_ = outcome_of(state)
-            self._masses.append(record.masses * (record.fed_labels < first_label))
-            first_label = belief.context.next_label
-            kernels = Kernels(*belief.kernels[:4])
-            fed, masses = likeliest_links(kernels.labels, kernels.weights, origins)
-            yield HistoryEntry(record, origins[fed], kernels.take(fed).weighted(masses))
+            posterior, origins, (record,), *_ = result_of(state)
+            self._masses.append(record.masses * (record.associated_labels < first_label))
+            first_label = posterior.context.next_label
+            components = Mixture(*posterior.components[:4])
+            fed, masses = likeliest_links(components.labels, components.weights, origins)
+            yield HistoryEntry(record, origins[fed], components.take(fed).weighted(masses))
 
     def _as_trialled(self, scan: MeasurementSet) -> MeasurementSet:
         """Put the trial's own model in place of the one that the recording gave a scan."""

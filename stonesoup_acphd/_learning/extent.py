@@ -23,13 +23,13 @@ from .clustering import (
 )
 from .clutter import places_and_stretches
 from .learner import start_score
-from .problem import Task, scales_of
+from .problem import Problem, scales_of
 from .recording import Look, NothingToLearnError, Recording, extent_of
 from .rounding import cell_noise, rounded
 from .windows import windows_of
 
 _SAMPLE, _LEAST_SCANS = 3000, 4
-"""The points to which clumps are fitted, and the fewest scans that those are from."""
+"""The points to which cells are fitted, and the fewest scans that those are from."""
 _BOXES = 10_000
 """Those among which doubles are sought."""
 _STARTS_APART = 3.0
@@ -39,9 +39,9 @@ _OF_EQUALS = 1e-6
 _WINDOWS = 40, 1200, 12
 """The looks and the points on which the two models are compared, and the looks of one window."""
 _PATTERNED, _LARGE = 15, 60
-"""The points from which clumps show whether they keep a pattern, and are slow to track singly."""
+"""The points from which cells show whether they keep a pattern, and are slow to track singly."""
 _KEPT_PATTERN = 0.62
-"""The recurrence from which clumps may be groups of targets. Lively flocks have about 0.8."""
+"""The recurrence from which cells may be groups of targets. Lively flocks have about 0.8."""
 _PAIRS = 5
 _EVIDENCE = 10.0
 """The score by which clusters must beat points."""
@@ -93,13 +93,13 @@ def undoubled_recording(recording: Recording, box: BoxSize) -> Recording:
 
 
 def _of_a_sensor(whole: Recording, name: str) -> ExtentChoice:
-    """Try the ways to clump one sensor's points, from the likeliest on."""
+    """Try the ways to cell one sensor's points, from the likeliest on."""
     own = whole.part(whole.of(name), 1.0) if len(whole.coverages) > 1 else whole
     grouping = None
     if 2 <= len(own.coverages[name].bounds) <= len(own.mapping):  # it measures just a position
         for clumping in sorted(_clumpings(*_sample(own)), key=lambda own: -own.gain):
             extent = _extent_of(own, clumping)
-            size = np.median(np.bincount(clumping.clumps)[clumping.clumps])
+            size = np.median(np.bincount(clumping.cells)[clumping.cells])
             if size >= _PATTERNED and _is_drawn_anew(own, extent):
                 return ExtentChoice(extent)
             if size < _LARGE and _beats_points(own, extent):
@@ -152,10 +152,10 @@ def _clumpings(scans: Index, places: Matrix) -> Iterator[Clumping]:
 
 
 def _extent_of(recording: Recording, clumping: Clumping) -> Extent:
-    spreads, (weight, reach, least, _), clumps, _ = clumping
+    spreads, (weight, reach, least, _), cells, _ = clumping
     return Extent(
         rounded(spreads, 2).tolist() if len(spreads) > 2 else rounded(spreads[0], 2),
-        rounded(np.bincount(clumps).mean(), 2),
+        rounded(np.bincount(cells).mean(), 2),
         tuple(_mapping_of(recording)),
         spread_weight=rounded(weight, 2),
         reach=rounded(reach, 2),
@@ -164,7 +164,7 @@ def _extent_of(recording: Recording, clumping: Clumping) -> Extent:
 
 
 def _is_drawn_anew(recording: Recording, extent: Extent) -> bool:
-    """Tell whether the points of large clumps fall anew in each scan."""
+    """Tell whether the points of large cells fall anew in each scan."""
     pairs = [(a, b) for a, b in pairwise(recording.looks) if a.run == b.run and a.size and b.size]
     shares = []
     for pair in pairs[:: 1 + len(pairs) // _PAIRS]:
@@ -184,8 +184,10 @@ def _beats_points(recording: Recording, extent: Extent) -> bool:
         places = recording.table.places[:2]
         points = points.no_finer_than(min(cell_noise(places), spreads_of(extent)[0]))
     try:
-        as_points = start_score(Task(points, scales_of(points, False)), points)
-        as_centres = start_score(Task(centres, scales_of(centres, False), extent=extent), centres)
+        as_points = start_score(Problem(points, scales_of(points, False)), points)
+        as_centres = start_score(
+            Problem(centres, scales_of(centres, False), extent=extent), centres
+        )
     except NothingToLearnError:
         return False
     return as_centres + _log_within(points, centres, extent) > as_points + _EVIDENCE

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._extended.extent import Extent
-from .._filters.features import Cue, columns_of
+from .._filters.features import Feature, columns_of
 from .._maths.arrays import Mask, Vector
 from .._maths.feature_values import STRONGEST
 from .._models.cells import named
@@ -15,7 +15,7 @@ from .._models.mixins import changed
 from .._models.strengths import Strength
 from .._models.traits import BoxSize, Identity, NumericTrait, heights_and_shapes
 from .curves import mixed_gain
-from .problem import Task
+from .problem import Problem
 from .recording import Recording
 from .roles import is_a_class, is_a_size
 from .rounding import rounded
@@ -35,51 +35,59 @@ _EQUAL_BOXES = 0.05
 class CueChoice(NamedTuple):
     """The evidence in use."""
 
-    cues: tuple[Cue, ...] = ()
-    price: float = 0.0
-    haunted: Mapping[Cue, Cue] = {}
+    feature_set: tuple[Feature, ...] = ()
+    penalty: float = 0.0
+    haunted: Mapping[Feature, Feature] = {}
     """Some strengths as they are with ghosts. Trials take them without: the likelihood would
     gain most by calling the weaker half of all tracks ghosts, since a track keeps its strength."""
 
     @classmethod
-    def guess(cls, task: Task) -> "CueChoice":
+    def guess(cls, problem: Problem) -> "CueChoice":
         """Make that which needs no proof: a given tracker's, boxes, clusters and an identity."""
-        cues = [*_given(task)]
-        cues += [own for own in (task.box, task.extent) if own is not None and own not in cues]
-        if column := task.roles.identity:
-            names = {named(cell) for cell in task.recording.cells(column)}
-            speed = rounded(_FASTER * task.scales.steps[-1] / task.scales.seconds, 2)
-            rarity, mapping = rounded(1 / (len(names) + 1), 2), tuple(task.recording.mapping[:2])
-            cues.append(Identity(column, speed, rarity=rarity, mapping=mapping))
-        return cls(tuple(cues))
+        feature_set = [*_given(problem)]
+        feature_set += [
+            own
+            for own in (problem.box, problem.extent)
+            if own is not None and own not in feature_set
+        ]
+        if column := problem.roles.identity:
+            names = {named(cell) for cell in problem.recording.cells(column)}
+            speed = rounded(_FASTER * problem.scales.steps[-1] / problem.scales.seconds, 2)
+            rarity, mapping = rounded(1 / (len(names) + 1), 2), tuple(problem.recording.mapping[:2])
+            feature_set.append(Identity(column, speed, rarity=rarity, mapping=mapping))
+        return cls(tuple(feature_set))
 
     @classmethod
-    def of_strengths(cls, task: Task, tracks: Tracks, is_false: Mask) -> tuple["CueChoice", Tracks]:
+    def of_strengths(
+        cls, problem: Problem, tracks: Tracks, is_false: Mask
+    ) -> tuple["CueChoice", Tracks]:
         """Keep the strengths that pay their price. Also returns the tracks that are no ghosts."""
-        fits = [*_strengths(task, tracks, is_false)]
+        fits = [*_strengths(problem, tracks, is_false)]
         is_ghost = np.any([own.is_ghost for own in fits], axis=0)
         real = tracks.those(~is_ghost) if is_ghost.any() else tracks
-        haunted: dict[Cue, Cue] = {own.cue: own.haunted for own in fits if own.haunted}
-        choice = cls(tuple(own.cue for own in fits), sum(own.price for own in fits), haunted)
+        haunted: dict[Feature, Feature] = {own.feature: own.haunted for own in fits if own.haunted}
+        choice = cls(tuple(own.feature for own in fits), sum(own.penalty for own in fits), haunted)
         return choice, real or tracks
 
-    def with_traits(self, task: Task, tracks: Tracks) -> "CueChoice":
+    def with_traits(self, problem: Problem, tracks: Tracks) -> "CueChoice":
         """Add what needs no proof, and the traits that pay their price."""
-        held = [_refitted(task, cue, tracks) for cue in self.guess(task).cues]
-        fits = [*_traits(task, tracks)]
-        cues = *held, *self.cues, *(own.cue for own in fits)
-        return CueChoice(cues, self.price + sum(own.price for own in fits), self.haunted)
+        held = [_refitted(problem, feature, tracks) for feature in self.guess(problem).feature_set]
+        fits = [*_traits(problem, tracks)]
+        feature_set = *held, *self.feature_set, *(own.feature for own in fits)
+        return CueChoice(feature_set, self.penalty + sum(own.penalty for own in fits), self.haunted)
 
-    def as_used(self) -> list[Cue]:
+    def as_used(self) -> list[Feature]:
         """Return the evidence of the learned tracker, which leaves the ghosts out."""
-        return [self.haunted.get(cue, cue) for cue in self.cues]
+        return [self.haunted.get(feature, feature) for feature in self.feature_set]
 
     def are_real(self, recording: Recording, is_asked: Mask) -> bool:
         """Tell whether there are ghosts, and most of some detections are too strong for them."""
         logs = np.zeros(recording.size)
-        for cue in self.haunted.values():
-            if isinstance(cue, Strength):
-                logs += np.nan_to_num(cue.log_ratios(recording.numbers(cue.column, cue.sensor)))
+        for feature in self.haunted.values():
+            if isinstance(feature, Strength):
+                logs += np.nan_to_num(
+                    feature.log_ratios(recording.numbers(feature.column, feature.sensor))
+                )
         return bool(2 * (logs[is_asked] > 0).sum() > is_asked.sum())
 
     def baseline(self, recording: Recording) -> float:
@@ -88,11 +96,11 @@ class CueChoice(NamedTuple):
         The filter's likelihood takes them against those of false alarms, so this comes off it.
         """
         gain = 0.0
-        for cue in self.cues:
-            if isinstance(cue, Strength):
-                values = recording.numbers(cue.column, cue.sensor)
+        for feature in self.feature_set:
+            if isinstance(feature, Strength):
+                values = recording.numbers(feature.column, feature.sensor)
                 gain += mixed_gain(
-                    cue.log_ratios(values[~np.isnan(values)]).clip(-STRONGEST, STRONGEST)
+                    feature.log_ratios(values[~np.isnan(values)]).clip(-STRONGEST, STRONGEST)
                 )
         return gain
 
@@ -118,22 +126,26 @@ def _box_values(recording: Recording) -> tuple[Vector, Vector]:
     return heights_and_shapes(*(recording.numbers(own) for own in ("width", "height")))
 
 
-def _given(task: Task) -> list[Cue]:
-    return [*task.given.updater.evidence] if task.given else []
+def _given(problem: Problem) -> list[Feature]:
+    return [*problem.given.updater.evidence] if problem.given else []
 
 
-def _refitted(task: Task, cue: Cue, tracks: Tracks) -> Cue:
-    recording, unit = tracks.recording, task.scales.seconds
-    if cue in _given(task):
-        return cue
-    if isinstance(cue, Extent):
+def _refitted(problem: Problem, feature: Feature, tracks: Tracks) -> Feature:
+    recording, unit = tracks.recording, problem.scales.seconds
+    if feature in _given(problem):
+        return feature
+    if isinstance(feature, Extent):
         counts = np.nan_to_num(recording.numbers(COUNT)[tracks.rows])
-        return changed(cue, rate=rounded(counts[counts > 0].mean(), 2)) if counts.any() else cue
-    if isinstance(cue, BoxSize):
-        pairs = zip((cue.height, cue.shape), _box_values(recording), strict=True)
-        height, shape = (fitted_number(*pair, tracks, unit, SIZE_NOISE).cue for pair in pairs)
-        return changed(cue, height=height, shape=shape)
-    identity = fitted_class(cue, recording.cells(cue.column), tracks).cue
+        return (
+            changed(feature, rate=rounded(counts[counts > 0].mean(), 2))
+            if counts.any()
+            else feature
+        )
+    if isinstance(feature, BoxSize):
+        pairs = zip((feature.height, feature.shape), _box_values(recording), strict=True)
+        height, shape = (fitted_number(*pair, tracks, unit, SIZE_NOISE).feature for pair in pairs)
+        return changed(feature, height=height, shape=shape)
+    identity = fitted_class(feature, recording.cells(feature.column), tracks).feature
     is_step = np.diff(tracks.names) == 0
     lengths = np.linalg.norm(np.diff(tracks.states[recording.mapping[:2]]), axis=0)[is_step]
     speeds = lengths / np.diff(recording.table.times[tracks.rows])[is_step].clip(unit)
@@ -141,38 +153,38 @@ def _refitted(task: Task, cue: Cue, tracks: Tracks) -> Cue:
     return identity
 
 
-def _candidates(task: Task, role: str) -> list[tuple[str, bool]]:
+def _candidates(problem: Problem, role: str) -> list[tuple[str, bool]]:
     """Return the columns for a role, each with whether the user has named it."""
-    taken = {column for cue in _given(task) for column in columns_of(cue)}
-    named_ones, others = getattr(task.roles, role), getattr(task.suggested, role)
+    taken = {column for feature in _given(problem) for column in columns_of(feature)}
+    named_ones, others = getattr(problem.roles, role), getattr(problem.suggested, role)
     return [(own, own in named_ones) for own in (*named_ones, *others) if own not in taken]
 
 
-def _strengths(task: Task, tracks: Tracks, is_false: Mask) -> Iterator[FittedStrength]:
+def _strengths(problem: Problem, tracks: Tracks, is_false: Mask) -> Iterator[FittedStrength]:
     """Yield each sensor's named strengths; if it has none, the best of the others."""
-    recording, sensors = tracks.recording, [*task.recording.coverages]
+    recording, sensors = tracks.recording, [*problem.recording.coverages]
     for sensor in sensors if len(sensors) > 1 else [None]:
         found: dict[bool, list[FittedStrength]] = {True: [], False: []}
-        for column, is_named in _candidates(task, "strength"):
+        for column, is_named in _candidates(problem, "strength"):
             values = recording.numbers(column, sensor)
             if fit := fitted_strength(
-                column, sensor, values, tracks, is_false, task.box is not None
+                column, sensor, values, tracks, is_false, problem.box is not None
             ):
                 found[is_named].append(fit)
         yield from found[True] or sorted(found[False], key=lambda own: -own.gain)[:1]
 
 
-def _traits(task: Task, tracks: Tracks) -> Iterator[FittedTrait]:
+def _traits(problem: Problem, tracks: Tracks) -> Iterator[FittedTrait]:
     """Yield the traits that pay, but for those unnamed ones that repeat a better one."""
     found = [
         (not is_named, -fit.gain, at, fit)
-        for at, (column, is_named) in enumerate(_candidates(task, "trait"))
-        if (fit := _trait(task, tracks, column)) and fit.gain > fit.price
+        for at, (column, is_named) in enumerate(_candidates(problem, "trait"))
+        if (fit := _trait(problem, tracks, column)) and fit.gain > fit.penalty
     ]
     kept: list[Vector] = []
     for is_optional, _, _, fit in sorted(found):
-        if isinstance(fit.cue, NumericTrait):
-            values = fit.cue.beliefs_of(tracks.recording.numbers(fit.cue.column), 0.0)[1]
+        if isinstance(fit.feature, NumericTrait):
+            values = fit.feature.beliefs_of(tracks.recording.numbers(fit.feature.column), 0.0)[1]
             values /= np.linalg.norm(values) or 1.0
             if is_optional and any(abs(values @ other) > _ALIKE for other in kept):
                 continue
@@ -180,14 +192,16 @@ def _traits(task: Task, tracks: Tracks) -> Iterator[FittedTrait]:
         yield fit
 
 
-def _trait(task: Task, tracks: Tracks, column: str) -> FittedTrait | None:
+def _trait(problem: Problem, tracks: Tracks, column: str) -> FittedTrait | None:
     """Fit a column as a number, unless it has text or whole numbers that do better as a class."""
-    whole, recording, fits = task.recording, tracks.recording, []
+    whole, recording, fits = problem.recording, tracks.recording, []
     values, cells = whole.numbers(column), whole.cells(column)
     known = values[~np.isnan(values)]
     is_text = 2 * len(known) < sum(bool(named(cell)[1]) for cell in cells)
     if not (is_text or is_a_class(column)) and (number := number_guess(column, values)):
-        fits.append(fitted_number(number, recording.numbers(column), tracks, task.scales.seconds))
+        fits.append(
+            fitted_number(number, recording.numbers(column), tracks, problem.scales.seconds)
+        )
     may_be_class = is_a_class(column) or ((known % 1 == 0).all() and not is_a_size(column))
     if (is_text or may_be_class) and (nominal := class_guess(column, cells)):
         fits.append(fitted_class(nominal, recording.cells(column), tracks))

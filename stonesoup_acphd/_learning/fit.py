@@ -28,7 +28,7 @@ from .extent import (
 )
 from .features import box_guess
 from .learner import first_score, learn
-from .problem import NAMES, OF_A_SENSOR, Task, scales_of
+from .problem import NAMES, OF_A_SENSOR, Problem, scales_of
 from .recording import NothingToLearnError, Recording, Scans
 from .roles import Roles
 from .rounding import rounded
@@ -127,12 +127,12 @@ def fit(
     extent, grouping = _extent_choice(recording, start, roles.extent, is_reports)
     recording = clustered_recording(recording, extent) if extent else recording
     scales = scales_of(recording, is_reports)
-    task = Task(
+    problem = Problem(
         recording, scales, is_reports, has_echoes, start, frozenset(known), learns_noise, is_radar
     )
-    task = _with_evidence(task._replace(box=box, extent=extent), roles)
-    finds_echoes = not (still_things or is_radar or is_reports or task.box)
-    _, settings, tracks, _ = learn(task, finds_echoes, advance)
+    problem = _with_evidence(problem._replace(box=box, extent=extent), roles)
+    finds_echoes = not (still_things or is_radar or is_reports or problem.box)
+    _, settings, tracks, _ = learn(problem, finds_echoes, advance)
     overrides = learns_noise and recording.has_own_models and not is_posed_by_reader
     if start is not None:
         return Fit(adapted(start, settings, overrides), settings, tracks)
@@ -163,14 +163,14 @@ def _extent_choice(
     return chosen_extent(recording, spread)
 
 
-def _with_evidence(task: Task, roles: Roles) -> Task:
+def _with_evidence(problem: Problem, roles: Roles) -> Problem:
     """Settle which columns are tried. A given tracker gets only those that the user names."""
-    if task.given:
-        return task._replace(roles=roles)
-    suggested = roles.suggested(task.recording.titles)
-    if task.extent:  # false clusters have few points
+    if problem.given:
+        return problem._replace(roles=roles)
+    suggested = roles.suggested(problem.recording.titles)
+    if problem.extent:  # false clusters have few points
         suggested = suggested._replace(strength=[*suggested.strength, COUNT])
-    return task._replace(roles=roles, suggested=suggested)
+    return problem._replace(roles=roles, suggested=suggested)
 
 
 def checked_recording(runs: Sequence[Scans], start: CPHDTracker | None) -> Recording:
@@ -236,7 +236,7 @@ def _are_likelier_reports(recording: Recording, name: str) -> bool:
     """Tell whether one sensor's detections score higher as reports than as scans."""
     own = recording.part(recording.of(name), 1.0)
     as_scans, as_reports = (
-        first_score(Task(own, scales_of(own, is_reports), is_reports))
+        first_score(Problem(own, scales_of(own, is_reports), is_reports))
         for is_reports in (False, True)
     )
     return as_reports > as_scans

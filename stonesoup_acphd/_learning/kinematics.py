@@ -14,7 +14,7 @@ from .chaining import chained
 from .chains import Channels, log_likelihoods
 from .damped_motion import DampedFamily
 from .own_motion import OwnFamily
-from .problem import Task
+from .problem import Problem
 from .scoring import Prior, Values, maximise
 from .tracks import Tracks
 from .wide_targets import least_noise
@@ -39,24 +39,24 @@ class Kinematics(NamedTuple):
 
     family: DampedFamily | OwnFamily
     values: Values
-    price: float = 0.0
+    penalty: float = 0.0
     """Half the log of the detections for each value in use: the Bayesian information criterion."""
     guesses: frozenset[str] = frozenset()
 
     @classmethod
     def guess(
-        cls, task: Task, step: float, noise: float | None, stray: float | None
+        cls, problem: Problem, step: float, noise: float | None, stray: float | None
     ) -> "Kinematics":
         """Make one from some lengths. Those that are None are as the given tracker has them."""
-        given, family = task.given, family_of(task)
+        given, family = problem.given, family_of(problem)
         values = family.guess(stray)  # type: ignore[arg-type]
-        values["speeds"] = np.full(len(_velocities(task)), (step / task.scales.seconds) ** 2)
-        for name, coverage in task.recording.coverages.items():
+        values["speeds"] = np.full(len(_velocities(problem)), (step / problem.scales.seconds) ** 2)
+        for name, coverage in problem.recording.coverages.items():
             models.require_gaussian("to be fitted, measurement_model", coverage.model)
             variances = models.measurement(coverage.model).noise.diagonal().copy()
-            if noise and task.learns_noise and not task.knows("noise_covar", name):
-                variances = np.maximum(noise / task.levers(name), coverage.finest) ** 2
-                variances = np.maximum(variances, least_noise(task) ** 2)
+            if noise and problem.learns_noise and not problem.knows("noise_covar", name):
+                variances = np.maximum(noise / problem.levers(name), coverage.finest) ** 2
+                variances = np.maximum(variances, least_noise(problem) ** 2)
             offset = given and sensor_of(given.updater, name).offset
             values[f"{name}.noise_covar"] = variances
             values[f"{name}.offset"] = np.zeros(len(variances)) + (0 if offset is None else offset)
@@ -65,7 +65,7 @@ class Kinematics(NamedTuple):
     @property
     def variances(self) -> dict[str, Array]:
         """Those of each sensor's noise."""
-        names = self.family.task.recording.coverages
+        names = self.family.problem.recording.coverages
         return {name: self.values[f"{name}.noise_covar"] for name in names}
 
     @property
@@ -81,26 +81,26 @@ class Kinematics(NamedTuple):
     @property
     def noise(self) -> float:
         """The largest standard deviation, as a length, of the sensors that give positions."""
-        task = self.family.task
-        placed = [name for name, own in task.recording.coverages.items() if own.has_places]
+        problem = self.family.problem
+        placed = [name for name, own in problem.recording.coverages.items() if own.has_places]
         return math.sqrt(
-            max((self.variances[name] * task.levers(name) ** 2).max() for name in placed)
+            max((self.variances[name] * problem.levers(name) ** 2).max() for name in placed)
         )
 
     @property
     def stride_and_stray(self) -> tuple[float, float]:
         """The deviations of a step in the quietest mode: that from the velocity, and the rest."""
-        task = self.family.task
-        steps = models.modes_over(self.family.model(self.values, None), task.scales.unit).steps
-        x = task.recording.mapping[0]
+        problem = self.family.problem
+        steps = models.modes_over(self.family.model(self.values, None), problem.scales.unit).steps
+        x = problem.recording.mapping[0]
         step = min(steps, key=lambda own: own.noise[x, x])
-        slopes = tangent(step, np.zeros(task.recording.ndim))[1][x]
+        slopes = tangent(step, np.zeros(problem.recording.ndim))[1][x]
         return math.sqrt(slopes @ self.birth_covar @ slopes), math.sqrt(step.noise[x, x])
 
     @property
     def birth_covar(self) -> Array:
         """That of a new target, but for its position."""
-        return np.diag(_unseen_variances(self.family.task, self.values["speeds"]))
+        return np.diag(_unseen_variances(self.family.problem, self.values["speeds"]))
 
     def updated(self, tracks: Tracks, has_rivals: bool = True) -> "Kinematics":
         """Return the values that make some tracks likeliest, with modes that pay their price.
@@ -109,7 +109,7 @@ class Kinematics(NamedTuple):
         """
         terms, share = self._likelihood(tracks)
         whole_price = 0.5 * math.log(len(tracks.rows))
-        price, rivals = share * whole_price, self.family.rivals
+        penalty, rivals = share * whole_price, self.family.rivals
 
         def fitted(start: Values) -> tuple[float, Kinematics]:
             priors = self._priors(start, tracks)
@@ -121,10 +121,10 @@ class Kinematics(NamedTuple):
                 lean = values | {key: np.where(unclear[key], 0, values[key]) for key in optional}
                 held = {name: prior for name, prior in priors.items() if name not in optional}
                 other = maximise(terms, lean, held, 2)
-                if other.log_posterior > score - dropped * price:
+                if other.log_posterior > score - dropped * penalty:
                     values, score, used = other.values, other.log_posterior, used - dropped
             found = Kinematics(self.family, values, used * whole_price, _guesses(errors))
-            return score - used * price, found
+            return score - used * penalty, found
 
         best = fitted(self.values)
         if has_rivals:
@@ -133,11 +133,11 @@ class Kinematics(NamedTuple):
 
     def _likelihood(self, tracks: Tracks) -> tuple[Callable[[Values], Array], float]:
         """Return the terms of a sample's log likelihood under any values, and its share of hits."""
-        task, names = self.family.task, [*self.variances]
-        levers = np.concatenate([*map(task.levers, names)])
+        problem, names = self.family.problem, [*self.variances]
+        levers = np.concatenate([*map(problem.levers, names)])
         edges = np.cumsum([len(own) for own in self.variances.values()])[:-1]
         channels = dict(zip(names, np.split(np.arange(len(levers)), edges), strict=True))
-        sample = chained(tracks, channels, _MOST_HITS, task.box)
+        sample = chained(tracks, channels, _MOST_HITS, problem.box)
         moves = self.family.mover(sample, self.values["speeds"])
 
         def terms(values: Values) -> Array:
@@ -145,8 +145,8 @@ class Kinematics(NamedTuple):
                 np.concatenate([values[f"{name}.{key}"] for name in names])
                 for key in ("noise_covar", "offset")
             )
-            first = _unseen_variances(task, values["speeds"])
-            first[task.recording.mapping] = _WIDE * (variances * levers**2).max()
+            first = _unseen_variances(problem, values["speeds"])
+            first[problem.recording.mapping] = _WIDE * (variances * levers**2).max()
             errors = Channels(variances, offsets)
             return log_likelihoods(sample.chains, moves(values), errors, np.diag(first))
 
@@ -154,38 +154,42 @@ class Kinematics(NamedTuple):
 
     def _priors(self, values: Values, tracks: Tracks) -> dict[str, Prior]:
         """Return those of the free values. A sensor with no hit keeps what it has."""
-        task, recording = self.family.task, tracks.recording
-        step, sensors = task.scales.step, recording.table.sensors[tracks.looks]
+        problem, recording = self.family.problem, tracks.recording
+        step, sensors = problem.scales.step, recording.table.sensors[tracks.looks]
         priors = self.family.priors(values, self.noise) | {
-            "speeds": Prior((step / task.scales.seconds) ** 2)
+            "speeds": Prior((step / problem.scales.seconds) ** 2)
         }
         for name in [[*recording.coverages][at] for at in np.unique(sensors)]:
-            coverage, typical = task.recording.coverages[name], 0.1 * step / task.levers(name)
-            if task.learns_noise and not task.knows("noise_covar", name):
+            coverage, typical = problem.recording.coverages[name], 0.1 * step / problem.levers(name)
+            if problem.learns_noise and not problem.knows("noise_covar", name):
                 widest = np.diff(coverage.bounds).ravel() / 4
-                least = np.maximum(coverage.finest, least_noise(task)).clip(max=widest / 2)
+                least = np.maximum(coverage.finest, least_noise(problem)).clip(max=widest / 2)
                 priors[f"{name}.noise_covar"] = Prior(typical**2, least=least**2, most=widest**2)
-            if name in offset_sensors(task):
+            if name in offset_sensors(problem):
                 priors[f"{name}.offset"] = Prior(typical, 3.0, -math.inf, is_optional=True)
         return priors
 
 
-def family_of(task: Task) -> DampedFamily | OwnFamily:
+def family_of(problem: Problem) -> DampedFamily | OwnFamily:
     """Return the family of motions that a task's is among."""
     return (
-        OwnFamily(task, task.given.predictor.transition_model) if task.given else DampedFamily(task)
+        OwnFamily(problem, problem.given.predictor.transition_model)
+        if problem.given
+        else DampedFamily(problem)
     )
 
 
-def reference_sensor(task: Task) -> str:
+def reference_sensor(problem: Problem) -> str:
     """Return the sensor that has no offset: the first that gives positions."""
-    return next(name for name, own in task.recording.coverages.items() if own.has_places)
+    return next(name for name, own in problem.recording.coverages.items() if own.has_places)
 
 
-def offset_sensors(task: Task) -> list[str]:
+def offset_sensors(problem: Problem) -> list[str]:
     """Return the sensors whose offsets are learned."""
-    others = [name for name in task.recording.coverages if name not in ("", reference_sensor(task))]
-    return [name for name in others if not task.knows("offset", name)]
+    others = [
+        name for name in problem.recording.coverages if name not in ("", reference_sensor(problem))
+    ]
+    return [name for name in others if not problem.knows("offset", name)]
 
 
 def _guesses(errors: Values) -> frozenset[str]:
@@ -195,16 +199,16 @@ def _guesses(errors: Values) -> frozenset[str]:
     return frozenset(found | noises)
 
 
-def _velocities(task: Task) -> list[list[int]]:
+def _velocities(problem: Problem) -> list[list[int]]:
     """Return the dimensions of the level velocity, and that of the climb if there is one."""
-    mapping, ndim = task.recording.mapping, task.recording.ndim
+    mapping, ndim = problem.recording.mapping, problem.recording.ndim
     rows = [at + 1 for at in mapping if at + 1 < ndim and at + 1 not in mapping]
     return [part for part in (rows[:2], rows[2:]) if part]
 
 
-def _unseen_variances(task: Task, speeds: Array) -> Array:
-    variances = np.full(task.recording.ndim, (_TURN / task.scales.seconds) ** 2)
-    variances[task.recording.mapping] = 0
-    for rows, variance in zip(_velocities(task), speeds, strict=True):
+def _unseen_variances(problem: Problem, speeds: Array) -> Array:
+    variances = np.full(problem.recording.ndim, (_TURN / problem.scales.seconds) ** 2)
+    variances[problem.recording.mapping] = 0
+    for rows, variance in zip(_velocities(problem), speeds, strict=True):
         variances[rows] = variance
     return variances

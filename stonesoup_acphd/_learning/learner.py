@@ -13,12 +13,12 @@ import numpy as np
 
 from .._maths.arrays import Mask
 from .._models.clusters import COUNT
-from .birth_and_survival import Lives
-from .e_step import Trial
+from .birth_and_survival import BirthAndSurvival
+from .e_step import EStep
 from .features import CueChoice
 from .ghosts import reflections_among
 from .kinematics import offset_sensors
-from .problem import Task, scales_of
+from .problem import Problem, scales_of
 from .recording import NoTargetsError, NothingToLearnError, Recording
 from .settings import Settings
 from .starts import blind_starts, first_clutter, linked_starts, sifted, sparse_starts, with_offsets
@@ -66,24 +66,24 @@ Advance = Callable[[], object]
 """Is called after each trial."""
 
 
-def learn(task: Task, finds_echoes: bool, advance: Advance) -> Scored:
+def learn(problem: Problem, finds_echoes: bool, advance: Advance) -> Scored:
     """Return the best settings, or raise `NoTargetsError`.
 
     With ``finds_echoes``, the detections settle whether things that never move are clutter.
     """
-    few = _windows(task, _FOR_STARTS)
-    start = _best_start(task, few, advance)
-    task = _settled(task, start, finds_echoes)
-    part = _windows(task, _affordable(start))
-    best = scored(start.settings.under(task).opened(), part, advance)
-    if _false_share(start) > _HEAVY and not task.is_reports:
-        rivals = [_among_few(task, part, advance)] if few.share < 1 else []
+    few = _windows(problem, _FOR_STARTS)
+    start = _best_start(problem, few, advance)
+    problem = _settled(problem, start, finds_echoes)
+    part = _windows(problem, _affordable(start))
+    best = scored(start.settings.under(problem).opened(), part, advance)
+    if _false_share(start) > _HEAVY and not problem.is_reports:
+        rivals = [_among_few(problem, part, advance)] if few.share < 1 else []
         best = _best([best, *rivals, *_from_the_strongest(best.settings, part, advance)])
-    if task.has_echoes:
+    if problem.has_echoes:
         best = _or_from_a_map(best, few, advance)
-    if finds_echoes and task.extent and not (best.tracks or best.settings.has_map):
+    if finds_echoes and problem.extent and not (best.tracks or best.settings.has_map):
         # The clusters keep to no place, so they are targets that go too short a way to show it.
-        best = scored(best.settings.under(task._replace(has_echoes=False)), part, advance)
+        best = scored(best.settings.under(problem._replace(has_echoes=False)), part, advance)
     if best.tracks:  # what is rare shows better once the modes are right
         settings = best.settings.updated(best.tracks, best.is_false)
         best = scored(settings.opened().knockable(), part, advance)
@@ -109,82 +109,84 @@ def scored(settings: Settings, recording: Recording, advance: Advance) -> Scored
     Where still things are clutter, only the tracks that move count. The score then takes in how
     unlikely the filter found it that the detections of the others are false.
     """
-    task = settings.task
+    problem = settings.problem
     following_all = settings._replace(evidence=settings.evidence._replace(haunted={}))
-    trial = Trial(following_all.tracker(recording, task.learns_noise, is_trial=True), recording)
+    trial = EStep(following_all.tracker(recording, problem.learns_noise, is_trial=True), recording)
     advance()
-    score, tracks, masses = trial.log_likelihood - settings.price, trial.tracks(), trial.masses
-    score -= settings.sightings.of_timing(tracks) + settings.evidence.baseline(recording)
+    score, tracks, masses = trial.log_likelihood - settings.penalty, trial.tracks(), trial.masses
+    score -= settings.detection_model.of_timing(tracks) + settings.evidence.baseline(recording)
     is_false = tracks.is_free & (masses < 0.5)  # the rest were lost as their labels changed
-    if task.has_echoes:
-        every, tracks = tracks, tracks.moving(settings.kinematics.variances, task.has_inertia)
+    if problem.has_echoes:
+        every, tracks = tracks, tracks.moving(settings.kinematics.variances, problem.has_inertia)
         score += np.log((1 - masses[tracks.is_free & ~every.is_free]).clip(_LEAST_FALSE)).sum()
         is_false = tracks.is_free
-    if task.extent:
+    if problem.extent:
         every, tracks = tracks, tracks.those(~reflections_among(tracks))
         is_false |= tracks.is_free & ~every.is_free
     return Scored(-math.inf if math.isnan(score) else score, settings, tracks, is_false)
 
 
-def first_score(task: Task) -> float:
+def first_score(problem: Problem) -> float:
     """Return the best start's score with its timing, on windows that do not depend on that."""
     looks = _FOR_STARTS.reports
-    few = windows_of(task.recording, looks, _FOR_STARTS.detections, looks)
-    return start_score(task, few)
+    few = windows_of(problem.recording, looks, _FOR_STARTS.detections, looks)
+    return start_score(problem, few)
 
 
-def start_score(task: Task, few: Recording) -> float:
+def start_score(problem: Problem, few: Recording) -> float:
     """Return the best start's score on some windows, with its timing."""
-    best = _best_start(task, few, lambda: None)
-    return best.score + best.settings.sightings.of_timing(best.tracks)
+    best = _best_start(problem, few, lambda: None)
+    return best.score + best.settings.detection_model.of_timing(best.tracks)
 
 
-def _best_start(task: Task, few: Recording, advance: Advance) -> Scored:
+def _best_start(problem: Problem, few: Recording, advance: Advance) -> Scored:
     """Fit the best start of each kind, with no map of the clutter, and return the better."""
-    plain = task._replace(has_echoes=False)
+    plain = problem._replace(has_echoes=False)
     blind = blind_starts(plain, first_clutter(plain, few))
     fitted = []
     for kind in filter(None, (blind, [*linked_starts(blind[0], few)])):
         leader = _best(scored(settings, few, advance) for settings in kind)
-        if offset_sensors(task):
+        if offset_sensors(problem):
             leader = _best([leader, scored(with_offsets(leader.settings, few), few, advance)])
         fitted.append(improved(leader, 1, advance, is_thorough=False))
     return _best(fitted)
 
 
-def _among_few(task: Task, part: Recording, advance: Advance) -> Scored:
+def _among_few(problem: Problem, part: Recording, advance: Advance) -> Scored:
     """Fit the best start that has few targets. A part of the area might hold none of them."""
-    plain = task._replace(has_echoes=False)
+    plain = problem._replace(has_echoes=False)
     leader = _best(scored(settings, part, advance) for settings in sparse_starts(plain, part))
     found = _best([leader, improved(leader, 1, advance, is_thorough=False)])
-    return scored(found.settings.under(task), part, advance) if task.has_echoes else found
+    return scored(found.settings.under(problem), part, advance) if problem.has_echoes else found
 
 
 def _from_the_strongest(settings: Settings, part: Recording, advance: Advance) -> Iterator[Scored]:
     """Yield the settings that the tracks among the strongest detections make likeliest."""
-    task = settings.task
-    if (strong := sifted(task, part, _FOR_STARTS.detections)) is None:
+    problem = settings.problem
+    if (strong := sifted(problem, part, _FOR_STARTS.detections)) is None:
         return
     try:
-        scales = scales_of(strong.recording, is_reports=False)._replace(unit=task.scales.unit)
+        scales = scales_of(strong.recording, is_reports=False)._replace(unit=problem.scales.unit)
     except NothingToLearnError:
         return
-    own = task._replace(recording=strong.recording, scales=scales)
+    own = problem._replace(recording=strong.recording, scales=scales)
     start = _best(way(own, strong.recording, advance) for way in (_best_start, _among_few))
     if start.tracks:
         tracks = strong.unsifted(start.tracks)
-        kinematics = start.settings.under(task).kinematics
+        kinematics = start.settings.under(problem).kinematics
         values = settings.kinematics.values | kinematics.values
         settings = settings._replace(kinematics=kinematics._replace(values=values))
         yield scored(settings.updated(tracks, tracks.is_free, False).opened(), part, advance)
 
 
-def _settled(task: Task, start: Scored, finds_echoes: bool) -> Task:
+def _settled(problem: Problem, start: Scored, finds_echoes: bool) -> Problem:
     """Settle by a start whether there are fixed echoes, and whether targets have inertia."""
     is_cluttered = finds_echoes and bool(start.is_false.mean() > _CLEAN)
-    has_echoes = task.has_echoes or (is_cluttered and not _are_still_things_real(start))
+    has_echoes = problem.has_echoes or (is_cluttered and not _are_still_things_real(start))
     stride, stray = start.settings.kinematics.stride_and_stray
-    return task._replace(has_echoes=has_echoes, has_inertia=task.has_inertia or stride > stray)
+    return problem._replace(
+        has_echoes=has_echoes, has_inertia=problem.has_inertia or stride > stray
+    )
 
 
 def _are_still_things_real(start: Scored) -> bool:
@@ -209,12 +211,12 @@ def _best(tried: Iterable[Scored]) -> Scored:
     return max(tried, key=lambda own: own.score)
 
 
-def _windows(task: Task, budget: Budget) -> Recording:
-    if task.is_reports:
-        return report_windows(task.recording, budget.reports)
-    sensors = len(task.recording.coverages)
+def _windows(problem: Problem, budget: Budget) -> Recording:
+    if problem.is_reports:
+        return report_windows(problem.recording, budget.reports)
+    sensors = len(problem.recording.coverages)
     return windows_of(
-        task.recording, sensors * budget.looks, budget.detections, sensors * budget.shortest
+        problem.recording, sensors * budget.looks, budget.detections, sensors * budget.shortest
     )
 
 
@@ -224,12 +226,12 @@ def _or_from_a_map(plain: Scored, few: Recording, advance: Advance) -> Scored:
     The first keeps lanes and doorways off the map. The second is for fixed echoes that outnumber
     the targets, to whose noise the first has shrunk.
     """
-    task, part = plain.settings.task, plain.tracks.recording
+    problem, part = plain.settings.problem, plain.tracks.recording
     offsets = plain.settings.kinematics.offsets
-    clutter = first_clutter(task, part.without_offsets(offsets))
+    clutter = first_clutter(problem, part.without_offsets(offsets))
     if all(own.spots is None for own in clutter.values()):
         return plain
-    mapped = _best(scored(own, few, advance) for own in blind_starts(task, clutter, offsets))
+    mapped = _best(scored(own, few, advance) for own in blind_starts(problem, clutter, offsets))
     tried = [plain, scored(mapped.settings.opened(), part, advance)]
     return _best([improved(own, 1, advance) for own in tried if own.tracks] or tried)
 
@@ -238,16 +240,16 @@ def _check_for_targets(best: Scored, advance: Advance) -> None:
     settings, part = best.settings, best.tracks.recording
     alone = settings.with_clutter(part, np.ones(part.size, dtype=bool))
     alone = alone._replace(
-        lives=Lives(deaths=0.5, births=0, initial=0),
-        kinematics=settings.kinematics._replace(price=0),
+        lives=BirthAndSurvival(deaths=0.5, births=0, initial=0),
+        kinematics=settings.kinematics._replace(penalty=0),
         evidence=CueChoice(),
     )
     if best.tracks:
         needed = scored(alone, part, advance).score + _EVIDENCE
-        score = best.score + settings.sightings.of_timing(best.tracks)
-        if score <= needed and settings.task.has_echoes and not alone.has_map:
+        score = best.score + settings.detection_model.of_timing(best.tracks)
+        if score <= needed and settings.problem.has_echoes and not alone.has_map:
             # Slow targets count too.
-            plain = settings.under(settings.task._replace(has_echoes=False))
+            plain = settings.under(settings.problem._replace(has_echoes=False))
             score = scored(plain, part, advance).score
         if score > needed:
             return
@@ -260,7 +262,7 @@ def _check_for_targets(best: Scored, advance: Advance) -> None:
 
 def _with_whole_map(best: Scored, advance: Advance) -> Scored:
     """Draw a map of the clutter anew from the whole recording, since the windows show only part."""
-    settings, whole = best.settings, best.settings.task.recording
+    settings, whole = best.settings, best.settings.problem.recording
     if best.tracks.recording is whole or not settings.has_map:
         return best
     found = scored(settings, whole, advance)

@@ -1,4 +1,4 @@
-"""Which detections follow one another: by distance alone, or by a filter's kernels."""
+"""Which detections follow one another: by distance alone, or by a filter's components."""
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -9,7 +9,7 @@ from .._maths.arrays import (
     Index,
     Matrix,
     Vector,
-    filled,
+    full,
     group,
     largest,
     pair_up,
@@ -33,12 +33,12 @@ def plain_links(
     with no detection, and its velocity takes up the share ``gain`` of each error.
     """
     ndim, count = places.shape
-    tracks, hits, live, alive = filled(count, -1), filled(count, 0), filled(count, 0), 0
+    tracks, hits, live, alive = full(count, -1), full(count, 0), full(count, 0), 0
     last, seen, velocities = places.copy(), np.zeros(count), np.zeros((ndim, count))
     start = 0
     for scan, end in enumerate(ends):
         room, pairs, before, alive = _MOST_RIVALS * (alive + end - start), 0, alive, 0
-        rows, columns, gains = filled(room, 0), filled(room, 0), np.empty(room)
+        rows, columns, gains = full(room, 0), full(room, 0), np.empty(room)
         for own in live[:before]:
             age = times[scan] - seen[own]
             if 0 <= age <= memory:
@@ -73,9 +73,9 @@ def plain_links(
 
 @compiled
 def likeliest_links(labels: Index, weights: Vector, origins: Index) -> tuple[Index, Vector]:
-    """Give each label at most one of the detections that its kernels were updated with.
+    """Give each label at most one of the detections that its components were updated with.
 
-    Returns the heaviest kernel of each such pair, and the mass of its label.
+    Returns the heaviest component of each such pair, and the mass of its label.
     """
     distinct, index = group(labels)
     masses, missed = sums(index, weights, len(distinct)), np.zeros(len(distinct))

@@ -6,6 +6,8 @@ from datetime import timedelta
 from typing import Any
 
 import numpy as np
+from stonesoup.models.base import Model
+from stonesoup.models.transition.base import TransitionModel
 
 from .._maths.arrays import Array
 from .._maths.inversion import tangents
@@ -13,7 +15,7 @@ from .._models import models
 from .chaining import Chained
 from .chains import Moves
 from .detection import Hiding
-from .problem import Task
+from .problem import Problem
 from .rounding import rounded
 from .scoring import Prior, Values
 
@@ -35,23 +37,23 @@ class OwnFamily:
     Its only values are those ``factors``.
     """
 
-    def __init__(self, task: Task, motion: Any) -> None:
+    def __init__(self, problem: Problem, motion: TransitionModel) -> None:
         models.require_gaussian("to be fitted, transition_model", motion)
-        self.task, self.motion = task, motion
+        self.problem, self.motion = problem, motion
         self.groups = [*dict.fromkeys(group for _, _, group in _coefficients(motion))]
-        self.is_held = task.knows("transition_model")
+        self.is_held = problem.knows("transition_model")
 
     def guess(self, stray: float | None) -> Values:
         """Return the motion as it is, or such that a target strays by some distance in a unit."""
-        factors, x = np.ones(len(self.groups)), self.task.recording.mapping[0]
-        variance = models.transition(self._scaled(factors), self.task.scales.unit).noise[x, x]
+        factors, x = np.ones(len(self.groups)), self.problem.recording.mapping[0]
+        variance = models.transition(self._scaled(factors), self.problem.scales.unit).noise[x, x]
         if stray and variance and not self.is_held:
             factors[[kind != "turn" for _, kind in self.groups]] = stray**2 / variance
         return {"factors": factors}
 
     def priors(self, values: Values, noise: float) -> dict[str, Prior]:
         """Return those of the values that are free."""
-        typical = self.guess(0.1 * self.task.scales.step)["factors"]
+        typical = self.guess(0.1 * self.problem.scales.step)["factors"]
         return {} if self.is_held else {"factors": Prior(typical)}
 
     def opened(self, values: Values) -> Values:
@@ -103,7 +105,7 @@ class OwnFamily:
         return motion
 
 
-def _unshared(model: Any) -> Any:
+def _unshared(model: Model) -> Any:
     model = copy.copy(model)
     for name in "transition_models", "model_list":
         if name in type(model).properties:
@@ -112,7 +114,7 @@ def _unshared(model: Any) -> Any:
 
 
 def _coefficients(
-    model: Any, mode: int = 0, kind: str = "level"
+    model: Model, mode: int = 0, kind: str = "level"
 ) -> Iterator[tuple[Any, str, tuple[int, str]]]:
     """Yield the owner, the name and the group of each coefficient of noise."""
     for at, own in enumerate(getattr(model, "transition_models", ())):

@@ -41,7 +41,7 @@ class Scales(NamedTuple):
         return float(np.exp(np.log(self.steps).mean()))
 
 
-class Task(NamedTuple):
+class Problem(NamedTuple):
     """A recording, and what is settled before it is learned from."""
 
     recording: Recording

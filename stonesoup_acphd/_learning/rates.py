@@ -74,8 +74,8 @@ def frame_step(gaps: Index) -> int:
     for step in {1, int(np.gcd.reduce(gaps)), int(np.median(gaps)), int(gaps.min())}:
         scans = np.maximum(np.rint(gaps / step), 1)
         errors = np.abs(gaps - step * scans)
-        filled = len(gaps) / (scans.sum() + 0.5)
-        score = len(gaps) * math.log(filled) + (scans - 1).sum() * math.log1p(-filled)
+        full = len(gaps) / (scans.sum() + 0.5)
+        score = len(gaps) * math.log(full) + (scans - 1).sum() * math.log1p(-full)
         off = (np.count_nonzero(errors) + 0.01) / (len(gaps) + 1)
         score += np.log(np.where(errors, off / np.where(errors > 1, 4 * step, 2), 1 - off)).sum()
         found.append((score - math.log(100) * (step > 1), step))

@@ -10,6 +10,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
+from stonesoup.models.base import Model
 from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.models.measurement.linear import LinearGaussian
 from stonesoup.models.measurement.nonlinear import (
@@ -59,7 +60,7 @@ class Look(NamedTuple):
 class Coverage(NamedTuple):
     """What one sensor's detections show without any tracking."""
 
-    model: Any
+    model: Model
     bounds: Array  # (p, 2)
     angles: tuple[int, ...]
     finest: Array  # (p,), the least standard deviation that the rounding of the values allows
@@ -108,7 +109,7 @@ def model_for(detection: Any, ndim: int, mapping: Sequence[int]) -> MeasurementM
 class _Sample(NamedTuple):
     """What a sensor's first detection tells of it."""
 
-    model: Any
+    model: Model
     detection: Detection | None  # if it has no model
 
     @classmethod
@@ -334,7 +335,7 @@ class Recording:
         }
         return coarser
 
-    def _look(self, time: datetime, scan: AnyScan, model: Any, run: int) -> Look:
+    def _look(self, time: datetime, scan: AnyScan, model: Model, run: int) -> Look:
         measured = (
             scan if isinstance(scan, MeasurementSet) else MeasurementSet.of(scan, time, model)
         )
@@ -344,18 +345,18 @@ class Recording:
                 places[:, columns] = states[self.mapping]
         return Look(measured, places, run)
 
-    def _coverage(self, name: str, model: Any, finest: Array | None = None) -> Coverage:
+    def _coverage(self, name: str, model: Model, finest: Array | None = None) -> Coverage:
         looks = self.of(name)
-        filled = [look for look in looks if look.size]
-        if len(sizes := sorted({len(look.measured.points) for look in filled})) > 1:
+        full = [look for look in looks if look.size]
+        if len(sizes := sorted({len(look.measured.points) for look in full})) > 1:
             raise ValueError(
                 f"one sensor's detections have {sizes[0]} and {sizes[-1]} values; if they are from "
                 "several sensors, name each in its Scan"
             )
-        points = np.hstack([look.measured.points for look in filled])
-        angles = filled[0].measured.arrays(model).angles
+        points = np.hstack([look.measured.points for look in full])
+        angles = full[0].measured.arrays(model).angles
         centres = np.repeat(
-            [centre_of(look) for look in filled], [look.size for look in filled], axis=0
+            [centre_of(look) for look in full], [look.size for look in full], axis=0
         ).T
         is_moving, about = bool(np.ptp(centres, axis=1).any()), points.copy()
         if is_moving and not angles:  # what it sees moves with it, though it is given in the world
@@ -367,14 +368,14 @@ class Recording:
         if not angles:  # a lone target on a line still has room beside it
             bounds[:2] += np.outer(np.maximum(0.1 * spans[:2].max() - spans[:2], 0), [-0.5, 0.5])
         bounds += np.outer(np.diff(bounds).ravel() == 0, [-0.5, 0.5])
-        ranges = np.linalg.norm(np.hstack([look.places[:2] for look in filled]) - centres, axis=0)
+        ranges = np.linalg.norm(np.hstack([look.places[:2] for look in full]) - centres, axis=0)
         seconds = sum(
             checks.elapsed(own[0].measured.timestamp, own[-1].measured.timestamp).total_seconds()
             for own in ([*same] for _, same in groupby(looks, attrgetter("run")))
         )
         if finest is None:
             least = _FINEST * np.minimum(np.diff(bounds).ravel(), 2 * extent_of(points))
-            finest = np.maximum(_rounding_noise(filled, points, bool(angles)), least)
+            finest = np.maximum(_rounding_noise(full, points, bool(angles)), least)
         return Coverage(
             model,
             bounds,

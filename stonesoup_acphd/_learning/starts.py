@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._maths.arrays import Array, Index, Mask, wrap
-from .birth_and_survival import Lives
+from .birth_and_survival import BirthAndSurvival
 from .clutter import FalseAlarms
-from .detection import Sightings
+from .detection import DetectionModel
 from .features import CueChoice
 from .kinematics import Kinematics, offset_sensors, reference_sensor
 from .links import commonest, plain_links
-from .problem import Task
+from .problem import Problem
 from .recording import Look, Recording
 from .settings import Settings
 from .tracks import Tracks
@@ -36,10 +36,10 @@ class Sifted(NamedTuple):
         return Tracks(self.whole, tracks.names, self.rows[tracks.rows], tracks.states)
 
 
-def sifted(task: Task, recording: Recording, most: int) -> Sifted | None:
+def sifted(problem: Problem, recording: Recording, most: int) -> Sifted | None:
     """Keep one end of one strength: that at which detections follow one another most closely."""
     tried = []
-    for column in (*task.roles.strength, *task.suggested.strength):
+    for column in (*problem.roles.strength, *problem.suggested.strength):
         values = recording.numbers(column)
         known = values[~np.isnan(values)]
         share = min(_MOST_KEPT, most / max(len(known), 1))
@@ -73,72 +73,83 @@ _MEMORY = 3.5
 _MOST_DIFFERENCES = 600
 _STEADY = 0.05
 """The share of its step by which a target strays, if it is to be found in heavy clutter."""
-_FEW_LIVES = Lives(deaths=0.02, births=0.1, initial=3)
+_FEW_LIVES = BirthAndSurvival(deaths=0.02, births=0.1, initial=3)
 
 
 def first_clutter(
-    task: Task, recording: Recording, share: float = _FALSE
+    problem: Problem, recording: Recording, share: float = _FALSE
 ) -> dict[str, FalseAlarms]:
     """Return each sensor's clutter if some share of a recording's detections is false."""
-    share, found = _FALSE_OF_REPORTS if task.is_reports else share, {}
-    for name in task.recording.coverages:
-        own = recording if name in recording.coverages else task.recording
-        alarms = FalseAlarms.of(task, own, name, np.ones(own.size, dtype=bool))
+    share, found = _FALSE_OF_REPORTS if problem.is_reports else share, {}
+    for name in problem.recording.coverages:
+        own = recording if name in recording.coverages else problem.recording
+        alarms = FalseAlarms.of(problem, own, name, np.ones(own.size, dtype=bool))
         found[name] = alarms._replace(rate=share * alarms.rate)
     return found
 
 
 def blind_starts(
-    task: Task, clutter: dict[str, FalseAlarms], offsets: Mapping[str, Array] | None = None
+    problem: Problem, clutter: dict[str, FalseAlarms], offsets: Mapping[str, Array] | None = None
 ) -> list[Settings]:
     """Return settings for each guess of a step, with a noise far below it, below, and as large."""
-    shares = _NOISES_OF_REPORTS if task.is_reports else _NOISES
-    widest = max(task.scales.spacing / _CROWDED, shares[0] * task.scales.steps[0])
+    shares = _NOISES_OF_REPORTS if problem.is_reports else _NOISES
+    widest = max(problem.scales.spacing / _CROWDED, shares[0] * problem.scales.steps[0])
     guesses = [
-        Kinematics.guess(task, step, share * step, max(0.3 * share, 0.05) * step)
-        for step, share in product(task.scales.steps.tolist(), shares)
+        Kinematics.guess(problem, step, share * step, max(0.3 * share, 0.05) * step)
+        for step, share in product(problem.scales.steps.tolist(), shares)
         if share * step <= widest
     ]
-    if task.given:
-        guesses.append(Kinematics.guess(task, task.scales.step, None, None))
+    if problem.given:
+        guesses.append(Kinematics.guess(problem, problem.scales.step, None, None))
     guesses = [own.with_offsets(offsets or {}) for own in guesses]
-    sightings, lives = Sightings.guess(task, guesses[0].offsets), Lives.guess(task)
-    evidence = CueChoice.guess(task)
-    return [Settings(task, own, sightings, clutter, lives, evidence) for own in guesses]
+    detection_model, lives = (
+        DetectionModel.guess(problem, guesses[0].offsets),
+        BirthAndSurvival.guess(problem),
+    )
+    evidence = CueChoice.guess(problem)
+    return [Settings(problem, own, detection_model, clutter, lives, evidence) for own in guesses]
 
 
-def sparse_starts(task: Task, recording: Recording) -> list[Settings]:
+def sparse_starts(problem: Problem, recording: Recording) -> list[Settings]:
     """Return settings for a few steady targets among far more false alarms."""
-    clutter = first_clutter(task, recording, 1.0)
+    clutter = first_clutter(problem, recording, 1.0)
     guesses = [
-        Kinematics.guess(task, step, share * step, _STEADY * step)
-        for step, share in product(task.scales.steps.tolist(), _NOISES)
-        if share * step <= 2 * task.scales.spacing / _CROWDED
+        Kinematics.guess(problem, step, share * step, _STEADY * step)
+        for step, share in product(problem.scales.steps.tolist(), _NOISES)
+        if share * step <= 2 * problem.scales.spacing / _CROWDED
     ]
     if not guesses:
         return []
-    others = Sightings.guess(task, guesses[0].offsets), clutter, _FEW_LIVES, CueChoice.guess(task)
-    return [Settings(task, own, *others) for own in guesses]
+    others = (
+        DetectionModel.guess(problem, guesses[0].offsets),
+        clutter,
+        _FEW_LIVES,
+        CueChoice.guess(problem),
+    )
+    return [Settings(problem, own, *others) for own in guesses]
 
 
 def linked_starts(blind: Settings, recording: Recording) -> Iterator[Settings]:
     """Yield the settings that make a plain linker's tracks likeliest, at a few gates."""
-    task, table = blind.task, recording.table
-    if task.is_reports or task.given:
+    problem, table = blind.problem, recording.table
+    if problem.is_reports or problem.given:
         return
-    times, states = table.seconds / task.scales.seconds, np.zeros((recording.ndim, recording.size))
+    times, states = (
+        table.seconds / problem.scales.seconds,
+        np.zeros((recording.ndim, recording.size)),
+    )
     states[recording.mapping] = np.nan_to_num(table.places)
     for steps, gain in _LINKERS:
-        gate = steps * float(task.scales.steps[-1])
+        gate = steps * float(problem.scales.steps[-1])
         names = plain_links(table.ends, times, table.places[:2].copy(), gate, _MEMORY, gain)
         names += recording.size * table.runs[table.looks]
         if tracks := Tracks(recording, names, np.arange(recording.size), states):
-            start = Kinematics.guess(task, gate / 3, gate / 20, gate / 10)
+            start = Kinematics.guess(problem, gate / 3, gate / 20, gate / 10)
             found = blind._replace(kinematics=start).updated(
                 tracks, tracks.is_free, is_thorough=False
             )
             vagueness = math.hypot(found.kinematics.noise, found.kinematics.stride_and_stray[1])
-            if vagueness < _BY_CHANCE * task.scales.spacing:
+            if vagueness < _BY_CHANCE * problem.scales.spacing:
                 yield found
 
 
@@ -148,14 +159,14 @@ def with_offsets(settings: Settings, recording: Recording) -> Settings:
     One that is wider than the gate makes parallel tracks, from which no trial would find it. Only
     the nearest detections are paired: further ones would join distinct targets that move alike.
     """
-    task, offsets = settings.task, {}
-    for name in {*offset_sensors(task)} & {*recording.coverages}:
-        differences = _differences(recording, name, reference_sensor(task), task.levers(name))
+    problem, offsets = settings.problem, {}
+    for name in {*offset_sensors(problem)} & {*recording.coverages}:
+        differences = _differences(recording, name, reference_sensor(problem), problem.levers(name))
         if differences.size:
-            offsets[name] = commonest(differences) / task.levers(name)
+            offsets[name] = commonest(differences) / problem.levers(name)
     kinematics = settings.kinematics.with_offsets(offsets)
-    sightings = Sightings.guess(task, kinematics.offsets)
-    return settings._replace(kinematics=kinematics, sightings=sightings)
+    detection_model = DetectionModel.guess(problem, kinematics.offsets)
+    return settings._replace(kinematics=kinematics, detection_model=detection_model)
 
 
 def _differences(recording: Recording, name: str, reference: str, levers: Array) -> Array:

@@ -21,9 +21,9 @@ _LEAST_START = 0.1
 class FittedStrength(NamedTuple):
     """A strength, the log likelihood that it gains, and the part of that which it costs."""
 
-    cue: StrengthCurve
+    feature: StrengthCurve
     gain: float
-    price: float
+    penalty: float
     is_ghost: Mask  # for each track
     haunted: StrengthCurve | None = None  # the strength with ghosts, if there are any
 
@@ -38,18 +38,18 @@ def fitted_strength(
         curve = _paying_curve(values, tracks, is_false)
     if curve is None:
         return None
-    (knots, logs, gain), price = curve, _price(curve, values)
+    (knots, logs, gain), penalty = curve, _price(curve, values)
 
-    def cue(logs: Vector, **ghosts: float) -> StrengthCurve:
+    def feature(logs: Vector, **ghosts: float) -> StrengthCurve:
         places = rounded_places(knots, np.diff(knots).min()).tolist()
         logs = np.round(logs, 2)
         return StrengthCurve(column, places, logs.tolist(), sensor=sensor, **ghosts)
 
     if (found := ghosts_among(tracks, values, is_false, knots, is_boxes)) is None:
-        return FittedStrength(cue(logs), gain, price, np.zeros(len(tracks), dtype=bool))
+        return FittedStrength(feature(logs), gain, penalty, np.zeros(len(tracks), dtype=bool))
     share = rounded(min(found.share, 0.99), 2)
-    haunted = cue(found.logs, ghosts=share, least_start=_LEAST_START)
-    return FittedStrength(cue(logs), gain, price, found.is_ghost, haunted)
+    haunted = feature(found.logs, ghosts=share, least_start=_LEAST_START)
+    return FittedStrength(feature(logs), gain, penalty, found.is_ghost, haunted)
 
 
 def _paying_curve(values: Vector, tracks: Tracks, is_false: Mask) -> Curve | None:

@@ -28,9 +28,9 @@ _NOISES, _MEMORIES = (0.01, 0.95), (0.0, math.log(1e5))
 class FittedTrait(NamedTuple):
     """A trait, the log likelihood that it gains, and the part of that which it costs."""
 
-    cue: Any
+    feature: Any
     gain: float
-    price: float
+    penalty: float
 
 
 def number_guess(column: str, values: Vector, is_log: bool | None = None) -> NumericTrait | None:

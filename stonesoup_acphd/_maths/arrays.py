@@ -57,7 +57,7 @@ def repeated(value: float, count: int) -> Vector:
 
 
 @compiled
-def filled(count: int, value: int) -> Index:
+def full(count: int, value: int) -> Index:
     """Return a row of equal integers."""
     row = np.empty(count, np.int64)
     for at in range(count):
@@ -135,8 +135,8 @@ def order_of(values: Vector) -> Index:
 
     It is a merge sort of the runs that are in order already, as labels mostly are.
     """
-    count, edges, runs = len(values), filled(len(values) + 2, 0), 0
-    order, merged = filled(count, 0), filled(count, 0)
+    count, edges, runs = len(values), full(len(values) + 2, 0), 0
+    order, merged = full(count, 0), full(count, 0)
     for at in range(count):
         order[at] = at
         if at == count - 1 or values[at] > values[at + 1]:
@@ -166,13 +166,13 @@ def group(keys: Index) -> tuple[Index, Index]:
 
     This is `numpy.unique`, made quick for keys that come in long runs, as labels do.
     """
-    heads, index, count = np.empty(len(keys)), filled(len(keys), 0), 0
+    heads, index, count = np.empty(len(keys)), full(len(keys), 0), 0
     for at in range(len(keys)):
         if at == 0 or keys[at] != keys[at - 1]:
             heads[count] = keys[at]
             count += 1
         index[at] = count - 1
-    distinct, ranks, found = filled(count, 0), filled(count, 0), 0
+    distinct, ranks, found = full(count, 0), full(count, 0), 0
     for run in order_of(heads[:count]):
         if found == 0 or heads[run] != distinct[found - 1]:
             distinct[found] = heads[run]
@@ -189,13 +189,13 @@ def members(index: Index, size: int) -> tuple[Index, Index]:
 
     Those of index i are ``order[starts[i] : starts[i + 1]]``. Returns the order and the starts.
     """
-    starts = filled(size + 2, 0)
+    starts = full(size + 2, 0)
     for value in index:
         if value >= 0:
             starts[value + 2] += 1
     for value in range(size):
         starts[value + 2] += starts[value + 1]
-    order = filled(starts[size + 1], 0)
+    order = full(starts[size + 1], 0)
     for at in range(len(index)):
         if index[at] >= 0:
             order[starts[index[at] + 1]] = at
@@ -210,8 +210,8 @@ def pair_up(major: Index, minor: Index) -> tuple[Index, Index, Index]:
     Returns each element's number, and the major and the minor index of each number.
     """
     order = members(major, span(major))[0]
-    numbers, latest = filled(len(major), -1), filled(span(minor), -1)
-    majors, minors, count = filled(len(order), 0), filled(len(order), 0), 0
+    numbers, latest = full(len(major), -1), full(span(minor), -1)
+    majors, minors, count = full(len(order), 0), full(len(order), 0), 0
     for at in order:
         known = latest[minor[at]]
         if known < 0 or majors[known] != major[at]:
@@ -244,7 +244,7 @@ def total(values: Vector) -> float:
 @compiled
 def largest(index: Index, values: Vector, size: int) -> Index:
     """Return, for each index below ``size``, the position of its largest value, or -1."""
-    best = filled(size, -1)
+    best = full(size, -1)
     for at in range(len(index)):
         own = index[at]
         if own >= 0 and (best[own] < 0 or values[at] > values[best[own]]):
@@ -255,7 +255,7 @@ def largest(index: Index, values: Vector, size: int) -> Index:
 @compiled
 def positions(known: Index, sought: Index) -> Index:
     """Return where each key is among the ``known`` ones, which are sorted, or -1."""
-    found = filled(len(sought), -1)
+    found = full(len(sought), -1)
     for at in range(len(sought)):
         low, high = 0, len(known)
         while low < high:

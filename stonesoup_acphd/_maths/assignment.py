@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .arrays import Index, Vector, filled, members, span
+from .arrays import Index, Vector, full, members, span
 from .compiling import compiled
 
 _NOTHING = 1e-12
@@ -25,9 +25,9 @@ def transport(
     by_row, row_starts = members(rows, len(supplies))
     by_column, column_starts = members(columns, size)
     flows, prices, room = np.zeros(len(costs)), np.zeros(size), capacities.copy()
-    distances, entries, met = np.zeros(size), filled(size, 0), filled(size, 0)
-    exits = filled(len(supplies), 0)  # the edge whose flow a row would give up
-    row_search, column_search, search = filled(len(supplies), 0), filled(size, 0), 0
+    distances, entries, met = np.zeros(size), full(size, 0), full(size, 0)
+    exits = full(len(supplies), 0)  # the edge whose flow a row would give up
+    row_search, column_search, search = full(len(supplies), 0), full(size, 0), 0
     for source in range(len(supplies)):
         left = supplies[source]
         while left > _NOTHING:
@@ -112,7 +112,7 @@ def assign(rows: Index, columns: Index, gains: Vector) -> Index:
     """Return the edges of the matching with the largest total of the positive ``gains``."""
     count, row_count, nowhere = len(gains), span(rows), span(columns)
     # One more column has room for all, and takes at no cost the rows that stay unmatched.
-    every_row, every_column = filled(count + row_count, 0), filled(count + row_count, nowhere)
+    every_row, every_column = full(count + row_count, 0), full(count + row_count, nowhere)
     costs, supplies = np.zeros(count + row_count), np.zeros(row_count)
     capacities = np.zeros(nowhere + 1)
     capacities[nowhere] = math.inf
@@ -122,7 +122,7 @@ def assign(rows: Index, columns: Index, gains: Vector) -> Index:
     for row in range(row_count):
         every_row[count + row] = row
     flows = transport(every_row, every_column, costs, supplies, capacities)
-    chosen, found = filled(row_count, 0), 0
+    chosen, found = full(row_count, 0), 0
     for edge in range(count):
         if flows[edge] > 0.5:
             chosen[found] = edge

@@ -1,7 +1,7 @@
 """Compiling functions with numba: each at its first call, once, for the types that it declares.
 
-- Write loops over small matrices, with the kernels innermost. There is no parallel sum, so on one
-  machine the same input and seed give the same bytes.
+- Write loops over small matrices, with the components innermost. There is no parallel sum, so on
+  one machine the same input and seed give the same bytes.
 - Indices are not checked, so check shapes where arrays come in from a user. `.ci/run` also runs the
   tests with NUMBA_BOUNDSCHECK=1.
 - numba compiles a copy of each function into all that call it. So keep the calls shallow, and

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from .arrays import Array, Vector, filled, log
+from .arrays import Array, Vector, full, log
 from .compiling import compiled
 from .symmetric import CELLS, LOST, leave_one_out, log_add, symmetric_table
 
@@ -157,7 +157,7 @@ def update(
 def _updated(
     log_probabilities: Vector, log_ratios: Vector, missed: float, factors: Vector
 ) -> tuple[Vector, Vector, float, float]:
-    possible, values, count = filled(len(log_ratios), 0), np.empty(len(log_ratios)), 0
+    possible, values, count = full(len(log_ratios), 0), np.empty(len(log_ratios)), 0
     for at, value in enumerate(log_ratios):
         possible[count], values[count] = at, value
         count += value > -math.inf

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Array, Index, Matrix, Stack, Vector, filled, group, largest, order_of, sums
+from .arrays import Array, Index, Matrix, Stack, Vector, full, group, largest, order_of, sums
 from .compiling import compiled
 from .counts import bernoulli_table
 from .gaussian import UNLABELLED, mean_of_groups, moments
@@ -20,7 +20,7 @@ _FED = 0.3
 
 @compiled
 def label_masses(labels: Index, weights: Vector) -> tuple[Index, Vector, float]:
-    """Return the labels, sorted, with the mass of each; and that of the unlabelled kernels."""
+    """Return the labels, sorted, with the mass of each; and that of the unlabelled components."""
     distinct, index = group(labels)
     masses = sums(index, weights, len(distinct))
     if len(distinct) and distinct[0] == UNLABELLED:
@@ -57,12 +57,12 @@ def likeliest_count(labels: Index, weights: Vector) -> int:
 
 @compiled
 def _heaviest_clusters(clusters: Index, weights: Vector, most: int) -> tuple[Index, Index]:
-    """Return the heaviest clusters, and each kernel's position among these or -1."""
+    """Return the heaviest clusters, and each component's position among these or -1."""
     keys, index = group(clusters)
     lightness = sums(index, weights, len(keys))
     for at in range(len(keys)):
         lightness[at] = -lightness[at]
-    chosen, ranks, count = filled(len(keys), 0), filled(len(keys), -1), 0
+    chosen, ranks, count = full(len(keys), 0), full(len(keys), -1), 0
     for at in order_of(lightness):
         if count < most and keys[at] >= 0 and -lightness[at] > _LEAST_MASS:
             chosen[count], ranks[at] = keys[at], count
@@ -76,7 +76,7 @@ def _heaviest_clusters(clusters: Index, weights: Vector, most: int) -> tuple[Ind
 def _centred_moments(
     means: Matrix, covars: Stack, weights: Vector, origins: Index, clusters: Index, size: int
 ) -> tuple[Matrix, Stack, Vector]:
-    """Return `moments`, but take the mean of a likely detected cluster from its detected kernels.
+    """Return `moments`, but take the mean of a likely detected cluster from its detected part.
 
     A miss can be so much wider than a detection that it would drag the mean off the target.
     """
@@ -95,7 +95,7 @@ def _centred_moments(
 def heaviest_targets(
     means: Matrix, covars: Stack, weights: Vector, origins: Index, clusters: Index, most: int
 ) -> tuple[Index, Index, Matrix, Stack, Vector]:
-    """Return the heaviest clusters, each kernel's position among them or -1, and their moments."""
+    """Return the heaviest clusters, each component's rank among them or -1, and their moments."""
     chosen, ranks = _heaviest_clusters(clusters, weights, most)
     centres, spreads, masses = _centred_moments(means, covars, weights, origins, ranks, len(chosen))
     return chosen, ranks, centres, spreads, masses
@@ -105,7 +105,7 @@ def heaviest_targets(
 def first_with(labels: Index, sought: Index) -> Index:
     """Return the first position of each sought label, or -1. No label is not found."""
     size = 2 * len(labels) + 1
-    slots, found = filled(size, -1), filled(len(sought), -1)  # a hash table of positions
+    slots, found = full(size, -1), full(len(sought), -1)  # a hash table of positions
     for at in range(len(labels) + len(sought)):
         label = labels[at] if at < len(labels) else sought[at - len(labels)]
         slot = label % size * _STRIDE % size
@@ -119,12 +119,14 @@ def first_with(labels: Index, sought: Index) -> Index:
 
 
 @compiled
-def sources_of(labels: Index, masses: Vector, fed_labels: Index, fed_masses: Vector) -> Index:
+def sources_of(
+    labels: Index, masses: Vector, associated_labels: Index, associated_masses: Vector
+) -> Index:
     """Return the detection that fed each of some estimates most, or -1 if none gave enough."""
-    sources = filled(len(labels), -1)
-    for at, own in enumerate(first_with(labels, fed_labels)):
-        if own >= 0 and fed_masses[at] > _FED * masses[own]:
-            is_best = sources[own] < 0 or fed_masses[at] > fed_masses[sources[own]]
+    sources = full(len(labels), -1)
+    for at, own in enumerate(first_with(labels, associated_labels)):
+        if own >= 0 and associated_masses[at] > _FED * masses[own]:
+            is_best = sources[own] < 0 or associated_masses[at] > associated_masses[sources[own]]
             sources[own] = at if is_best else sources[own]
     return sources
 
@@ -144,10 +146,10 @@ def mode_chances(
 
 @compiled
 def surest_targets(labels: Index, weights: Vector, most: int) -> Index:
-    """Return the heaviest kernel of each label whose mass is above a half: of the heaviest few."""
+    """Return the heaviest component of each of the heaviest labels with a mass above a half."""
     distinct, index = group(labels)
     masses, heaviest = sums(index, weights, len(distinct)), largest(index, weights, len(distinct))
-    kept, count = filled(len(distinct), 0), 0
+    kept, count = full(len(distinct), 0), 0
     for own in order_of(masses)[::-1]:
         if masses[own] > 0.5 and distinct[own] != UNLABELLED and count < most:
             kept[count] = heaviest[own]

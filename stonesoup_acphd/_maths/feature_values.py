@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Index, Mask, Matrix, Stack, Vector, counted, filled, group, sums
+from .arrays import Index, Mask, Matrix, Stack, Vector, counted, full, group, sums
 from .compiling import compiled
 from .gaussian import UNLABELLED
 from .traits import REALITY
@@ -136,7 +136,7 @@ def with_ghosts(
 def worth_following(
     labels: Index, weights: Vector, plan: Matrix, beliefs: Matrix, least: float, negligible: float
 ) -> Index:
-    """Return the kernels, but for those of the ghosts that have less than the ``least`` mass.
+    """Return the components, but for those of the ghosts that have less than the ``least`` mass.
 
     A label is a ghost if its mass of being real is ``negligible``.
     """
@@ -146,7 +146,7 @@ def worth_following(
     masses, real = sums(index, weights, len(distinct)), np.zeros(len(distinct))
     for at, own in enumerate(index):
         real[own] += weights[at] * (plan[-1, 2] + beliefs[-1, at])
-    kept, count = filled(len(labels), 0), 0
+    kept, count = full(len(labels), 0), 0
     for at, own in enumerate(index):
         kept[count] = at
         count += masses[own] >= least or real[own] > negligible or labels[at] == UNLABELLED
@@ -161,18 +161,18 @@ def worth_reporting(
     covars: Stack,
     sizes: Matrix,
     rows: Index,
-    is_fed: Mask,
+    is_detected: Mask,
 ) -> tuple[Index, Vector]:
     """Return the targets that are no ghosts and no blurred boxes, and each mass of being real.
 
     ``share`` is as in `with_ghosts`. If they are boxes, their centres are in the state's ``rows``.
     """
-    shown, masses, count = filled(len(masses), 0), masses.copy(), 0
+    shown, masses, count = full(len(masses), 0), masses.copy(), 0
     for at in range(len(masses)):
         reality, blur = share + beliefs[-1, at] if share < 1 else 1.0, 0.0
         for axis, row in enumerate(rows):
             blur += covars[row, row, at] / sizes[axis, at] ** 2
         masses[at] *= reality
         shown[count] = at
-        count += reality > 0.5 and (is_fed[at] or not blur > _BLURRED**2)
+        count += reality > 0.5 and (is_detected[at] or not blur > _BLURRED**2)
     return shown[:count], masses

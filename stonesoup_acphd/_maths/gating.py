@@ -1,4 +1,4 @@
-"""The potentials (24): how well each kernel predicts each detection, kept sparse."""
+"""The potentials (24): how well each component predicts each detection, kept sparse."""
 
 import math
 import sys
@@ -37,9 +37,9 @@ from .unscented import (
 
 
 class Pairs(NamedTuple):
-    """The pairs of a kernel and a detection that pass the gate."""
+    """The pairs of a component and a detection that pass the gate."""
 
-    kernel: Index  # (k,)
+    component: Index  # (k,)
     detection: Index  # (k,)
     likelihood: Vector  # (k,), N(z; y, S): the potential V without its factor pD
 
@@ -61,7 +61,7 @@ class Gate(NamedTuple):
     widest: float = np.inf  # the largest squared Mahalanobis distance
 
     def extents(self, covars: Stack) -> tuple[Stack, Vector, Vector, Matrix]:
-        """Return the kernels' roots and log peaks, and how far each is kept.
+        """Return the components' roots and log peaks, and how far each is kept.
 
         That is a squared Mahalanobis distance, and the half widths of the box around it.
         """
@@ -71,7 +71,7 @@ class Gate(NamedTuple):
         """Put chunks together, but stop as soon as they are too many."""
         parts, count = [], 0
         for chunk in chunks:
-            count += len(chunk.kernel)
+            count += len(chunk.component)
             if count > self.most_pairs:
                 raise TooManyPairsError
             parts.append(chunk)
@@ -99,7 +99,7 @@ def _extents(
 
 @compiled
 def keep_inside(
-    kernel: Index,
+    component: Index,
     detection: Index,
     means: Matrix,
     roots: Stack,
@@ -109,10 +109,10 @@ def keep_inside(
     angles: int,
 ) -> tuple[Index, Index, Vector]:
     """Return those of some pairs that are inside the gate, with the likelihood of each."""
-    white, likelihood, count = np.empty(len(means)), np.empty(len(kernel)), 0
-    kernel, detection = kernel.copy(), detection.copy()
-    for pair in range(len(kernel)):
-        n, m, distance = np.uint64(kernel[pair]), np.uint64(detection[pair]), 0.0
+    white, likelihood, count = np.empty(len(means)), np.empty(len(component)), 0
+    component, detection = component.copy(), detection.copy()
+    for pair in range(len(component)):
+        n, m, distance = np.uint64(component[pair]), np.uint64(detection[pair]), 0.0
         for i in range(len(means)):
             rest = points[i, m] - means[i, n]
             if (angles >> i) & 1:
@@ -121,11 +121,11 @@ def keep_inside(
                 rest -= roots[i, k, n] * white[k]
             white[i] = rest / roots[i, i, n]
             distance += white[i] * white[i]
-        kernel[count], detection[count], likelihood[count] = n, m, peaks[n] - 0.5 * distance
+        component[count], detection[count], likelihood[count] = n, m, peaks[n] - 0.5 * distance
         count += distance <= limits[n]  # a branch here would be mispredicted too often
     for pair in range(count):
         likelihood[pair] = math.exp(likelihood[pair])
-    return kernel[:count], detection[:count], likelihood[:count]
+    return component[:count], detection[:count], likelihood[:count]
 
 
 def gated_chunk(
@@ -138,14 +138,14 @@ def gated_chunk(
     widest: float,
     start: int,
 ) -> tuple[Index, Index, Vector, int]:
-    """Return a chunk of `Pairs` from the kernel ``start`` on, and the kernel at which to go on."""
+    """Return a chunk of `Pairs` from the component ``start`` on, and the one at which to go on."""
     roots, peaks, limits, half_widths = _extents(spread_of(slopes, noise), log_floor, widest)
     axis, order, ordered = sorted_points(half_widths, points, angles)
-    kernel, detection, done = inside(means, half_widths, ordered, order, axis, angles, start)
-    kernel, detection, likelihood = keep_inside(
-        kernel, detection, means, roots, peaks, limits, points, angles
+    component, detection, done = inside(means, half_widths, ordered, order, axis, angles, start)
+    component, detection, likelihood = keep_inside(
+        component, detection, means, roots, peaks, limits, points, angles
     )
-    return kernel, detection, likelihood, done
+    return component, detection, likelihood, done
 
 
 def likelihood_chunks(
@@ -156,8 +156,8 @@ def likelihood_chunks(
     for block in blocks(predicted.means.shape[1]):
         part, done = Linearisation(*(part_of(field, block) for field in predicted)), 0
         while done < block.stop - block.start:
-            kernel, detection, likelihood, done = gated_chunk(*part, points, *limits, done)
-            yield Pairs(kernel + block.start, detection, likelihood)
+            component, detection, likelihood, done = gated_chunk(*part, points, *limits, done)
+            yield Pairs(component + block.start, detection, likelihood)
 
 
 def gated_likelihoods(
@@ -167,16 +167,16 @@ def gated_likelihoods(
     count = predicted.means.shape[1]
     if count <= BLOCK:  # most scans are one chunk
         limits = as_bits(angles), math.log(gate.floor), gate.widest
-        kernel, detection, likelihood, done = gated_chunk(*predicted, points, *limits, 0)
-        if done == count and len(kernel) <= gate.most_pairs:
-            return Pairs(kernel, detection, likelihood)
+        component, detection, likelihood, done = gated_chunk(*predicted, points, *limits, 0)
+        if done == count and len(component) <= gate.most_pairs:
+            return Pairs(component, detection, likelihood)
     return gate.collect(likelihood_chunks(predicted, points, angles, gate))
 
 
 def swept_candidates(
     first: Linearisation, last: Linearisation, points: Array, angles: tuple[int, ...], gate: Gate
 ) -> Iterator[tuple[Index, Index]]:
-    """Yield the pairs that may pass the gate at some time between two predictions of kernels."""
+    """Yield the pairs that may pass the gate at some time between two predictions of components."""
     widths = [gate.extents(end.covars)[3] for end in (first, last)]
     half_way = 0.5 * wrap(last.means - first.means, angles)
     return candidates(
@@ -187,7 +187,7 @@ def swept_candidates(
 def predict_measurements(
     model: ArrayModel, means: Array, roots: Array, scaling: Scaling
 ) -> Linearisation:
-    """Linearise a measurement model about every kernel, block by block."""
+    """Linearise a measurement model about every component, block by block."""
     if means.shape[1] <= BLOCK:
         return linearise(model, means, roots, scaling)
     parts = [
@@ -200,7 +200,7 @@ def predict_measurements(
 def sigma_point_likelihoods(
     model: ArrayModel, means: Array, roots: Array, points: Array, scaling: Scaling
 ) -> Array:
-    """Return the paper's estimate (36) of N(z; y, S), for kernels and points matched in order."""
+    """Return the paper's estimate (36) of N(z; y, S), for each component and its point."""
     images = sigma_images(model, means, roots, scaling)
     noise_root = cholesky(model.noise[..., None], True)
     residuals = wrap(points[:, None] - images, model.angles).reshape(len(points), -1)

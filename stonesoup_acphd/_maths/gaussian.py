@@ -13,39 +13,39 @@ from .linalg import as_columns, whiten
 UNLABELLED = -1
 """The label of mass that no detection has confirmed yet."""
 NO_MODE = -1
-"""The mode of a kernel that moves by the mean of all modes."""
+"""The mode of a component that moves by the mean of all modes."""
 UNSCALED = np.zeros(0)
-"""Stands for the log scales of kernels whose noise has none."""
+"""Stands for the log scales of components whose noise has none."""
 
 
-class Kernels(NamedTuple):
-    """An intensity, as a weighted sum of labelled Gaussian kernels."""
+class Mixture(NamedTuple):
+    """An intensity, as a weighted sum of labelled Gaussian components."""
 
     means: Matrix  # (d, n)
     covars: Stack  # (d, d, n)
     weights: Vector  # (n,)
     labels: Index  # (n,)
     side: Mapping[str, Array] = {}
-    """Further arrays (..., n) by name, which go wherever their kernels go."""
+    """Further arrays (..., n) by name, which go wherever their components go."""
 
     @classmethod
-    def unlabelled(cls, means: Array, covars: Array, weights: Array) -> "Kernels":
-        """Make kernels that belong to no target yet."""
+    def unlabelled(cls, means: Array, covars: Array, weights: Array) -> "Mixture":
+        """Make components that belong to no target yet."""
         return cls(means, covars, weights, np.full(len(weights), UNLABELLED))
 
     @classmethod
-    def points(cls, means: Array, weights: Array, labels: Index) -> "Kernels":
-        """Make kernels of no width."""
+    def points(cls, means: Array, weights: Array, labels: Index) -> "Mixture":
+        """Make components of no width."""
         ndim, count = means.shape
         return cls(means, np.zeros((ndim, ndim, count)), weights, labels)
 
     @classmethod
-    def empty(cls, ndim: int) -> "Kernels":
+    def empty(cls, ndim: int) -> "Mixture":
         """Make an intensity with no mass."""
         return cls.points(np.zeros((ndim, 0)), np.zeros(0), np.zeros(0, dtype=int))
 
     @classmethod
-    def concatenate(cls, parts: list["Kernels"]) -> "Kernels":
+    def concatenate(cls, parts: list["Mixture"]) -> "Mixture":
         """Add intensities."""
         if len(parts) == 1:
             return parts[0]
@@ -67,10 +67,10 @@ class Kernels(NamedTuple):
             joined,
         )
 
-    def take(self, index: Index) -> "Kernels":
-        """Select kernels by position."""
+    def take(self, index: Index) -> "Mixture":
+        """Select components by position."""
         means, covars, weights, labels, _ = self
-        return Kernels(
+        return Mixture(
             means.take(index, 1),
             covars.take(index, 2),
             weights[index],
@@ -79,31 +79,31 @@ class Kernels(NamedTuple):
         )
 
     def side_of(self, index: Index) -> Mapping[str, Array]:
-        """Return the side arrays of some kernels, for those that descend from them."""
+        """Return the side arrays of some components, for those that descend from them."""
         return self.side and {name: values.take(index, -1) for name, values in self.side.items()}
 
-    def weighted(self, weights: Vector) -> "Kernels":
-        """Return the same kernels with other weights."""
-        return Kernels(self.means, self.covars, weights, self.labels, self.side)
+    def weighted(self, weights: Vector) -> "Mixture":
+        """Return the same components with other weights."""
+        return Mixture(self.means, self.covars, weights, self.labels, self.side)
 
-    def placed(self, means: Matrix, covars: Stack) -> "Kernels":
-        """Return the same kernels with other moments."""
-        return Kernels(means, covars, self.weights, self.labels, self.side)
+    def placed(self, means: Matrix, covars: Stack) -> "Mixture":
+        """Return the same components with other moments."""
+        return Mixture(means, covars, self.weights, self.labels, self.side)
 
-    def beside(self, **side: Array) -> "Kernels":
-        """Return the same kernels with some side arrays added or replaced."""
-        return Kernels(self.means, self.covars, self.weights, self.labels, {**self.side, **side})
+    def beside(self, **side: Array) -> "Mixture":
+        """Return the same components with some side arrays added or replaced."""
+        return Mixture(self.means, self.covars, self.weights, self.labels, {**self.side, **side})
 
 
 def _blank(name: str, sample: Array, count: int) -> Array:
-    """Return what some kernels have in a side array that they came without."""
+    """Return what some components have in a side array that they came without."""
     zeros = np.zeros((*sample.shape[:-1], count), sample.dtype)
     return zeros + NO_MODE if name == "modes" else zeros
 
 
 @compiled
 def variance_factors(log_scales: Vector) -> Vector:
-    """Return the squares of some scales. A target's kernels mostly share theirs."""
+    """Return the squares of some scales. A target's components mostly share theirs."""
     factors = np.empty(len(log_scales))
     for n, log_scale in enumerate(log_scales):
         is_known = n > 0 and log_scale == log_scales[n - 1]
@@ -186,14 +186,14 @@ def moments(
     return centres, spreads, masses
 
 
-def merge(kernels: Kernels, groups: Index, size: int) -> Kernels:
-    """Replace each of ``size`` groups of kernels by one with the same mass and moments.
+def merge(components: Mixture, groups: Index, size: int) -> Mixture:
+    """Replace each of ``size`` groups of components by one with the same mass and moments.
 
-    ``groups`` gives each kernel's group, or -1 for none. A merged kernel's label is its group, and
-    its side arrays are those of its heaviest member.
+    ``groups`` gives each component's group, or -1 for none. A merged component's label is its
+    group, and its side arrays are those of its heaviest member.
     """
-    means, covars, weights, _, side = kernels
+    means, covars, weights, _, side = components
     if side and len(weights):
-        side = kernels.side_of(largest(groups, weights, size))
+        side = components.side_of(largest(groups, weights, size))
     merged = moments(means, covars, weights, groups, size)
-    return Kernels(*merged, np.arange(size), side if len(weights) else {})
+    return Mixture(*merged, np.arange(size), side if len(weights) else {})

@@ -1,11 +1,11 @@
-"""Moving kernels that differ in their modes and in their times, and finding which need to move."""
+"""Moving components that differ in mode and in time, and finding which need to move."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Index, Matrix, Stack, Vector, filled, group, largest, members, span
+from .arrays import Index, Matrix, Stack, Vector, full, group, largest, members, span
 from .compiling import compiled
 from .formulas import damped_steps
 from .gaussian import NO_MODE, UNLABELLED, UNSCALED, moments, variance_factors
@@ -14,7 +14,7 @@ from .reduction import families_of
 from .unscented import ArrayModel, Scaling, propagate, propagate_linear
 
 _ON_THE_WAY = 0.382
-"""The share of a horizon at which a kernel is also forecast. No turn is a whole part of both."""
+"""The share of a horizon at which a component is also forecast. No turn is a whole part of both."""
 
 
 class Steps(NamedTuple):
@@ -117,9 +117,9 @@ def in_next_modes(
     switches: Stack,
     mixes: bool,
 ) -> tuple[Matrix, Stack, Vector, Index, Index, Index]:
-    """Return the kernels with which the modes begin their steps.
+    """Return the components with which the modes begin their steps.
 
-    Each is a copy of one kernel. If it ``mixes``, as the filter of interacting multiple models
+    Each is a copy of one component. If it ``mixes``, as the filter of interacting multiple models
     does, a label's copies for one step become one, whose source is the heaviest of them.
     Returns the moments, the weight, the source and the mode of each, and its place among `Steps`.
     """
@@ -138,14 +138,14 @@ def in_next_modes(
 def _split_by_mode(
     weights: Vector, labels: Index, modes: Index, intervals: Index, switches: Stack
 ) -> tuple[Index, Vector, Index, Index]:
-    """Give a kernel a copy for each mode that it may go on in; an unlabelled one stays whole.
+    """Give a component a copy for each mode that it may go on in; an unlabelled one stays whole.
 
-    Returns the source, the weight and the mode of each new kernel, and its place among `Steps`.
+    Returns the source, the weight and the mode of each new component, and its place among `Steps`.
     """
     width, count = switches.shape[1], 0
     room = len(weights) * switches.shape[2]
-    sources, new_weights = filled(room, 0), np.empty(room)
-    new_modes, which = filled(room, NO_MODE), filled(room, 0)
+    sources, new_weights = full(room, 0), np.empty(room)
+    new_modes, which = full(room, NO_MODE), full(room, 0)
     for at in range(len(weights)):
         if not NO_MODE <= modes[at] < width - 1:
             raise ValueError("the state has a mode that the transition model does not")
@@ -165,13 +165,13 @@ def _split_by_mode(
 
 @compiled
 def outgrown(ages: Index, interval: int) -> tuple[Index, Index, Index]:
-    """Let an interval pass, and find the kernels that reach their horizons in it.
+    """Let an interval pass, and find the components that reach their horizons in it.
 
-    A horizon is the next power of two above an age; a kernel of age 0 has none yet. Returns the new
-    ages; and each of those kernels twice, with the two ages at which it is to be forecast.
+    A horizon is the next power of two above an age; a component of age 0 has none yet. Returns the
+    new ages; and each of those components twice, with the two ages at which it is to be forecast.
     """
-    new, count = filled(len(ages), interval), 0
-    found, later = filled(2 * len(ages), 0), filled(2 * len(ages), 0)
+    new, count = full(len(ages), interval), 0
+    found, later = full(2 * len(ages), 0), full(2 * len(ages), 0)
     for at, age in enumerate(ages):
         new[at] += age
         if new[at] ^ age >= age:  # its highest bit has changed
@@ -209,13 +209,13 @@ def enclose(
 def in_reach(
     bounds: Stack, labels: Index, places: Matrix, covars: Stack, limit: float
 ) -> tuple[Index, Index]:
-    """Return the kernels of the labels that no place (d, m) is near, by label, and the others.
+    """Return the components of the labels that no place (d, m) is near, by label, and the others.
 
-    A place is near a kernel unless, in some dimension, its squared distance from the ``bounds`` is
-    above the ``limit``, in units of both variances together.
+    A place is near a component unless, in some dimension, its squared distance from the ``bounds``
+    is above the ``limit``, in units of both variances together.
     """
     distinct, index = group(labels)
-    is_near, is_woken = filled(len(labels), 0), filled(len(distinct), 0)
+    is_near, is_woken = full(len(labels), 0), full(len(distinct), 0)
     for n in range(len(labels)):
         for m in range(places.shape[1]):
             worst = -math.inf
@@ -225,7 +225,7 @@ def in_reach(
             if not worst > 0:
                 is_near[n], is_woken[index[n]] = 1, labels[n] != UNLABELLED
                 break
-    far, near, far_count, near_count = filled(len(labels), 0), filled(len(labels), 0), 0, 0
+    far, near, far_count, near_count = full(len(labels), 0), full(len(labels), 0), 0, 0
     for n in members(index, len(distinct))[0]:
         if is_near[n] or is_woken[index[n]]:
             near[near_count] = n

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Index, Matrix, Stack, Vector, filled, sums, wrapped
+from .arrays import Index, Matrix, Stack, Vector, full, sums, wrapped
 from .compiling import compiled
 from .gaussian import squared_distance
 from .linalg import (
@@ -30,9 +30,9 @@ _TRUST = 4.0
 
 
 class Picks(NamedTuple):
-    """Some pairs of a kernel and a detection, as positions among the arrays that follow them."""
+    """Some pairs of a component and a detection, as positions among the arrays that follow them."""
 
-    kernel: Index
+    component: Index
     roots: Stack
     row: Index
     predicted: Linearisation
@@ -42,7 +42,7 @@ class Picks(NamedTuple):
 
 
 class Proposal(NamedTuple):
-    """A new kernel for each of some pairs, and the draw that it rests on."""
+    """A new component for each of some pairs, and the draw that it rests on."""
 
     means: Matrix
     covars: Stack
@@ -55,7 +55,7 @@ class Proposal(NamedTuple):
 def condition(
     means: Matrix, roots: Stack, predicted: Linearisation, innovations: Matrix
 ) -> tuple[Matrix, Stack, Stack]:
-    """Apply the Kalman update (46) to kernels N(m, L L').
+    """Apply the Kalman update (46) to components N(m, L L').
 
     Returns the means, factors F (d, d + p, n) with Pbar = F F', and the roots of S. F is the
     root of Joseph's form, so Pbar stays positive however small the measurement noise is.
@@ -87,8 +87,8 @@ def _conditioned(picks: Picks, start: int, end: int) -> tuple[Matrix, Stack, Sta
 
     Their predicted measurements follow, with the innovations in place of the means.
     """
-    kernel, roots, row, predicted, detection, points, angles = picks
-    kernel, row, detection = kernel[start:end], row[start:end], detection[start:end]
+    component, roots, row, predicted, detection, points, angles = picks
+    component, row, detection = component[start:end], row[start:end], detection[start:end]
     innovations = np.empty((len(points), len(row)))
     for i in range(len(points)):
         for n in range(len(row)):
@@ -96,14 +96,16 @@ def _conditioned(picks: Picks, start: int, end: int) -> tuple[Matrix, Stack, Sta
             innovations[i, n] = wrapped(offset) if (angles >> i) & 1 else offset
     own = Linearisation(innovations, picked(predicted.slopes, row), picked(predicted.noise, row))
     origins = np.zeros((len(roots), len(row)))
-    shifts, factors, innovation_roots = condition(origins, picked(roots, kernel), own, innovations)
+    shifts, factors, innovation_roots = condition(
+        origins, picked(roots, component), own, innovations
+    )
     return shifts, factors, innovation_roots, own
 
 
 @compiled
 def condition_pairs(means: Matrix, covars: Stack, first: int, picks: Picks) -> None:
-    """Update copies of the picked kernels in place, which stand from the ``first`` on."""
-    for start in range(0, len(picks.kernel), TILE):
+    """Update copies of the picked components in place, which stand from the ``first`` on."""
+    for start in range(0, len(picks.component), TILE):
         shifts, factors, _, _ = _conditioned(picks, start, start + TILE)
         put(covars, first + start, gram(factors))
         for i in range(len(means)):
@@ -114,16 +116,16 @@ def condition_pairs(means: Matrix, covars: Stack, first: int, picks: Picks) -> N
 def propose(
     model: ArrayModel, priors: Matrix, picks: Picks, spread: float, rng: np.random.Generator
 ) -> Proposal:
-    """Update each picked kernel with its detection, and draw one state from it.
+    """Update each picked component with its detection, and draw one state from it.
 
     The Kalman posterior is exact for the linearised likelihood. So the correction
     u = L(z | x) N(x; m, P) / (N(x; xbar, Pbar) V) equals the true likelihood over the linearised
     one, which needs no inverse of P and is exactly 1 for a linear model.
 
-    The posterior is split between the new kernel and its centre, keeping both moments. ``spread``
-    is the share of the covariance that goes into the centres: 1 gives point particles.
+    The posterior is split between the new component and its centre, keeping both moments.
+    ``spread`` is the share of the covariance that goes into the centres: 1 gives point particles.
     """
-    count, is_curved = len(picks.kernel), model.matrix is None
+    count, is_curved = len(picks.component), model.matrix is None
     halves = rng.standard_normal((len(priors) + len(picks.points), (count + 1) // 2))
     true_noise = model.noise[..., None]
     means, covars, drawn, logs, efficiencies = _drawn(
@@ -139,7 +141,7 @@ def _drawn(
     priors: Matrix, picks: Picks, halves: Matrix, spread: float, true_noise: Stack, is_curved: bool
 ) -> tuple[Matrix, Stack, Matrix, Vector, Vector]:
     """Return the `Proposal`, but for the true likelihood's part in the log of the corrections."""
-    ndim, count = len(priors), len(picks.kernel)
+    ndim, count = len(priors), len(picks.component)
     means, drawn = np.empty((ndim, count)), np.empty((ndim, count))
     covars, logs, efficiencies = np.empty((ndim, ndim, count)), np.zeros(count), np.ones(count)
     outer, inner = math.sqrt(spread), math.sqrt(1 - spread)
@@ -150,7 +152,7 @@ def _drawn(
         offsets = apply(factors, normals)
         for i in range(ndim):
             for n in range(end - start):
-                mean = priors[i, picks.kernel[start + n]] + shifts[i, n]
+                mean = priors[i, picks.component[start + n]] + shifts[i, n]
                 means[i, start + n] = mean + outer * offsets[i, n]
                 drawn[i, start + n] = mean + offsets[i, n]
         entries = factors.reshape(factors.size)
@@ -228,7 +230,7 @@ def bound_corrections(
 @compiled
 def corrected_potentials(potentials: Vector, edges: Index, corrections: Vector) -> Vector:
     """Scale each edge's potential by the mean u of its samples (49), if it has any."""
-    totals, counts = sums(edges, corrections, len(potentials)), filled(len(potentials), 0)
+    totals, counts = sums(edges, corrections, len(potentials)), full(len(potentials), 0)
     for edge in edges:
         counts[edge] += 1
     for edge, count in enumerate(counts):

@@ -2,25 +2,25 @@
 
 import numpy as np
 
-from .arrays import Index, Matrix, Stack, Vector, filled, group, members, order_of, pair_up, span
+from .arrays import Index, Matrix, Stack, Vector, full, group, members, order_of, pair_up, span
 from .compiling import compiled
-from .gaussian import UNLABELLED, Kernels, moments
+from .gaussian import UNLABELLED, Mixture, moments
 
-PAIRS_IN_A_KERNEL = 16
-"""An updated kernel takes about as much memory as this many pairs."""
+PAIRS_IN_A_COMPONENT = 16
+"""An updated component takes about as much memory as this many pairs."""
 MOST_OF_A_LABEL = 24
-"""The kernels that a label keeps. In a crowd, each scan would multiply them by the modes and by the
-detections nearby."""
+"""The components that a label keeps. In a crowd, each scan would multiply them by the modes and by
+the detections nearby."""
 LEAST_BIRTH = 1e-12
-"""A first detection with less mass gets no kernel."""
+"""A first detection with less mass gets no component."""
 _ROUNDS = 8
-"""The most kernels that are left of a family."""
+"""The most components that are left of a family."""
 
 
 @compiled
 def heavy(weights: Vector, least: float, most: int) -> Index:
     """Return the positions of the weights above the ``least``; if too many, of the heaviest."""
-    kept, count = filled(len(weights), 0), 0
+    kept, count = full(len(weights), 0), 0
     for _ in range(2):
         count = 0
         for at, weight in enumerate(weights):
@@ -34,7 +34,7 @@ def heavy(weights: Vector, least: float, most: int) -> Index:
 
 @compiled
 def descendants(
-    kernel: Index,
+    component: Index,
     detection: Index,
     edge: Index,
     pair_weights: Vector,
@@ -46,10 +46,10 @@ def descendants(
     is_miss_kept: bool,
     resting: int,
 ) -> tuple[Index, Index, Index, Vector, Index, float]:
-    """List as new kernels the pairs that are not pruned, and then the misses of those awake.
+    """List as new components the pairs that are not pruned, and then the misses of those awake.
 
-    Returns the pairs; the ancestor, the detection, the weight and the label of each new kernel; and
-    the ``threshold`` for the misses, which is lowered so that not all of them are lost.
+    Returns the pairs; the ancestor, the detection, the weight and the label of each new component;
+    and the ``threshold`` for the misses, which is lowered so that not all of them are lost.
     """
     peak = 0.0
     for weight in missed_weights:
@@ -58,10 +58,10 @@ def descendants(
     pairs = heavy(pair_weights, threshold, most)
     missed = heavy(missed_weights[resting:], 0.0 if is_miss_kept else least, len(labels))
     count = len(pairs) + len(missed)
-    ancestors, origins = filled(count, 0), filled(count, -1)
-    weights, new_labels = np.empty(count), filled(count, 0)
+    ancestors, origins = full(count, 0), full(count, -1)
+    weights, new_labels = np.empty(count), full(count, 0)
     for at, pair in enumerate(pairs):
-        ancestors[at], origins[at] = kernel[pair], detection[pair]
+        ancestors[at], origins[at] = component[pair], detection[pair]
         weights[at], new_labels[at] = pair_weights[pair], edge_labels[edge[pair]]
     for at in range(len(pairs), count):
         own = ancestors[at] = resting + missed[at - len(pairs)]
@@ -71,11 +71,11 @@ def descendants(
 
 @compiled
 def families_of(labels: Index, origins: Index, modes: Index) -> Index:
-    """Number the sets of kernels that share a label, a detection and a mode, in order of label.
+    """Number the sets of components that share a label, a detection and a mode, in order of label.
 
-    Each unlabelled kernel may be a target of its own, and so is alone. ``modes`` may be empty.
+    Each unlabelled component may be a target of its own, and so is alone. ``modes`` may be empty.
     """
-    kinds, width = filled(len(labels), 0), span(modes) + 1
+    kinds, width = full(len(labels), 0), span(modes) + 1
     first_lone = (span(origins) + 1) * width
     for at in range(len(labels)):
         is_lone, mode = labels[at] == UNLABELLED, modes[at] if len(modes) else -1
@@ -84,31 +84,31 @@ def families_of(labels: Index, origins: Index, modes: Index) -> Index:
 
 
 def merge_near(
-    kernels: Kernels, origins: Index, threshold: float, least: float = -1.0
-) -> tuple[Kernels, Index]:
-    """Merge the kernels of each family into its heaviest, then the rest into theirs, and so on.
+    components: Mixture, origins: Index, threshold: float, least: float = -1.0
+) -> tuple[Mixture, Index]:
+    """Merge the components of each family into its heaviest, then the rest into theirs, and so on.
 
-    A family shares a label, a mode and a detection: the ``origins``. A kernel joins if its share of
-    the two, times its squared distance in standard deviations, is within the ``threshold``: that is
-    about what the merge adds to the variance. A result with no more than the ``least`` mass is
-    dropped. Returns the new kernels, by label, and the heaviest member of each.
+    A family shares a label, a mode and a detection: the ``origins``. A component joins if its share
+    of the two, times its squared distance in standard deviations, is within the ``threshold``: that
+    is about what the merge adds to the variance. A result with no more than the ``least`` mass is
+    dropped. Returns the new components, by label, and the heaviest member of each.
     """
-    means, covars, weights, labels, side = kernels
+    means, covars, weights, labels, side = components
     modes = side["modes"] if "modes" in side else origins[:0]
     families = families_of(labels, origins, modes)
     groups, leaders = _near_groups(means, covars, weights, families, threshold, least)
     merged = moments(means, covars, weights, groups, len(leaders))
-    return Kernels(*merged, labels[leaders], kernels.side_of(leaders)), leaders
+    return Mixture(*merged, labels[leaders], components.side_of(leaders)), leaders
 
 
 @compiled
 def _near_groups(
     means: Matrix, covars: Stack, weights: Vector, families: Index, threshold: float, least: float
 ) -> tuple[Index, Index]:
-    """Return the new kernel that each goes into, or -1, and the heaviest member of each new one."""
+    """Return the new component that each goes into, or -1, and the heaviest member of each."""
     order, starts = members(families, span(families))
-    groups, leaders, count = filled(len(weights), 0), filled(len(weights), 0), 0
-    numbers = filled(len(weights), -1)
+    groups, leaders, count = full(len(weights), 0), full(len(weights), 0), 0
+    numbers = full(len(weights), -1)
     for family in range(len(starts) - 1):
         first, end, rounds = starts[family], starts[family + 1], 0
         while first < end:  # those from `first` on are still to be merged
@@ -140,8 +140,8 @@ def _near_groups(
 
 @compiled
 def most_of_a_label(labels: Index) -> int:
-    """Return a bound on the kernels of any one label, which is mostly their true number."""
-    counts, most = filled(2 * len(labels) + 1, 0), 0
+    """Return a bound on the components of any one label, which is mostly their true number."""
+    counts, most = full(2 * len(labels) + 1, 0), 0
     for label in labels:
         if label != UNLABELLED:
             counts[label % len(counts)] += 1
@@ -151,7 +151,7 @@ def most_of_a_label(labels: Index) -> int:
 
 @compiled
 def heaviest_of_labels(labels: Index, weights: Vector, most: int) -> tuple[Index, Vector]:
-    """Keep at most so many kernels of each label. Returns them, with weights that keep its mass."""
+    """Keep at most so many components of each label. Returns them, weighted to keep its mass."""
     distinct, index = group(labels)
     order, starts = members(index, len(distinct))
     scaled = weights.copy()
@@ -169,7 +169,7 @@ def heaviest_of_labels(labels: Index, weights: Vector, most: int) -> tuple[Index
                     left += masses[at]
             for at in own:
                 scaled[at] *= 1 + dropped / left
-    kept, count = filled(len(labels), 0), 0
+    kept, count = full(len(labels), 0), 0
     for at in range(len(labels)):
         if index[at] >= 0:
             kept[count], scaled[count] = at, scaled[at]

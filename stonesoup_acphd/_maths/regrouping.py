@@ -17,7 +17,7 @@ from .arrays import (
     Matrix,
     Stack,
     Vector,
-    filled,
+    full,
     group,
     largest,
     members,
@@ -64,7 +64,7 @@ def is_contested(edge_detection: Index, masses: Vector) -> bool:
 @compiled
 def _rivals(edge_detection: Index, masses: Vector, least: float) -> Index:
     """Return the edges above some mass that have a part in a contested detection."""
-    rivals, count, start = filled(len(masses), 0), 0, 0
+    rivals, count, start = full(len(masses), 0), 0, 0
     for end in run_ends(edge_detection):
         whole = peak = 0.0
         for mass in masses[start:end]:
@@ -87,11 +87,11 @@ def regroup(
     edge_masses: Vector,
     edge_labels: Index,
 ) -> tuple[Index, Vector, Index]:
-    """Regroup the kernels of the labels that have a part in a contested detection.
+    """Regroup the components of the labels that have a part in a contested detection.
 
-    A hypothesis is a label with one detection, its kernels' ``origins``, or with a miss, or not
-    existing at all. One that is dealt to several labels has its kernels copied. Returns the source,
-    the weight and the label of each new kernel.
+    A hypothesis is a label with one detection, its components' ``origins``, or with a miss, or not
+    existing at all. One that is dealt to several labels has its components copied. Returns the
+    source, the weight and the label of each new component.
     """
     for is_sparse in False, True:
         least_label, least = (PRESENT, _SLIGHT) if is_sparse else (10 * _NEGLIGIBLE, _NEGLIGIBLE)
@@ -115,11 +115,11 @@ def regroup(
 def _hypotheses(
     slots: Index, origins: Index, weights: Vector, count: int, least: float
 ) -> tuple[Index, Index, Index, Vector, Vector]:
-    """Return each kernel's hypothesis, or -1 if it stays where it is, and the `_Hypotheses`."""
+    """Return each component's hypothesis, or -1 if it stays where it is, and the `_Hypotheses`."""
     outcomes, index = group(origins)
     member, owner, origin = pair_up(slots, index)
     masses, absent = sums(member, weights, len(owner)), sums(slots, weights, count)
-    numbers, free = filled(len(owner), -1), 0
+    numbers, free = full(len(owner), -1), 0
     for own in range(len(owner)):
         if masses[own] > least:
             owner[free], origin[free], masses[free] = owner[own], outcomes[origin[own]], masses[own]
@@ -142,7 +142,7 @@ def _choices(hypotheses: _Hypotheses, centre: Index, is_sparse: bool) -> tuple[I
     owner, origin, weights, absent = hypotheses
     by_owner, owner_starts = members(owner, len(absent))
     by_origin, origin_starts = members(origin, span(origin))
-    homes = filled(span(origin) + 1, -1)  # the last is that of the misses, which have none
+    homes = full(span(origin) + 1, -1)  # the last is that of the misses, which have none
     for label, own in enumerate(centre):
         if is_sparse and own >= 0 and origin[own] >= 0:
             home = homes[origin[own]]
@@ -151,7 +151,7 @@ def _choices(hypotheses: _Hypotheses, centre: Index, is_sparse: bool) -> tuple[I
     most = max(_MOST_CHOICES, is_sparse * _SPARSE_CHOICES * len(owner))
     room = min((len(owner) + len(absent)) * len(absent), most)
     choice, target, count = np.empty(room, np.int64), np.empty(room, np.int64), 0
-    neighbours, met_by = filled(len(absent), 0), filled(len(absent), -1)
+    neighbours, met_by = full(len(absent), 0), full(len(absent), -1)
     for label in range(len(absent)):
         first, end = owner_starts[label], owner_starts[label + 1]
         neighbours[0], met_by[label], found = label, label, 1
@@ -188,7 +188,7 @@ def _centres(hypotheses: _Hypotheses) -> tuple[Index, Vector]:
         unseen[label] += _SLIGHT / 2
         existence[label] = min(max(unseen[label] / (unseen[label] + absent[label]), 0.01), 0.99)
 
-    likely, rows, columns = filled(len(owner), 0), owner.copy(), origin.copy()
+    likely, rows, columns = full(len(owner), 0), owner.copy(), origin.copy()
     gains, count = np.empty(len(owner)), 0
     for own in range(len(owner)):
         if origin[own] >= 0:
@@ -271,13 +271,13 @@ def _dealt(
     target: Index,
     flows: Vector,
 ) -> tuple[Index, Vector, Index]:
-    """Return the source, the weight and the label of each kernel, once its hypothesis has moved."""
+    """Return the source, weight and label of each component, once its hypothesis has moved."""
     totals = sums(choice, flows, span(member))
     by_member, starts = members(member, len(totals))
     room = len(member)
     for at, own in enumerate(choice):
         room += (starts[own + 1] - starts[own]) * (flows[at] > 0)
-    sources, new_weights, new_labels, count = filled(room, 0), np.empty(room), filled(room, 0), 0
+    sources, new_weights, new_labels, count = full(room, 0), np.empty(room), full(room, 0), 0
     for source, own in enumerate(member):
         if own < 0 or not totals[own] > 0:
             sources[count], new_labels[count] = source, old_labels[source]

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import TINY, Array, Index, Matrix, Vector, filled, members, sums, total
+from .arrays import TINY, Array, Index, Matrix, Vector, full, members, sums, total
 from .compiling import compiled
-from .gaussian import Kernels, merge
+from .gaussian import Mixture, merge
 from .linalg import apply, cholesky
 
 
@@ -21,8 +21,8 @@ def _comb(weights: Vector, count: int, offset: float) -> Index:
     """Mark where the picks of each position begin, and then fill the gaps."""
     whole = total(weights)
     if not 0 < whole < math.inf:
-        return filled(0, 0)
-    picks, done, reached = filled(count + 1, 0), 0, 0.0
+        return full(0, 0)
+    picks, done, reached = full(count + 1, 0), 0, 0.0
     for at in range(len(weights)):
         picks[done] = at
         reached += weights[at]
@@ -102,7 +102,7 @@ def _balanced(
     for rank, at in enumerate(order):
         chances[rank] = weights[at] / max(totals[groups[at]], TINY) * quotas[groups[at]]
     picks = _comb(chances, count, offset)
-    picked = filled(len(picks), 0)
+    picked = full(len(picks), 0)
     for at in range(len(picks)):
         picks[at] = order[picks[at]]
         picked[at] = groups[picks[at]]
@@ -132,7 +132,7 @@ def draw_points(means: Array, covars: Array, rng: np.random.Generator) -> Array:
 
 
 def regularisation_covars(
-    members: Kernels, groups: Index, fallbacks: Array, samples: Array
+    members: Mixture, groups: Index, fallbacks: Array, samples: Array
 ) -> Array:
     """Return the covariance (d, d, g) with which to jitter each group after resampling.
 

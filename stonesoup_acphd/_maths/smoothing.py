@@ -13,7 +13,7 @@ import numpy as np
 
 from .arrays import Array, Index, Matrix, Stack, Stacks, Vector, wrap
 from .compiling import compiled
-from .gaussian import Kernels, log_density, log_peak, moments, squared_distance
+from .gaussian import Mixture, log_density, log_peak, moments, squared_distance
 from .inversion import tangents
 from .linalg import (
     TILE,
@@ -59,26 +59,26 @@ class Bank(NamedTuple):
     traits: Matrix | None = None  # (T, n)
 
     @classmethod
-    def of(cls, kernels: Kernels, chances: Vector) -> "Bank":
-        """Make a target of each kernel, which is alike in all modes."""
+    def of(cls, components: Mixture, chances: Vector) -> "Bank":
+        """Make a target of each component, which is alike in all modes."""
         return cls(
-            kernels.means[:, None].repeat(len(chances), 1),
-            kernels.covars[:, :, None].repeat(len(chances), 2),
-            chances[:, None].repeat(len(kernels.weights), 1),
-            kernels.side.get("traits"),
+            components.means[:, None].repeat(len(chances), 1),
+            components.covars[:, :, None].repeat(len(chances), 2),
+            chances[:, None].repeat(len(components.weights), 1),
+            components.side.get("traits"),
         )
 
-    def kernels(self) -> Kernels:
-        """Return the M n Gaussians as kernels, each labelled with its target."""
+    def components(self) -> Mixture:
+        """Return the M n Gaussians as components, each labelled with its target."""
         modes, count = self.chances.shape
         targets = np.arange(modes * count) % max(count, 1)
-        return Kernels(flat(self.means), flat(self.covars), self.chances.ravel(), targets)
+        return Mixture(flat(self.means), flat(self.covars), self.chances.ravel(), targets)
 
     def moments(self) -> tuple[Matrix, Stack]:
         """Return the mean (d, n) and the covariance (d, d, n) of each target."""
         if len(self.chances) == 1:
             return self.means[:, 0], self.covars[:, :, 0]
-        return moments(*self.kernels()[:4], self.chances.shape[1])[:2]
+        return moments(*self.components()[:4], self.chances.shape[1])[:2]
 
     def given(self, chances: Matrix) -> tuple["Bank", Vector]:
         """Weigh the modes by the chances (M or 1, n) of an event. Also returns its log chance."""

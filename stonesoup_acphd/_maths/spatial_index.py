@@ -13,7 +13,7 @@ from .arrays import (
     Matrix,
     Vector,
     as_bits,
-    filled,
+    full,
     join,
     order_of,
     wrapped,
@@ -116,7 +116,7 @@ def _strips(
     centres: Vector, half_widths: Vector, values: Vector, is_round: bool
 ) -> tuple[Index, Index]:
     """Return where each interval begins and ends among sorted values; angles have a second turn."""
-    lows, highs, laps = np.empty(len(centres)), np.empty(len(centres)), filled(len(centres), 0)
+    lows, highs, laps = np.empty(len(centres)), np.empty(len(centres)), full(len(centres), 0)
     for n in range(len(centres)):
         lows[n] = wrapped(centres[n] - half_widths[n]) if is_round else centres[n] - half_widths[n]
         high = lows[n] + 2 * half_widths[n]
@@ -132,7 +132,7 @@ def _strips(
 @compiled
 def _below(values: Vector, limits: Vector) -> Index:
     """Count the sorted values below each limit, by bisections that go in step."""
-    counts, length = filled(len(limits), 0), len(values)
+    counts, length = full(len(limits), 0), len(values)
     while length:
         half = max(length >> 1, 1)
         for n in range(len(limits)):

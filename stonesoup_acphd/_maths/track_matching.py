@@ -11,7 +11,7 @@ from .arrays import (
     Stack,
     Vector,
     end_to_end,
-    filled,
+    full,
     group,
     keys_at,
     keys_end_to_end,
@@ -57,9 +57,9 @@ class Turn(NamedTuple):
     """One scan, as far as it bears on which targets are kept."""
 
     owners: Index  # for each new estimate, its known target or -1
-    is_fed: Mask
+    is_detected: Mask
     lost: Index  # the known targets that have no estimate
-    labels: Index  # of the filter's kernels
+    labels: Index  # of the filter's components
     weights: Vector
     interval: int
     entered: int  # the last serial so far
@@ -103,7 +103,7 @@ def next_entries(
         keys_end_to_end(serials, keys_at(counts.serials, kept)),
         keys_end_to_end(numbers, keys_at(counts.numbers, kept)),
         keys_end_to_end(hits, keys_at(counts.hits, kept)),
-        keys_end_to_end(filled(len(hits), 0), gaps),
+        keys_end_to_end(full(len(hits), 0), gaps),
     )
     return targets, new_counts, masses, entered, issued
 
@@ -112,14 +112,14 @@ def next_entries(
 def carried_over(known: Counts, turn: Turn) -> tuple[Index, Index, Index, int, int]:
     """Give each estimate the serial, the number and the hits of its owner, or else new ones."""
     count, entered, issued = len(turn.owners), turn.entered, turn.issued
-    serials, numbers, hits = filled(count, 0), filled(count, 0), filled(count, 0)
+    serials, numbers, hits = full(count, 0), full(count, 0), full(count, 0)
     for at, owner in enumerate(turn.owners):
         if owner >= 0:
             serials[at], numbers[at] = known.serials[owner], known.numbers[owner]
             hits[at] = known.hits[owner]
         else:
             serials[at] = entered = entered + 1
-        hits[at] += turn.is_fed[at]
+        hits[at] += turn.is_detected[at]
         if not numbers[at] and hits[at] >= turn.confirm_after:
             numbers[at] = issued = issued + 1
     return serials, numbers, hits, entered, issued
@@ -136,7 +136,7 @@ def _waiting(labels: Index, gaps: Index, taken: Index, turn: Turn) -> tuple[Inde
     for at in positions(distinct, taken):
         if at >= 0:
             totals[at] = 0
-    kept, new_gaps, masses = turn.lost.copy(), filled(len(index), 0), np.empty(len(index))
+    kept, new_gaps, masses = turn.lost.copy(), full(len(index), 0), np.empty(len(index))
     count = 0
     for at, own in enumerate(turn.lost):
         kept[count], masses[count] = own, totals[index[at]]
@@ -170,8 +170,8 @@ def owners_of(known: Index, gaps: Index, labels: Index) -> tuple[Index, Index, I
     Returns each label's match or -1, the labels that have none, the known ones that are left, and
     the labels whose match has been away for ``gaps`` of more than one scan.
     """
-    owners, lost = first_with(known, labels), filled(len(known), 0)
-    new, back, new_count, back_count = filled(len(labels), 0), filled(len(labels), 0), 0, 0
+    owners, lost = first_with(known, labels), full(len(known), 0)
+    new, back, new_count, back_count = full(len(labels), 0), full(len(labels), 0), 0, 0
     for at, owner in enumerate(owners):
         if owner < 0 or lost[owner] < 0:
             owners[at], new[new_count] = -1, at
@@ -209,7 +209,7 @@ def _near(
         for n in range(lasts.shape[1]):
             half_widths[i, n] = np.sqrt(limit * (spreads[i, i, n] + widest))
     axis, order, ordered = sorted_points(half_widths, means, 0)
-    new, old, done = filled(0, 0), filled(0, 0), 0
+    new, old, done = full(0, 0), full(0, 0), 0
     while done < lasts.shape[1]:
         boxes, points, done = inside(lasts, half_widths, ordered, order, axis, 0, done)
         new, old = keys_end_to_end(new, points), keys_end_to_end(old, boxes)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Index, Mask, Matrix, Vector, filled, largest
+from .arrays import Index, Mask, Matrix, Vector, full, largest
 from .compiling import compiled
 from .gaussian import UNLABELLED
 
@@ -44,7 +44,7 @@ class Trait(NamedTuple):
     constant: float = 0.0  # a NUMBER's correlation time in seconds; the prior chance to be real
 
 
-class Clues(NamedTuple):
+class FeatureLikelihoods(NamedTuple):
     """What the m detections of a scan tell besides their positions."""
 
     plan: Matrix  # (C, 3), a `Trait` in each row
@@ -62,7 +62,7 @@ class Clues(NamedTuple):
         may_start = _ALL_MAY if self.may_start is None else self.may_start
         return self.plan, self.beliefs, may_start, *(self.scaling or (-1, 0.0))
 
-    def take(self, index: Index) -> "Clues":
+    def take(self, index: Index) -> "FeatureLikelihoods":
         """Select detections by position."""
         may_start = None if self.may_start is None else self.may_start[index]
         beliefs, strengths = self.beliefs.take(index, 1), self.strengths[index]
@@ -191,7 +191,7 @@ def _join(plan: Matrix, a: Matrix, i: int, b: Matrix, j: int, out: Matrix) -> fl
 @compiled
 def _runs_of_equals(beliefs: Matrix) -> Index:
     """Number the runs of equal columns, as a target's modes and particles mostly are."""
-    runs = filled(beliefs.shape[1], 0)
+    runs = full(beliefs.shape[1], 0)
     for row in range(len(beliefs)):
         for at in range(1, len(runs)):
             runs[at] |= beliefs[row, at] != beliefs[row, at - 1]
@@ -205,7 +205,7 @@ def agreements(plan: Matrix, beliefs: Matrix, own: Index, others: Matrix, other:
     """Return the agreement of each of some pairs of beliefs, given by their columns."""
     if len(beliefs) != len(others):
         raise ValueError("the state has other traits than the evidence tells of")
-    found, nowhere, latest = np.empty(len(own)), np.empty((0, 1)), filled(others.shape[1], -1)
+    found, nowhere, latest = np.empty(len(own)), np.empty((0, 1)), full(others.shape[1], -1)
     runs = _runs_of_equals(beliefs)
     for at in range(len(own)):
         before = latest[other[at]]
@@ -264,7 +264,7 @@ def join(plan: Matrix, beliefs: Matrix, others: Matrix, other: Index) -> tuple[M
 
 @compiled
 def of_the_heaviest(beliefs: Matrix, groups: Index, weights: Vector, size: int) -> Matrix:
-    """Return the belief of the heaviest kernel in each of some groups, or else the prior."""
+    """Return the belief of the heaviest component in each of some groups, or else the prior."""
     found = np.zeros((len(beliefs), size))
     for own, heaviest in enumerate(largest(groups, weights, size)):
         for row in range(len(beliefs) if heaviest >= 0 else 0):

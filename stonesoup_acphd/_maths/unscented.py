@@ -1,4 +1,4 @@
-"""The unscented transform, (33)-(35) and (44), batched over kernels."""
+"""The unscented transform, (33)-(35) and (44), batched over components."""
 
 import math
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from .arrays import (
     Stack,
     as_bits,
     blocks,
-    filled,
+    full,
     join,
     part_of,
     wrapped,
@@ -105,7 +105,7 @@ class Linearisation(NamedTuple):
         return spread_of(self.slopes, self.noise)
 
     def take(self, index: Index) -> "Linearisation":
-        """Select kernels by position."""
+        """Select components by position."""
         means, slopes, noise = self
         return Linearisation(means.take(index, 1), slopes.take(index, 2), noise.take(index, 2))
 
@@ -198,7 +198,7 @@ def linearised_exactly(
 
 
 def linearise(model: ArrayModel, means: Matrix, roots: Stack, scaling: Scaling) -> Linearisation:
-    """Apply the unscented transform to each kernel."""
+    """Apply the unscented transform to each component."""
     noise = model.noise[..., None]
     if model.matrix is not None:
         return Linearisation(*linearised_exactly(model.matrix[..., None], noise, means, roots))
@@ -211,7 +211,7 @@ def linearise(model: ArrayModel, means: Matrix, roots: Stack, scaling: Scaling) 
 def propagate_linear(
     matrices: Stack, noises: Stack, means: Matrix, covars: Stack
 ) -> tuple[Matrix, Stack]:
-    """Return F m and F P F' + Q, with one matrix for all kernels or one for each."""
+    """Return F m and F P F' + Q, with one matrix for all components or one for each."""
     spread = product(matrices, transposed(product(matrices, covars)))
     return apply(matrices, means), add_to(spread, noises)
 
@@ -220,7 +220,7 @@ def propagate_linear(
 def _propagate_turn(
     seconds: float, noise: Stack, means: Matrix, covars: Stack, reach: float, excess: float
 ) -> tuple[Matrix, Stack]:
-    ndim, rows = len(means), filled(len(means), 0)
+    ndim, rows = len(means), full(len(means), 0)
     for row in range(ndim):
         rows[row] = row
     new_means, new_covars = np.empty(means.shape), np.empty(covars.shape)
@@ -237,7 +237,7 @@ def _propagate_turn(
 def propagate(
     model: ArrayModel, means: Matrix, covars: Stack, scaling: Scaling
 ) -> tuple[Matrix, Stack]:
-    """Return the means and covariances of kernels after a model, its noise included."""
+    """Return the means and covariances of components after a model, its noise included."""
     if model.turn is not None:
         shape = scaling.reach(len(means)), scaling.excess
         return _propagate_turn(model.turn, model.noise[..., None], means, covars, *shape)
@@ -254,7 +254,7 @@ def propagate(
 
 
 def average(function: Callable[[Array], Array], means: Matrix, covars: Stack) -> Array:
-    """Average a scalar function of the state over each kernel, with positive weights."""
+    """Average a scalar function of the state over each component, with positive weights."""
     ndim = len(means)
     reach = Scaling().reach(ndim)
     averages = []

@@ -1,7 +1,7 @@
 """How mass is shared between detections, misses and clutter.
 
 The weightings see an *edge* for each label and detection that the gate lets through. The
-unlabelled kernels count as one label.
+unlabelled components count as one label.
 """
 
 import math
@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import EPSILON, TINY, Index, Mask, Vector, filled, group, pair_up, sums, total
+from .arrays import EPSILON, TINY, Index, Mask, Vector, full, group, pair_up, sums, total
 from .association import marginals
 from .compiling import compiled
 from .gaussian import UNLABELLED
 
 
-class Evidence(NamedTuple):
+class AssociationWeights(NamedTuple):
     """All that a weighting needs to know of a scan."""
 
     labels: Index  # (l,), the distinct labels
@@ -32,7 +32,7 @@ class Evidence(NamedTuple):
 
     @property
     def is_labelled(self) -> Mask:
-        """Whether each edge comes from a label, not from the unlabelled kernels."""
+        """Whether each edge comes from a label, not from the unlabelled components."""
         return self.labels[self.edge_label] != UNLABELLED
 
 
@@ -48,29 +48,29 @@ def summed(
     labels: Index,
     weights: Vector,
     prob_detect: Vector,
-    kernel: Index,
+    component: Index,
     detection: Index,
     likelihood: Vector,
 ) -> tuple[tuple[Index, Vector, Vector, Index, Index, Vector], Index, Vector, Index, Vector]:
-    """Add up the kernels by label, and the pairs of a kernel and a detection by edge.
+    """Add up the components by label, and the pairs of a component and a detection by edge.
 
-    Returns the `Evidence` but for its clutter; each pair's edge and w V; and each kernel's
-    position among the labels and w (1 - pD).
+    Returns the `AssociationWeights` but for its clutter; each pair's edge and w V; and each
+    component's position among the labels and w (1 - pD).
     """
-    distinct, kernel_label = group(labels)
-    pair_label, pair_weights = filled(len(kernel), 0), np.empty(len(kernel))
-    for pair, own in enumerate(kernel):
-        pair_label[pair] = kernel_label[own]
+    distinct, component_label = group(labels)
+    pair_label, pair_weights = full(len(component), 0), np.empty(len(component))
+    for pair, own in enumerate(component):
+        pair_label[pair] = component_label[own]
         pair_weights[pair] = weights[own] * prob_detect[own] * likelihood[pair]
     missed_weights = np.empty(len(weights))
     for own in range(len(weights)):
         missed_weights[own] = weights[own] * (1 - prob_detect[own])
     pair_edge, edge_detection, edge_label = pair_up(detection, pair_label)
-    predicted = sums(kernel_label, weights, len(distinct))
-    missed = sums(kernel_label, missed_weights, len(distinct))
+    predicted = sums(component_label, weights, len(distinct))
+    missed = sums(component_label, missed_weights, len(distinct))
     potentials = sums(pair_edge, pair_weights, len(edge_label))
-    evidence = distinct, predicted, missed, edge_label, edge_detection, potentials
-    return evidence, pair_edge, pair_weights, kernel_label, missed_weights
+    association = distinct, predicted, missed, edge_label, edge_detection, potentials
+    return association, pair_edge, pair_weights, component_label, missed_weights
 
 
 @compiled
@@ -82,43 +82,43 @@ def shared_out(weights: Vector, groups: Index, before: Vector, after: Vector) ->
     return scaled
 
 
-def poisson_shares(evidence: Evidence) -> Shares:
+def poisson_shares(association: AssociationWeights) -> Shares:
     """Share mass as the PHD filter does."""
-    totals = evidence.clutter + evidence.per_detection(evidence.potentials)
-    return Shares(evidence.potentials / totals[evidence.edge_detection], evidence.missed)
+    totals = association.clutter + association.per_detection(association.potentials)
+    return Shares(association.potentials / totals[association.edge_detection], association.missed)
 
 
 @compiled
 def proportional_shares(
-    evidence: Evidence, detection_masses: Vector, missed_mass: float
+    association: AssociationWeights, detection_masses: Vector, missed_mass: float
 ) -> tuple[Vector, Vector]:
     """Return the `Shares` of what a cardinality update gave to the detections and the misses."""
-    totals = sums(evidence.edge_detection, evidence.potentials, len(evidence.clutter))
-    missed, before = evidence.missed.copy(), max(total(evidence.missed), TINY)
+    totals = sums(association.edge_detection, association.potentials, len(association.clutter))
+    missed, before = association.missed.copy(), max(total(association.missed), TINY)
     for own in range(len(missed)):
         missed[own] = missed[own] / before * missed_mass
-    edges = shared_out(evidence.potentials, evidence.edge_detection, totals, detection_masses)
+    edges = shared_out(association.potentials, association.edge_detection, totals, detection_masses)
     return edges, missed
 
 
 @compiled
-def likelihood_ratios(evidence: Evidence) -> tuple[Vector, float, float]:
+def likelihood_ratios(association: AssociationWeights) -> tuple[Vector, float, float]:
     """Return log D / (N clutter) for each detection, the predicted mass N, and its missed share."""
-    mass = total(evidence.predicted)
-    ratios = sums(evidence.edge_detection, evidence.potentials, len(evidence.clutter))
-    for at, clutter in enumerate(evidence.clutter):
+    mass = total(association.predicted)
+    ratios = sums(association.edge_detection, association.potentials, len(association.clutter))
+    for at, clutter in enumerate(association.clutter):
         ratios[at] = np.log(ratios[at]) - math.log(clutter) - np.log(mass)
-    return ratios, mass, min(total(evidence.missed) / mass, 1.0)
+    return ratios, mass, min(total(association.missed) / mass, 1.0)
 
 
 @compiled
-def bernoulli_shares(evidence: Evidence) -> tuple[Vector, Vector, bool, float]:
+def bernoulli_shares(association: AssociationWeights) -> tuple[Vector, Vector, bool, float]:
     """Share mass as the PMB filter of Williams (2015) does: a label is at most one target.
 
     Returns the two `Shares`; whether a target that was sure to exist and to be detected got no
     detection; and the log likelihood of the scan, but for the expected number of false alarms.
     """
-    labels, predicted, missed, edge_label, edge_detection, potentials, clutter = evidence
+    labels, predicted, missed, edge_label, edge_detection, potentials, clutter = association
     unseen, missed = np.empty(len(labels)), missed.copy()  # w0, and the part of it that exists
     for own in range(len(labels)):
         if labels[own] != UNLABELLED:

@@ -45,7 +45,7 @@ def is_gaussian(model: Model) -> bool:
     )
 
 
-def has_covariance(model: Any) -> bool:
+def has_covariance(model: Model) -> bool:
     """Tell whether a model states a covariance, by which its noise can be taken as Gaussian."""
     if type(model) in _PLAIN:
         return True
@@ -64,7 +64,7 @@ def has_covariance(model: Any) -> bool:
     return True
 
 
-def require_gaussian(name: str, model: Any) -> None:
+def require_gaussian(name: str, model: Model) -> None:
     """Refuse a model that the unscented transform cannot use."""
     if type(model) in _PLAIN:
         return
@@ -77,7 +77,7 @@ def require_gaussian(name: str, model: Any) -> None:
         )
 
 
-def require_continuous(name: str, model: Any) -> None:
+def require_continuous(name: str, model: Model) -> None:
     """Refuse a model of categories, which have no place in a space."""
     if isinstance(model, MarkovianMeasurementModel | MarkovianTransitionModel):
         raise TypeError(
@@ -85,7 +85,7 @@ def require_continuous(name: str, model: Any) -> None:
         )
 
 
-def parts_of(model: Any) -> Sequence[Any]:
+def parts_of(model: Model) -> Sequence[Any]:
     """Return the models that a combined one is made of."""
     return getattr(model, "model_list", ())
 

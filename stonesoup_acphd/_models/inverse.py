@@ -48,7 +48,7 @@ def implied_states(model: MeasurementModel, points: Array) -> Array | None:
     return _solved_states(model, points) if points.size else np.zeros((model.ndim_state, 0))
 
 
-def _linear_inverse(model: Any, points: Array) -> Array:
+def _linear_inverse(model: MeasurementModel, points: Array) -> Array:
     arrays = measurement(model)
     matrix: Any = arrays.matrix
     if picks_dimensions(matrix):
@@ -108,7 +108,7 @@ def _can_be_solved(
         return False
 
 
-def _own_inverses(model: Any, points: Array) -> Iterator[Array]:
+def _own_inverses(model: MeasurementModel, points: Array) -> Iterator[Array]:
     """Yield what the model, or each of its parts, takes for the inverse."""
     first = 0
     for part in parts_of(model):
@@ -125,7 +125,9 @@ def _own_inverses(model: Any, points: Array) -> Iterator[Array]:
         yield np.nan_to_num(np.array(columns, dtype=float).reshape(-1, model.ndim_state).T, nan=1.0)
 
 
-def _around_the_sensors(model: Any, points: Array, position: list[int]) -> Iterator[Array]:
+def _around_the_sensors(
+    model: MeasurementModel, points: Array, position: list[int]
+) -> Iterator[Array]:
     """Yield starts for the search on all sides of the sensors."""
     offsets = [np.ravel(part.translation_offset)[:2] for part in placed_parts(model)]
     places = np.array(offsets or [np.zeros(2)], dtype=float)

@@ -169,7 +169,7 @@ class ClutterMap(UniformClutter):
         negligible = 1e-6 / volume_of(self)
         total, weights = np.zeros(measurements.shape[1]), weights[used]
         for pairs in likelihood_chunks(seen, measurements, model.angles, Gate(negligible)):
-            total += sums(pairs.detection, pairs.likelihood * weights[pairs.kernel], len(total))
+            total += sums(pairs.detection, pairs.likelihood * weights[pairs.component], len(total))
         # One empty scan is counted in, so that the first few do not make the map on their own.
         scans = self.memory * (1 - (1 - 1 / self.memory) ** (self._scans - delay + 1))
         return total / scans

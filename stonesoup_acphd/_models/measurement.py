@@ -89,7 +89,9 @@ def _planar_rotation(angles: bytes) -> Array:
     return np.array(build_rotation_matrix(np.frombuffer(angles)[:, None])[:2, :2], float, order="C")
 
 
-def with_noise(model: Any, deviations: Array, tidy: Callable[[Array], Array] = np.asarray) -> Any:
+def with_noise(
+    model: MeasurementModel, deviations: Array, tidy: Callable[[Array], Array] = np.asarray
+) -> Any:
     """Return a copy of a model with other deviations, and the same correlations."""
     model = copy.copy(model)
     if hasattr(model, "model_list"):
@@ -133,7 +135,7 @@ def coordinate_names(model: MeasurementModel) -> list[str]:
     return [angles.get(kind) or next(plain, f"m{row}") for row, kind in enumerate(kinds)]
 
 
-def _sphere_with_rates(model: Any, states: Array) -> Array:
+def _sphere_with_rates(model: MeasurementModel, states: Array) -> Array:
     """`CartesianToElevationRateBearingRateRangeRate.function`, which takes only one state."""
     rotation = np.asarray(model.rotation_matrix, dtype=float)
     x, y, z = rotation @ (states[list(model.mapping)] - np.asarray(model.translation_offset, float))
@@ -178,7 +180,7 @@ def _checked_noise(name: str, data: bytes, shape: tuple[int, ...], ndim: int) ->
 _POSE = ("translation_offset", "rotation_offset", "velocity")
 
 
-def placed_parts(model: Any) -> list[Any]:
+def placed_parts(model: MeasurementModel) -> list[Any]:
     """Return the model, or those of its parts, that have a position."""
     if getattr(model, "translation_offset", None) is not None:
         return [model]
@@ -197,14 +199,14 @@ def pose(model: MeasurementModel | None) -> tuple[Array | None, float]:
     return first, 0.0 if rotation is None else float(np.asarray(rotation).flat[2])
 
 
-def stands_still(model: Any) -> bool:
+def stands_still(model: MeasurementModel) -> bool:
     """Tell whether what a model measures depends on its sensor's velocity, and that is zero."""
     velocities = (getattr(part, "velocity", None) for part in placed_parts(model))
     return any(velocity is not None and not np.any(velocity) for velocity in velocities)
 
 
 def moved_to(
-    model: Any,
+    model: MeasurementModel,
     position: Sequence[float],
     velocity: Sequence[float] = (),
     heading: float | None = None,

@@ -13,7 +13,7 @@ from stonesoup.types.angle import Angle
 from stonesoup.types.detection import Detection
 
 from .._maths.arrays import Array, Index, Matrix, positions, total
-from .._maths.traits import Clues
+from .._maths.traits import FeatureLikelihoods
 from .._maths.unscented import ArrayModel
 from . import checks, models
 from .rows import Rows, some_of, times_of
@@ -49,7 +49,7 @@ class MeasurementSet:
     delays: Array | None = None  # (m,), the seconds from the scan's time to each of those
     exposure: float = 0.0  # the seconds since the sensor's last scan, if it gives reports
     noise: Array | None = None  # (p, p), if it replaces that of the models
-    clues: Clues | None = None  # if the updater has evidence
+    features: FeatureLikelihoods | None = None  # if the updater has evidence
     given: Index | None = None  # (m,), where each was in the scan as given, if some have moved
 
     def __len__(self) -> int:
@@ -92,7 +92,13 @@ class MeasurementSet:
 
     @classmethod
     def of_rows(
-        cls, rows: Rows, sensor: str, timestamp: datetime, model: Any, position: Any, period: Any
+        cls,
+        rows: Rows,
+        sensor: str,
+        timestamp: datetime,
+        model: MeasurementModel,
+        position: Sequence[float] | None,
+        period: float | None,
     ) -> "MeasurementSet":
         """Sort the rows of a scan, whose other parts are as in a `Scan`."""
         angles = tuple(row for row, kind in enumerate(rows.kinds) if kind is not float)
@@ -112,7 +118,7 @@ class MeasurementSet:
             points=self.points.take(columns, 1),
             groups=[own for own in groups if len(own.columns)] or groups[:1],
             delays=None if self.delays is None or not len(columns) else self.delays[columns],
-            clues=self.clues and self.clues.take(columns),
+            features=self.features and self.features.take(columns),
         )
 
     def as_scan(self) -> Scan:
@@ -148,12 +154,12 @@ AnyScan = Scan | MeasurementSet
 def _sorted_set(
     sensor: str,
     time: datetime,
-    position: Any,
-    period: Any,
+    position: Sequence[float] | None,
+    period: float | None,
     detections: Sequence[Detection],
     points: Matrix,
     angles: tuple[int, ...],
-    owners: list[Any],
+    owners: list[MeasurementModel],
 ) -> MeasurementSet:
     """Sort detections by their models, the ``owners``, and their values; add pose and timing."""
     if owners.count(owners[0]) == len(owners):
@@ -171,7 +177,7 @@ def _sorted_set(
     return MeasurementSet(sensor, time, place, heading, detections, points, groups, angles, *timing)
 
 
-def _by_model(points: Array, owners: list[Any]) -> tuple[Index, list[ModelGroup]]:
+def _by_model(points: Array, owners: list[MeasurementModel]) -> tuple[Index, list[ModelGroup]]:
     """Sort detections by the value of their model, and then by their own."""
     distinct = {id(owner): owner for owner in owners}
     keys = {key: models.fingerprint(owner) for key, owner in distinct.items()}
@@ -186,7 +192,9 @@ def _by_model(points: Array, owners: list[Any]) -> tuple[Index, list[ModelGroup]
 
 
 def _points(
-    detections: list[Detection], owners: list[Any], distinct: Iterable[Any]
+    detections: list[Detection],
+    owners: list[MeasurementModel],
+    distinct: Iterable[MeasurementModel],
 ) -> tuple[Array, tuple[int, ...]]:
     """Return the measurements (p, m) and the rows that are angles, or name an unfit detection."""
     size, *others = {0 if owner is None else owner.ndim_meas for owner in distinct}
@@ -220,7 +228,7 @@ def _describe(detection: Detection) -> str:
 
 
 def _timing(
-    period: Any, detections: Sequence[Detection], time: datetime
+    period: float | str | None, detections: Sequence[Detection], time: datetime
 ) -> tuple[float, Array | None]:
     """Return the period of a turn, and the delays."""
     if period is None or isinstance(period, str):  # text is a column of the user's own

@@ -73,7 +73,7 @@ def rewound_on_error(*parts: object) -> Iterator[None]:
         raise
 
 
-def changed(component: Any, **values: Any) -> Any:
+def changed(component: Base, **values: Any) -> Any:
     """Build a component anew, with some properties changed."""
     return type(component)(
         **{name: getattr(component, name) for name in type(component).properties} | values

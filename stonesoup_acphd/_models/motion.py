@@ -14,7 +14,7 @@ from stonesoup.types.state import State
 
 from .._maths.arrays import Array, Index, Matrix, Stack, group
 from .._maths.formulas import damped_steps
-from .._maths.gaussian import NO_MODE, UNSCALED, Kernels
+from .._maths.gaussian import NO_MODE, UNSCALED, Mixture
 from .._maths.propagation import Steps, in_next_modes, propagate_damped, propagate_mean
 from .._maths.sampling import draw_points
 from .._maths.unscented import ArrayModel, Scaling, propagate
@@ -46,7 +46,7 @@ class Modes(NamedTuple):
 class Motion:
     """A transition model on arrays. It keeps the steps that it has worked out."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: TransitionModel) -> None:
         self.model, self.ndim = model, int(model.ndim_state)
         self.has_modes = switches(model)
         self.first_modes = first_modes(model)
@@ -67,28 +67,28 @@ class Motion:
         return step
 
     def move(
-        self, kernels: Kernels, intervals: int | Index, scaling: Scaling, mixes: bool = False
-    ) -> tuple[Kernels, Index | None]:
-        """Move kernels by one interval, or each by its own.
+        self, components: Mixture, intervals: int | Index, scaling: Scaling, mixes: bool = False
+    ) -> tuple[Mixture, Index | None]:
+        """Move components by one interval, or each by its own.
 
         A target is split into its modes once it has been detected, and moves by their mean before.
-        If there are modes, the source of each new kernel is returned too. For ``mixes``, see
+        If there are modes, the source of each new component is returned too. For ``mixes``, see
         `in_next_modes`.
         """
-        means, covars, weights, labels, side = kernels
+        means, covars, weights, labels, side = components
         scales = side.get("scales", UNSCALED)
         if not (self.has_modes or len(scales)):
-            return kernels.placed(*self.forecast(means, covars, intervals, scaling)), None
+            return components.placed(*self.forecast(means, covars, intervals, scaling)), None
         steps, index = self._indexed(intervals, len(weights))
         if not self.has_modes:
-            return kernels.placed(*steps.move(index, means, covars, scaling, scales)), None
+            return components.placed(*steps.move(index, means, covars, scaling, scales)), None
         before = side["modes"] if "modes" in side else np.full(len(weights), NO_MODE)
         means, covars, weights, sources, modes, which = in_next_modes(
             means, covars, weights, labels, before, index, steps.switches, mixes
         )
-        side = {**kernels.side_of(sources), "modes": modes}
+        side = {**components.side_of(sources), "modes": modes}
         moved = steps.move(which, means, covars, scaling, side.get("scales", UNSCALED))
-        return Kernels(*moved, weights, labels[sources], side), sources
+        return Mixture(*moved, weights, labels[sources], side), sources
 
     def forecast(
         self, means: Matrix, covars: Stack, intervals: int | Index, scaling: Scaling
@@ -195,7 +195,7 @@ def motion_of(model: TransitionModel) -> Motion:
     return _MOTIONS.get(key) or _kept(_MOTIONS, key, Motion(_snapshot(model)))
 
 
-def _snapshot(model: Any) -> Any:
+def _snapshot(model: TransitionModel) -> Any:
     """Copy a model, so that a later change to it leaves the kept steps right."""
     if not switches(model):
         return copy.deepcopy(model)
@@ -221,16 +221,16 @@ def visibilities(model: TransitionModel | None) -> Array | None:
 
 
 def sight_by_mode(model: TransitionModel) -> Array:
-    """Return that factor for each mode, and then for a kernel with none, which is a new target."""
+    """Return that factor for each mode, and then for a new target, which has none."""
     factors, shares = visibilities(model), first_modes(model)
     return np.ones(len(shares) + 1) if factors is None else np.append(factors, factors @ shares)
 
 
-def in_sight(model: TransitionModel | None, kernels: Kernels) -> Array | None:
-    """Return that factor (n,) for each of some kernels, or None if none hides."""
-    if model is None or "modes" not in kernels.side or visibilities(model) is None:
+def in_sight(model: TransitionModel | None, components: Mixture) -> Array | None:
+    """Return that factor (n,) for each of some components, or None if none hides."""
+    if model is None or "modes" not in components.side or visibilities(model) is None:
         return None
-    return sight_by_mode(model)[kernels.side["modes"]]
+    return sight_by_mode(model)[components.side["modes"]]
 
 
 def transition(model: TransitionModel, interval: timedelta) -> ArrayModel:

@@ -104,11 +104,13 @@ class DetectionRate(Base):
             checks.instance("view", self.view, FieldOfView)
 
 
-Chance = float | Callable[..., Array] | StateProbability
+ProbabilityModel = float | Callable[..., Array] | StateProbability
 """A probability: a number, a function from states (d, n) to (n,), or a component."""
 
 
-def chance_in(chance: Chance | DetectionRate, scan: MeasurementSet) -> Chance:
+def prob_detect_in(
+    chance: ProbabilityModel | DetectionRate, scan: MeasurementSet
+) -> ProbabilityModel:
     """Return the probability of detection that holds for one scan."""
     if not isinstance(chance, DetectionRate):
         return chance
@@ -120,13 +122,15 @@ def chance_in(chance: Chance | DetectionRate, scan: MeasurementSet) -> Chance:
     return view
 
 
-def check_chance(name: str, chance: Chance) -> None:
+def check_probability(name: str, chance: ProbabilityModel) -> None:
     """Refuse what is neither a function nor a probability."""
     if not callable(chance):
         checks.probability(name, chance)
 
 
-def at_points(name: str, chance: Chance, scan: MeasurementSet | None, states: Array) -> Array:
+def at_points(
+    name: str, chance: ProbabilityModel, scan: MeasurementSet | None, states: Array
+) -> Array:
     """Evaluate a probability at states (d, n), for the sensor of a scan."""
     count = states.shape[1]
     if not callable(chance):
@@ -143,10 +147,10 @@ def at_points(name: str, chance: Chance, scan: MeasurementSet | None, states: Ar
     return values if len(values) == count else values.repeat(count)
 
 
-def over_kernels(
-    name: str, chance: Chance, scan: MeasurementSet | None, means: Array, covars: Array
+def over_components(
+    name: str, chance: ProbabilityModel, scan: MeasurementSet | None, means: Array, covars: Array
 ) -> Array:
-    """Average a probability over each kernel, so that one on the edge of a view is partly seen."""
+    """Average a probability over each component, so one on the edge of a view is partly seen."""
     if not callable(chance) or not covars.any():
         return at_points(name, chance, scan, means)
     return average(partial(at_points, name, chance, scan), means, covars).clip(0, 1)

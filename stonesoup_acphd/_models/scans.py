@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from stonesoup.models.measurement.base import MeasurementModel
-from stonesoup.sensor.sensor import SensorSuite
+from stonesoup.sensor.sensor import Sensor, SensorSuite
 from stonesoup.simulator.platform import PlatformDetectionSimulator
 from stonesoup.types.detection import Clutter, Detection, MissedDetection, TrueDetection
 
@@ -55,7 +55,9 @@ def part_of_scan(whole: Scan, detections: Iterable[Detection], sensor: str) -> S
     return Scan(detections, sensor, whole.measurement_model, whole.position, whole.period)
 
 
-def split_unnamed(detections: Collection[Detection], default: Any) -> list[Collection[Detection]]:
+def split_unnamed(
+    detections: Collection[Detection], default: MeasurementModel | None
+) -> list[Collection[Detection]]:
     """Split detections that name no sensor by their models, in an order that is stable.
 
     Models of different kinds are different sensors, and so are two poses at one timestamp. Models
@@ -136,7 +138,7 @@ def _platform_scans(simulator: PlatformDetectionSimulator) -> Iterator[tuple[dat
             left = left - own
 
 
-def _members(sensor: Any) -> list[Any]:
+def _members(sensor: Sensor) -> list[Sensor]:
     """Return the single sensors of a suite, or a sensor itself."""
     if isinstance(sensor, SensorSuite):
         return [member for inner in sensor.sensors for member in _members(inner)]

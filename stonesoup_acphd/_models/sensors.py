@@ -16,7 +16,7 @@ from . import checks, models
 from .clusters import is_clustered, with_equals_as_one
 from .clutter import ClutterDensity
 from .measurement_set import AnyScan, MeasurementSet
-from .probabilities import Chance, DetectionRate, StateProbability, check_chance
+from .probabilities import DetectionRate, ProbabilityModel, StateProbability, check_probability
 from .scans import Scan, part_of_scan, split_unnamed
 
 
@@ -26,7 +26,7 @@ class SensorModel(Base):
     name: str = Property(doc="Its name, in a `Scan` or in a detection's metadata under 'sensor'.")
     measurement_model: MeasurementModel = Property(default=None, doc="Its measurement model.")
     clutter: ClutterDensity = Property(default=None, doc="Its false alarms.")
-    prob_detect: Chance = Property(
+    prob_detect: ProbabilityModel = Property(
         default=None,
         doc="A number, a function of states (d, n), a `StateProbability` or a `DetectionRate`.",
     )
@@ -46,7 +46,7 @@ class SensorModel(Base):
         if self.clutter is not None:
             checks.instance("clutter", self.clutter, ClutterDensity)
         if self.prob_detect is not None and not isinstance(self.prob_detect, DetectionRate):
-            check_chance("prob_detect", self.prob_detect)
+            check_probability("prob_detect", self.prob_detect)
         if self.offset is not None and checks.floats("offset", self.offset).ndim != 1:
             raise ValueError(f"offset must be a list of numbers, not {self.offset}")
 
@@ -54,7 +54,7 @@ class SensorModel(Base):
 class Sensor(NamedTuple):
     """All that holds for one sensor."""
 
-    model: Any
+    model: MeasurementModel
     clutter: ClutterDensity
     prob_detect: Any
     offset: Sequence[float] | None = None
@@ -63,8 +63,8 @@ class Sensor(NamedTuple):
 class HasSensors(Protocol):
     """An updater, as far as it describes sensors."""
 
-    measurement_model: Any
-    clutter: Any
+    measurement_model: MeasurementModel
+    clutter: ClutterDensity
     prob_detect: Any
     sensors: Sequence[SensorModel]
 
@@ -100,7 +100,9 @@ def has_reports(updater: HasSensors) -> bool:
 
 
 def by_sensor(
-    detections: Collection[Detection], sensors: Sequence[SensorModel], default: Any
+    detections: Collection[Detection],
+    sensors: Sequence[SensorModel],
+    default: MeasurementModel | None,
 ) -> list[Scan]:
     """Split detections into one scan for each sensor, in the order in which they are applied.
 
@@ -121,7 +123,9 @@ def by_sensor(
     return scans
 
 
-def _by_name(whole: Scan, sensors: Sequence[SensorModel], default: Any) -> dict[str, list[Any]]:
+def _by_name(
+    whole: Scan, sensors: Sequence[SensorModel], default: MeasurementModel | None
+) -> dict[str, list[Detection]]:
     """Split detections by the sensor that their metadata or their model names."""
     names, by_model = [sensor.name for sensor in sensors], _names_by_model(sensors)
     unnamed = name_of("", whole.measurement_model, sensors, default)
@@ -142,7 +146,12 @@ def _names_by_model(sensors: Sequence[SensorModel]) -> dict[int, str]:
     return {id(own.measurement_model): own.name for own in sensors if own.measurement_model}
 
 
-def name_of(stated: str, model: Any, sensors: Sequence[SensorModel], default: Any) -> str:
+def name_of(
+    stated: str,
+    model: MeasurementModel,
+    sensors: Sequence[SensorModel],
+    default: MeasurementModel | None,
+) -> str:
     """Return whose a scan is, by the name that it states or else by its model."""
     if not sensors:
         return stated
@@ -163,7 +172,9 @@ def _name(sensor: str | int, names: list[str]) -> str:
     )
 
 
-def named_scans(given: AnyScan, sensors: Sequence[SensorModel], default: Any) -> list[Any]:
+def named_scans(
+    given: AnyScan, sensors: Sequence[SensorModel], default: MeasurementModel | None
+) -> list[Any]:
     """Do what `by_sensor` does, also for a scan that is on arrays and so one sensor's."""
     if not isinstance(given, MeasurementSet):
         return by_sensor(given, sensors, default)
@@ -221,7 +232,7 @@ def _has_pose(scan: MeasurementSet, sensor: Sensor, last: MeasurementSet | None)
     return model is not None or getattr(chance, "position", None) is not None
 
 
-def _is_by(scan: MeasurementSet, model: Any) -> bool:
+def _is_by(scan: MeasurementSet, model: MeasurementModel) -> bool:
     """Tell whether a scan had some model. Clusters have copies of it, with their own noise."""
     own = scan.groups[0].model
     if is_clustered(scan):

@@ -51,7 +51,7 @@ def embedded(step: ArrayModel, picks: Array) -> ArrayModel:
     return ArrayModel(lambda x: picks.T @ step(picks @ x), list(range(len(noise))), noise)
 
 
-def stock_values(model: Any) -> Hashable | None:
+def stock_values(model: TransitionModel) -> Hashable | None:
     """Return the values that decide the steps of a model whose code is known, or else None."""
     kind: Any = type(model)
     if kind is ConstantVelocity:
@@ -76,7 +76,7 @@ def stock_values(model: Any) -> Hashable | None:
     return by_value(model) if is_known and None not in map(stock_values, parts_of(model)) else None
 
 
-def damped_axes(model: Any) -> list[Axis]:
+def damped_axes(model: TransitionModel) -> list[Axis]:
     """Return the coefficients of each axis; none for another kind of model."""
     if type(model) is CombinedLinearGaussianTransitionModel:
         parts = [*map(damped_axes, model.model_list)]
@@ -87,7 +87,7 @@ def damped_axes(model: Any) -> list[Axis]:
     return [axis] if axis and all(0 <= value < math.inf for value in axis) else []
 
 
-def _matrices(model: Any, interval: timedelta) -> tuple[Array, Array]:
+def _matrices(model: TransitionModel, interval: timedelta) -> tuple[Array, Array]:
     """Return the matrix and the noise of a linear model."""
     if axes := damped_axes(model):
         seconds = np.array([interval.total_seconds()])
@@ -104,7 +104,7 @@ def _matrices(model: Any, interval: timedelta) -> tuple[Array, Array]:
     return both[0], both[1]
 
 
-def _noise(model: Any, interval: timedelta) -> Array:
+def _noise(model: TransitionModel, interval: timedelta) -> Array:
     name = f"the covariance of {type(model).__name__}"
     return checks.covariance(name, model.covar(time_interval=abs(interval)))
 
@@ -121,7 +121,7 @@ def step_of(model: TransitionModel, interval: timedelta) -> ArrayModel:
 
     def function(states: Array) -> Array:
         moved = evaluate(model, model.function, states, time_interval=interval)
-        # An angle in the state goes on past pi, so that a target's kernels stay side by side.
+        # An angle in the state goes on past pi, so that a target's components stay side by side.
         angles = angle_rows(output_kinds(model, time_interval=interval))
         return states + wrap(moved - states, angles) if angles else moved
 

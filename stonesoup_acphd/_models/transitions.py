@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from stonesoup.base import Property
-from stonesoup.models.base import TimeVariantModel
+from stonesoup.models.base import Model, TimeVariantModel
 from stonesoup.models.transition.linear import LinearGaussianTransitionModel
 from stonesoup.models.transition.nonlinear import ConstantTurn
 from stonesoup.types.array import CovarianceMatrix
@@ -101,7 +101,7 @@ class Jump(AxisMotion):
         return Axis.of_jump(self.speed, self.jolt, self.duration.total_seconds())
 
 
-def axis_of(model: Any) -> Axis | None:
+def axis_of(model: Model) -> Axis | None:
     """Return the coefficients of one of these models; None for any other, or for a subclass."""
     return model._axis() if type(model) in (DampedVelocity, Jump) else None
 

@@ -21,7 +21,7 @@ from .._maths.smoothing import (
 )
 from .._maths.traits import agreements, join
 from .._models.clutter import NO_CLUTTER
-from .stages import Stage, Stager
+from .stages import SmootherModel, Stage
 
 
 class Paths(NamedTuple):
@@ -65,7 +65,7 @@ class Slice(NamedTuple):
     log_likelihoods: Array  # of the detection over the clutter; 0 for a miss or a first one
 
 
-class Outlook(NamedTuple):
+class Backward(NamedTuple):
     """What lies ahead of the trajectories of a `Slice`."""
 
     future: Future  # of the detections after this stage
@@ -73,17 +73,20 @@ class Outlook(NamedTuple):
     later: Array  # the best such score of a later stage, or 0
     traits: Array | None = None  # what those detections tell of them
 
-    def overlap(self, stager: Stager, bank: Bank, targets: Index, rows: Index) -> Array:
+    def overlap(self, run_model: SmootherModel, bank: Bank, targets: Index, rows: Index) -> Array:
         """Return the log probability that each of some targets goes on as one of these rows."""
         logs = overlap(bank, targets, self.future, rows)
-        if stager.cues is None or self.traits is None or bank.traits is None:
+        if run_model.feature_set is None or self.traits is None or bank.traits is None:
             return logs
         own = bank.traits, targets
-        return logs + np.log(agreements(stager.cues.plan, *own, self.traits, rows))
+        return logs + np.log(agreements(run_model.feature_set.plan, *own, self.traits, rows))
 
 
 def filter_paths(
-    stager: Stager, stages: Sequence[Stage], paths: Paths, about: list[Array] | None = None
+    run_model: SmootherModel,
+    stages: Sequence[Stage],
+    paths: Paths,
+    about: list[Array] | None = None,
 ) -> list[Slice]:
     """Filter all trajectories with their own detections.
 
@@ -97,7 +100,7 @@ def filter_paths(
         is_new, columns = paths.first[rows] == index, np.full(len(rows), -1)
         columns[rows.searchsorted(fed)] = own
         before = take(latest, rows)
-        predicted, lasting, seen = stager.predict(
+        predicted, lasting, seen = run_model.predict(
             before, stage, None if about is None else guides.take(rows, 1)
         )
         if about is not None:
@@ -107,7 +110,7 @@ def filter_paths(
         if len(new := is_new.nonzero()[0]):
             assign_at(filtered, new, take(before, new))
         at = ((columns >= 0) & ~is_new).nonzero()[0]
-        updated, likelihoods[at] = stager.update(take(filtered, at), stage, columns[at])
+        updated, likelihoods[at] = run_model.update(take(filtered, at), stage, columns[at])
         assign_at(filtered, at, updated)
         assign_at(latest, rows, filtered)
         logs = lasting + np.log(chances)
@@ -116,59 +119,59 @@ def filter_paths(
 
 
 def look_back(
-    stager: Stager,
+    run_model: SmootherModel,
     stages: Sequence[Stage],
     slices: list[Slice],
     endings: Array,
     about: list[Array] | None = None,
-) -> list[Outlook]:
+) -> list[Backward]:
     """Find, from the last stage to the first, the likelihood of each trajectory's remainder."""
-    outlooks: list[Outlook] = []
+    backwards: list[Backward] = []
     for index in reversed(range(len(stages))):
         stage, now, count = stages[index], slices[index], len(slices[index].rows)
         future, later = Future.flat(now.filtered.means, endings[index]), np.zeros(count)
         traits = None if now.filtered.traits is None else np.zeros(now.filtered.traits.shape)
-        if outlooks and len(going_on := (~slices[index + 1].is_new).nonzero()[0]):
-            ahead, outlook = slices[index + 1], outlooks[-1]
+        if backwards and len(going_on := (~slices[index + 1].is_new).nonzero()[0]):
+            ahead, backward = slices[index + 1], backwards[-1]
             if len(going_on) < len(ahead.rows):
-                ahead, outlook = take(ahead, going_on), take(outlook, going_on)
-            outlook = with_scan(stager, stages[index + 1], ahead, outlook)
-            whole, at = outlook.future, now.rows.searchsorted(ahead.rows)
+                ahead, backward = take(ahead, going_on), take(backward, going_on)
+            backward = with_scan(run_model, stages[index + 1], ahead, backward)
+            whole, at = backward.future, now.rows.searchsorted(ahead.rows)
             if traits is not None:
-                traits[:, at] = outlook.traits
+                traits[:, at] = backward.traits
             if (step := stages[index + 1].entry.record.step) is not None:
                 whole = whole._replace(centres=whole.centres - step[:, None, None])
             if stages[index + 1].interval:
                 guides = None if about is None else about[index].take(at, 1)
-                whole = _back(stager, stages[index + 1], whole, take(now.filtered, at), guides)
+                whole = _back(run_model, stages[index + 1], whole, take(now.filtered, at), guides)
             assign_at(future, at, whole)
-            later[at] = np.maximum(outlook.later, outlook.here)
-        outlook = Outlook(future, np.full(count, -np.inf), later, traits)
+            later[at] = np.maximum(backward.later, backward.here)
+        backward = Backward(future, np.full(count, -np.inf), later, traits)
         if len(at := (now.columns >= 0).nonzero()[0]):
             columns = now.columns[at]
-            rest = outlook.overlap(stager, stage.starts, columns, at)
-            outlook.here[at] = stage.start_odds[columns] + rest
-        outlooks.append(outlook)
-    return outlooks[::-1]
+            rest = backward.overlap(run_model, stage.starts, columns, at)
+            backward.here[at] = stage.start_odds[columns] + rest
+        backwards.append(backward)
+    return backwards[::-1]
 
 
 def _back(
-    stager: Stager, stage: Stage, future: Future, before: Bank, about: Array | None
+    run_model: SmootherModel, stage: Stage, future: Future, before: Bank, about: Array | None
 ) -> Future:
     """Carry likelihoods back over the step that leads to a stage."""
-    if (scales := stager.scales(before, stage)) is None:
-        return step_back(future, before, *stager.modes(stage), about)
+    if (scales := run_model.scales(before, stage)) is None:
+        return step_back(future, before, *run_model.modes(stage), about)
     shrunk = future.scaled(1 / scales), before.scaled(1 / scales)
-    return step_back(*shrunk, *stager.modes(stage)).scaled(scales)
+    return step_back(*shrunk, *run_model.modes(stage)).scaled(scales)
 
 
-def with_scan(stager: Stager, stage: Stage, now: Slice, outlook: Outlook) -> Outlook:
+def with_scan(run_model: SmootherModel, stage: Stage, now: Slice, backward: Backward) -> Backward:
     """Multiply the likelihood of what follows a stage by that of the stage itself."""
     record, fed = stage.entry.record, (now.columns >= 0).nonzero()[0]
-    whole, centres, traits = copied(outlook.future), now.filtered.means, outlook.traits
-    if (scales := stager.scales(now.predicted, stage)) is not None:
+    whole, centres, traits = copied(backward.future), now.filtered.means, backward.traits
+    if (scales := run_model.scales(now.predicted, stage)) is not None:
         whole, centres = whole.scaled(1 / scales), centres / scales
-    for at, model in stager.sensors(stage, now.columns[fed]):
+    for at, model in run_model.sensors(stage, now.columns[fed]):
         rows, columns = fed[at], now.columns[fed[at]]
         points = record.scan.points.take(columns, 1)
         points = points if scales is None else points / scales[rows]
@@ -179,10 +182,10 @@ def with_scan(stager: Stager, stage: Stage, now: Slice, outlook: Outlook) -> Out
     if scales is not None:
         whole = whole.scaled(scales)
         whole.levels[:, fed] -= len(record.scan.points) * np.log(scales[fed])
-    if (clues := record.scan.clues) and traits is not None:
-        traits, factors = join(clues.plan, traits, clues.beliefs, now.columns)
+    if (features := record.scan.features) and traits is not None:
+        traits, factors = join(features.plan, traits, features.beliefs, now.columns)
         whole.levels[:] += np.log(factors)
-    return Outlook(whole, outlook.here, outlook.later, traits)
+    return Backward(whole, backward.here, backward.later, traits)
 
 
 def survivals(slices: list[Slice], endings: Array, at_end: Array) -> list[Array]:
@@ -201,18 +204,18 @@ def survivals(slices: list[Slice], endings: Array, at_end: Array) -> list[Array]
 
 
 def review(
-    stager: Stager, stages: Sequence[Stage], paths: Paths
-) -> tuple[list[Slice], list[Outlook]]:
+    run_model: SmootherModel, stages: Sequence[Stage], paths: Paths
+) -> tuple[list[Slice], list[Backward]]:
     """Filter and look back; for a curved motion once more, linearised at the smoothed states."""
-    endings = stager.endings(stages)
-    slices = filter_paths(stager, stages, paths)
-    outlooks = look_back(stager, stages, slices, endings)
-    steps = stager.modes(stages[0]._replace(interval=stager.predictor.time_unit)).steps
+    endings = run_model.endings(stages)
+    slices = filter_paths(run_model, stages, paths)
+    backwards = look_back(run_model, stages, slices, endings)
+    steps = run_model.modes(stages[0]._replace(interval=run_model.predictor.time_unit)).steps
     if all(step.matrix is not None for step in steps):
-        return slices, outlooks
+        return slices, backwards
     about = [
         smooth(now.filtered, ahead.future).moments()[0]
-        for now, ahead in zip(slices, outlooks, strict=True)
+        for now, ahead in zip(slices, backwards, strict=True)
     ]
-    slices = filter_paths(stager, stages, paths, about)
-    return slices, look_back(stager, stages, slices, endings, about)
+    slices = filter_paths(run_model, stages, paths, about)
+    return slices, look_back(run_model, stages, slices, endings, about)

@@ -19,7 +19,7 @@ from .._maths.arrays import Index, Mask, positions
 from .._maths.smoothing import stacked, take
 from .._models import models
 from .paths import Paths, filter_paths, look_back
-from .stages import Heads, Stage, Stager
+from .stages import Heads, SmootherModel, Stage
 from .sweep import sweep
 
 
@@ -86,7 +86,7 @@ _RARER = 8.0
 """The fall in its log odds of a new target, since each slip leaves one behind."""
 
 
-class _LooseStager(Stager):
+class _LooseModel(SmootherModel):
     """One whose targets stray further."""
 
     gate = 1.0  # it only proposes, so it may pass over the many pairs that clutter explains better
@@ -97,17 +97,17 @@ class _LooseStager(Stager):
 
 
 def likeliest(
-    stager: Stager, stages: Sequence[Stage], start: Heads, paths: Paths, max_gap: int
+    run_model: SmootherModel, stages: Sequence[Stage], start: Heads, paths: Paths, max_gap: int
 ) -> Found:
     """Improve a set of trajectories until a sweep changes next to nothing."""
-    best = _swept(stager, stages, start, paths, max_gap)
-    loose = _LooseStager(stager.predictor, stager.updater)
+    best = _swept(run_model, stages, start, paths, max_gap)
+    loose = _LooseModel(run_model.predictor, run_model.updater)
     rarer = [stage._replace(start_odds=stage.start_odds - _RARER) for stage in stages]
     paths = _swept(loose, rarer, start, best.paths, max_gap).paths
     if paths.same_as(best.paths):
         return best
     for _ in range(_MORE_SWEEPS):
-        found = _swept(stager, stages, start, paths, max_gap)
+        found = _swept(run_model, stages, start, paths, max_gap)
         change, best = abs(found.score - best.score), crossed(best, found)
         if change <= _SETTLED * len(best.paths.names):
             break
@@ -116,10 +116,10 @@ def likeliest(
 
 
 def _swept(
-    stager: Stager, stages: Sequence[Stage], start: Heads, paths: Paths, max_gap: int
+    run_model: SmootherModel, stages: Sequence[Stage], start: Heads, paths: Paths, max_gap: int
 ) -> Found:
-    slices = filter_paths(stager, stages, paths)
-    outlooks = look_back(stager, stages, slices, stager.endings(stages))
+    slices = filter_paths(run_model, stages, paths)
+    backwards = look_back(run_model, stages, slices, run_model.endings(stages))
     links = positions(paths.names, start.names)
-    found = sweep(stager, stages, start, 0, links, (slices, outlooks), max_gap)
+    found = sweep(run_model, stages, start, 0, links, (slices, backwards), max_gap)
     return Found(found.paths, found.heads)

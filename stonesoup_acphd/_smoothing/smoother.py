@@ -10,19 +10,19 @@ from scipy.special import expit
 from stonesoup.base import Base, Property
 
 from .._filters.birth import MeasurementBirth
-from .._filters.estimates import Estimates, Report, reportable
-from .._filters.posterior import Belief
+from .._filters.estimates import Estimates, Snapshot, reportable
+from .._filters.posterior import Posterior
 from .._filters.states import CPHDState
 from .._maths.arrays import Array, Index, Mask, group, largest
-from .._maths.gaussian import Kernels
+from .._maths.gaussian import Mixture
 from .._maths.inversion import implied_covariances
 from .._maths.linalg import cholesky, gram
 from .._maths.smoothing import Bank, copied, smooth, take
 from .._maths.traits import join
 from .._models import checks, models
-from .paths import Outlook, Paths, Slice, review, survivals
+from .paths import Backward, Paths, Slice, review, survivals
 from .search import Found, likeliest
-from .stages import Heads, HistoryEntry, Stage, Stager
+from .stages import Heads, HistoryEntry, SmootherModel, Stage
 from .swaps import doubts
 
 _WINDOW, _SCAN_SIZE = 150_000, 4
@@ -56,35 +56,39 @@ class TrackSmoother(Base):
         checks.integer("max_gap", self.max_gap, 1)
 
 
-def smoothed_reports(
+def smoothed_snapshots(
     smoother: TrackSmoother,
-    stager: Stager,
+    run_model: SmootherModel,
     prior: CPHDState | None,
     history: Iterable[HistoryEntry],
     prefix: str,
-) -> Iterator[Report]:
+) -> Iterator[Snapshot]:
     """Yield the states of the smoothed tracks of a whole run, stage by stage.
 
     A long run is smoothed in windows, as its history comes. The end of each is smoothed again as
     the start of the next, which goes on from the targets that are there.
     """
-    (start, undetected), numbers = stager.begin(prior), _Numbers()
-    for stages, due in _windows(stager, undetected, history):
-        found = likeliest(stager, stages, start, online_paths(stager, stages), smoother.max_gap)
+    (start, undetected), numbers = run_model.begin(prior), _Numbers()
+    for stages, due in _windows(run_model, undetected, history):
+        found = likeliest(
+            run_model, stages, start, online_paths(run_model, stages), smoother.max_gap
+        )
         is_target = are_targets(smoother, found.heads)
         given = numbers.given(stages, found.paths, is_target)
         ids = {row: f"{prefix}{number}" for row, number in given.items()}
-        last = yield from _reports(stager, stages, due, found, is_target, ids)
+        last = yield from _snapshots(run_model, stages, due, found, is_target, ids)
         going_on = (is_target[last.rows] & (found.paths.last[last.rows] >= due)).nonzero()[0]
-        start = _confirmed(smoother, take(last.filtered, going_on), stager.endings(stages)[due - 1])
+        start = _confirmed(
+            smoother, take(last.filtered, going_on), run_model.endings(stages)[due - 1]
+        )
         numbers.carried = dict(
             zip(start.names.tolist(), map(given.get, last.rows[going_on].tolist()), strict=True)
         )
-        stager.forget()
+        run_model.forget()
 
 
 def _windows(
-    stager: Stager, undetected: Belief, history: Iterable[HistoryEntry]
+    run_model: SmootherModel, undetected: Posterior, history: Iterable[HistoryEntry]
 ) -> Iterator[tuple[list[Stage], int]]:
     """Yield the stages of each window, and how many of them no later window has."""
     stages, size = list[Stage](), 0
@@ -94,32 +98,32 @@ def _windows(
             yield stages, due
             del stages[:due]
             size = sum(len(own.start_odds) + _SCAN_SIZE for own in stages)
-        stage, undetected = stager.stage(entry, undetected)
+        stage, undetected = run_model.stage(entry, undetected)
         stages.append(stage)
         size += len(stage.start_odds) + _SCAN_SIZE
     if stages:
         yield stages, len(stages)
 
 
-def _reports(
-    stager: Stager,
+def _snapshots(
+    run_model: SmootherModel,
     stages: list[Stage],
     due: int,
     found: Found,
     is_target: Mask,
     ids: dict[int, str],
-) -> Generator[Report, None, Slice]:
+) -> Generator[Snapshot, None, Slice]:
     """Yield the smoothed states of the stages that are due, and return the last of those."""
-    reviewed = review(stager, stages, found.paths)
-    extras = doubts(stager, stages, found.paths, reviewed, is_target)
-    if (wide := _without_first_guess(stager, stages, found.paths)) is not found.paths:
-        reviewed = review(stager, stages, wide)
-    existences = existences_of(found.heads, is_target, reviewed[0], stager.endings(stages))
-    for index, (stage, now, outlook) in enumerate(zip(stages[:due], *reviewed, strict=False)):
+    reviewed = review(run_model, stages, found.paths)
+    extras = doubts(run_model, stages, found.paths, reviewed, is_target)
+    if (wide := _without_first_guess(run_model, stages, found.paths)) is not found.paths:
+        reviewed = review(run_model, stages, wide)
+    existences = existences_of(found.heads, is_target, reviewed[0], run_model.endings(stages))
+    for index, (stage, now, backward) in enumerate(zip(stages[:due], *reviewed, strict=False)):
         rows, estimates = estimates_at(
-            stager, stage, now, outlook, existences[index], extras.get(index)
+            run_model, stage, now, backward, existences[index], extras.get(index)
         )
-        yield Report(
+        yield Snapshot(
             stage.entry.record.timestamp, [ids[row] for row in rows.tolist()], estimates, True
         )
     return now
@@ -134,14 +138,16 @@ def _confirmed(smoother: TrackSmoother, bank: Bank, ending: float) -> Heads:
     return heads._replace(evidence=evidence, first_odds=scores - evidence)
 
 
-def online_paths(stager: Stager, stages: Sequence[Stage], unless: Paths | None = None) -> Paths:
+def online_paths(
+    run_model: SmootherModel, stages: Sequence[Stage], unless: Paths | None = None
+) -> Paths:
     """Return the online tracks as trajectories, ``unless`` they share a detection with others.
 
     Each starts from its online estimate, which serves only to linearise about.
     """
     entries = [stage.entry for stage in stages]
-    tracks = Kernels.concatenate(
-        [Kernels.empty(stager.motion.ndim_state), *(own.tracks for own in entries)]
+    tracks = Mixture.concatenate(
+        [Mixture.empty(run_model.motion.ndim_state), *(own.tracks for own in entries)]
     )
     columns = np.concatenate([own.columns for own in entries])
     at = np.arange(len(entries)).repeat([len(own.columns) for own in entries])
@@ -155,7 +161,7 @@ def online_paths(stager: Stager, stages: Sequence[Stage], unless: Paths | None =
     first, last = (used[largest(rows, way * used, len(numbers))] for way in (-1.0, 1.0))
     ends = at[used].searchsorted(np.arange(1, len(entries)))
     hits = [*zip(np.split(rows, ends), np.split(columns[used], ends), strict=True)]
-    starts = Bank.of(tracks.take(first), stager.first_modes)
+    starts = Bank.of(tracks.take(first), run_model.first_modes)
     return Paths(np.arange(len(numbers)), at[first], at[last], starts, hits)
 
 
@@ -174,10 +180,10 @@ def existences_of(
 
 
 def estimates_at(
-    stager: Stager,
+    run_model: SmootherModel,
     stage: Stage,
     now: Slice,
-    outlook: Outlook,
+    backward: Backward,
     existences: Array,
     extra: Array | None = None,
 ) -> tuple[Index, Estimates]:
@@ -185,34 +191,38 @@ def estimates_at(
     scan = stage.entry.record.scan
     is_due = now.columns >= (0 if scan.exposure else -1)
     at = (is_due & ~np.isnan(existences)).nonzero()[0]
-    bank = smooth(take(now.filtered, at), take(outlook.future, at))
+    bank = smooth(take(now.filtered, at), take(backward.future, at))
     means, covars = bank.moments()
     covars = covars if extra is None else covars + extra.take(at, 2)
     covars = gram(cholesky(covars, False))  # rounding can spoil them
-    kernels = Kernels.unlabelled(means, covars, existences[at])
-    kernels = kernels.beside(chances=bank.chances) if models.switches(stager.motion) else kernels
-    if stager.cues and outlook.traits is not None and bank.traits is not None:
-        plan, each = stager.cues.plan, np.arange(len(at))
-        so_far = join(plan, bank.traits, stager.cues.blank(scan.timestamp), 0 * each)[0]
-        kernels = kernels.beside(traits=join(plan, outlook.traits.take(at, 1), so_far, each)[0])
-        shown, kernels = reportable(stager.cues, kernels, now.columns[at] >= 0)
+    components = Mixture.unlabelled(means, covars, existences[at])
+    components = (
+        components.beside(chances=bank.chances) if models.switches(run_model.motion) else components
+    )
+    if run_model.feature_set and backward.traits is not None and bank.traits is not None:
+        plan, each = run_model.feature_set.plan, np.arange(len(at))
+        so_far = join(plan, bank.traits, run_model.feature_set.blank(scan.timestamp), 0 * each)[0]
+        components = components.beside(
+            traits=join(plan, backward.traits.take(at, 1), so_far, each)[0]
+        )
+        shown, components = reportable(run_model.feature_set, components, now.columns[at] >= 0)
         at = at[shown]
-    return now.rows[at], Estimates(kernels, [scan.detections], now.columns[None, at])
+    return now.rows[at], Estimates(components, [scan.detections], now.columns[None, at])
 
 
-def _without_first_guess(stager: Stager, stages: Sequence[Stage], paths: Paths) -> Paths:
+def _without_first_guess(run_model: SmootherModel, stages: Sequence[Stage], paths: Paths) -> Paths:
     """Widen the starts of a `MeasurementBirth`, whose covariance is a guess and no true prior.
 
     Only linear models can take so wide a start.
     """
-    birth = stager.predictor.birth
-    steps = stager.modes(stages[0]._replace(interval=stager.predictor.time_unit)).steps
+    birth = run_model.predictor.birth
+    steps = run_model.modes(stages[0]._replace(interval=run_model.predictor.time_unit)).steps
     if not isinstance(birth, MeasurementBirth) or len(steps) > 1 or steps[0].matrix is None:
         return paths
     starts = copied(paths.starts)
     for index, (stage, (rows, columns)) in enumerate(zip(stages, paths.hits, strict=True)):
         is_new = paths.first[rows] == index
-        for at, model in stager.sensors(stage, columns[is_new]):
+        for at, model in run_model.sensors(stage, columns[is_new]):
             if model.matrix is not None:
                 own = rows[is_new][at]
                 means, wide = starts.means[:, 0].take(own, 1), 1e6 * np.asarray(birth.covar)

@@ -11,21 +11,21 @@ from .._filters.birth import MeasurementBirth, UniformBirth
 from .._filters.estimates import Estimates
 from .._filters.features import targets_of
 from .._filters.gate import GatedGroup, conditioned, delayed, gate_scan
-from .._filters.posterior import Belief, Context, ScanRecord
+from .._filters.posterior import FilterState, Posterior, ScanRecord
 from .._filters.predictors import IntensityPredictor, UnscentedAuxiliaryPredictor
-from .._filters.states import CPHDState, as_prediction, belief_of, kernels_of
-from .._filters.updater import IntensityUpdater, cues_of
+from .._filters.states import CPHDState, as_prediction, components_of, posterior_of
+from .._filters.updater import IntensityUpdater, features_of
 from .._maths.arrays import Array, Index, log
 from .._maths.counts import CountTerms
 from .._maths.gating import Gate
-from .._maths.gaussian import UNLABELLED, Kernels, merge
+from .._maths.gaussian import UNLABELLED, Mixture, merge
 from .._maths.smoothing import Bank, assign_at, copied, predict_bank, take, update_bank
 from .._maths.traits import join
 from .._maths.unscented import ArrayModel, Scaling
 from .._models import checks, models
 from .._models.clutter import NO_CLUTTER, FunctionClutter
 from .._models.measurement_set import MeasurementSet
-from .._models.probabilities import at_points, chance_in, over_kernels
+from .._models.probabilities import ProbabilityModel, at_points, over_components, prob_detect_in
 from .._models.sensors import Sensor, sensor_of
 
 
@@ -35,13 +35,13 @@ class HistoryEntry(NamedTuple):
     record: ScanRecord
     columns: Index
     """The detection that fed each."""
-    tracks: Kernels
+    tracks: Mixture
     """The state of each after all sensors of the update, labelled with the track's number."""
 
 
 def history_of(records: Sequence[ScanRecord], reported: Estimates) -> list[HistoryEntry]:
     """Return the entries of one update, given the new states of the tracks."""
-    tracks = Kernels(*reported.kernels[:3], reported.kernels.side["numbers"])
+    tracks = Mixture(*reported.components[:3], reported.components.side["numbers"])
     return [
         HistoryEntry(record, sources[fed], tracks.take(fed))
         for record, sources in zip(records, reported.sources, strict=False)
@@ -97,7 +97,7 @@ class Heads(NamedTuple):
         )
 
 
-class Stager:
+class SmootherModel:
     """Makes the stages of a run, and answers for the tracker's models in them."""
 
     gate = 1e-6
@@ -110,7 +110,7 @@ class Stager:
         self.first_modes = models.first_modes(self.motion)
         visibilities = models.visibilities(self.motion)
         self._in_sight = np.ones(1) if visibilities is None else visibilities
-        self.cues = cues_of(updater)
+        self.feature_set = features_of(updater)
         self._modes: dict[timedelta, models.Modes] = {}
         self._sensors: dict[int, tuple[Any, list[Any]]] = {}
 
@@ -118,56 +118,58 @@ class Stager:
         """Let go of what it has worked out for the stages so far."""
         self._modes, self._sensors = {}, {}
 
-    def begin(self, prior: CPHDState | None) -> tuple[Heads, Belief]:
+    def begin(self, prior: CPHDState | None) -> tuple[Heads, Posterior]:
         """Split a prior into the targets that it knows, and those that are yet to be detected."""
         ndim = self.motion.ndim_state
         has_mass = prior is not None and len(prior)
-        kernels = kernels_of(prior) if has_mass else Kernels.empty(ndim)  # type: ignore[arg-type]
-        known = targets_of(kernels, self.cues)
+        components = components_of(prior) if has_mass else Mixture.empty(ndim)  # type: ignore[arg-type]
+        known = targets_of(components, self.feature_set)
         existences = known.weights.clip(_SURE, 1 - _SURE)
         odds = np.log(existences / (1 - existences))
         heads = Heads.of(
             Bank.of(known, self.first_modes), np.arange(-len(odds), 0), odds, 0, -np.inf
         )
-        unknown = Kernels(*kernels[:4]).take((kernels.labels == UNLABELLED).nonzero()[0])
-        return heads, Belief(unknown, CountTerms(), Context(), getattr(prior, "timestamp", None))
+        unknown = Mixture(*components[:4]).take((components.labels == UNLABELLED).nonzero()[0])
+        return heads, Posterior(
+            unknown, CountTerms(), FilterState(), getattr(prior, "timestamp", None)
+        )
 
-    def stage(self, entry: HistoryEntry, undetected: Belief) -> tuple[Stage, Belief]:
+    def stage(self, entry: HistoryEntry, undetected: Posterior) -> tuple[Stage, Posterior]:
         """Return the next stage, and the targets that are still undetected after it."""
         record, scan, predictor = entry.record, entry.record.scan, self._births
         for model, _ in scan.filled_groups:
             models.require_gaussian("to be smoothed, measurement_model", model)
         last = undetected.timestamp
         interval = predictor.time_unit if last is None else checks.elapsed(last, scan.timestamp)
-        predicted = belief_of(
+        predicted = posterior_of(
             predictor.predict(as_prediction(undetected, self.motion), scan.timestamp)
         )
-        kernels = Kernels(*predicted.kernels[:4])
+        components = Mixture(*predicted.components[:4])
         context = predicted.context
         sensor = self._sensor(scan)
-        chances = over_kernels(
-            "prob_detect", chance_in(sensor.prob_detect, scan), scan, *kernels[:2]
+        chances = over_components(
+            "prob_detect", prob_detect_in(sensor.prob_detect, scan), scan, *components[:2]
         )
-        found = self._first_detections(record, kernels.weighted(kernels.weights * chances))
+        found = self._first_detections(record, components.weighted(components.weights * chances))
         left = None
         count = len(scan.detections)
         if context.undetected is not None:
             evenly, (_, _, left) = context.undetected.observe(scan, sensor, self.motion)
             found.append(evenly._replace(labels=np.arange(count)))
-        starts = Kernels.concatenate(found or [Kernels.empty(len(kernels.means))])
+        starts = Mixture.concatenate(found or [Mixture.empty(len(components.means))])
         if len(found) > 1 or left is None:
             starts = merge(starts, starts.labels, count)
-        if scan.clues and len(scan.clues.beliefs):
-            starts = starts.beside(traits=scan.clues.beliefs)
+        if scan.features and len(scan.features.beliefs):
+            starts = starts.beside(traits=scan.features.beliefs)
         odds = log(starts.weights) - _log_clutter(record.clutter)
-        if scan.clues and scan.clues.may_start is not None:
-            odds[~scan.clues.may_start] = -np.inf
+        if scan.features and scan.features.may_start is not None:
+            odds[~scan.features.may_start] = -np.inf
 
-        missed = kernels.weighted(kernels.weights * (1 - chances))
+        missed = components.weighted(components.weights * (1 - chances))
         kept = (-missed.weights).argsort(kind="stable")[:_MOST_UNDETECTED]
-        kept = kept[missed.weights[kept] > 1e-4 * kernels.weights.max(initial=0)]
+        kept = kept[missed.weights[kept] > 1e-4 * components.weights.max(initial=0)]
         context = context.after(record, UNLEARNED, left)
-        after = Belief(missed.take(kept), CountTerms(), context, scan.timestamp)
+        after = Posterior(missed.take(kept), CountTerms(), context, scan.timestamp)
         return Stage(entry, interval, odds, Bank.of(starts, self.first_modes)), after
 
     def predict(
@@ -176,7 +178,7 @@ class Stager:
         """Move targets to a stage. Also returns the log chance to survive, and pD (M or 1, n)."""
         scan, count = stage.entry.record.scan, bank.chances.shape[1]
         survival: Any = self.predictor.prob_survival
-        chance: Any = chance_in(self._sensor(scan).prob_detect, scan)
+        chance: Any = prob_detect_in(self._sensor(scan).prob_detect, scan)
         if callable(survival):
             survival = at_points("prob_survival", survival, None, bank.moments()[0])
         if stage.interval and (scales := self.scales(bank, stage)) is not None:
@@ -186,7 +188,7 @@ class Stager:
         if (step := stage.entry.record.step) is not None:
             bank = bank._replace(means=bank.means + step[:, None, None])
         if callable(chance):
-            chance = over_kernels("prob_detect", chance, scan, *bank.moments())
+            chance = over_components("prob_detect", chance, scan, *bank.moments())
         chances = self._in_sight[:, None] * (np.zeros(count) + chance)
         lasting = np.log(np.maximum(survival, _SURE)) * (stage.interval / self.predictor.time_unit)
         return bank, np.zeros(count) + lasting, np.minimum(np.maximum(chances, _UNSEEN), 1 - _SURE)
@@ -196,7 +198,7 @@ class Stager:
         chances, quiet = [1.0], np.ones(len(self._in_sight))
         for stage in stages[:0:-1]:
             scan = stage.entry.record.scan
-            seen = min(_typical(chance_in(self._sensor(scan).prob_detect, scan)), 1 - _SURE)
+            seen = min(_typical(prob_detect_in(self._sensor(scan).prob_detect, scan)), 1 - _SURE)
             lasts = min(_typical(self.predictor.prob_survival), 1 - _SURE) ** (
                 stage.interval / self.predictor.time_unit
             )
@@ -215,8 +217,12 @@ class Stager:
 
     def scales(self, bank: Bank, stage: Stage) -> Array | None:
         """Return the factor on the noise of each target, if they are boxes."""
-        clues = stage.entry.record.scan.clues
-        if clues is None or bank.traits is None or (logs := clues.log_scales(bank.traits)) is None:
+        features = stage.entry.record.scan.features
+        if (
+            features is None
+            or bank.traits is None
+            or (logs := features.log_scales(bank.traits)) is None
+        ):
             return None
         return np.exp(logs)
 
@@ -252,27 +258,27 @@ class Stager:
                 assign_at(updated, at, own)
         if scales is not None:
             updated, logs = updated.scaled(scales), logs - len(points) * np.log(scales)
-        if (clues := record.scan.clues) and bank.traits is not None:
-            traits, agreements = join(clues.plan, bank.traits, clues.beliefs, columns)
+        if (features := record.scan.features) and bank.traits is not None:
+            traits, agreements = join(features.plan, bank.traits, features.beliefs, columns)
             updated, logs = updated._replace(traits=traits), logs + np.log(agreements)
         return updated, logs - _log_clutter(record.clutter[columns])
 
-    def near(self, kernels: Kernels, record: ScanRecord, tolerance: float) -> list[GatedGroup]:
+    def near(self, components: Mixture, record: ScanRecord, tolerance: float) -> list[GatedGroup]:
         """Gate a scan's detections, at some share of the clutter's intensity."""
         gate = Gate(
             tolerance * max(record.plain_clutter.min(initial=1e300), NO_CLUTTER), widest=_WIDEST
         )
-        return gate_scan(record.scan, kernels, self.motion, gate, Scaling())
+        return gate_scan(record.scan, components, self.motion, gate, Scaling())
 
-    def _first_detections(self, record: ScanRecord, kernels: Kernels) -> list[Kernels]:
-        """Update undetected kernels with each detection near them, which becomes the label."""
+    def _first_detections(self, record: ScanRecord, components: Mixture) -> list[Mixture]:
+        """Update undetected components with each detection near them, which becomes the label."""
         found = []
-        for gated in self.near(kernels, record, 1e-12) if len(kernels.weights) else ():
-            kernel, column, likelihood = gated.pairs
+        for gated in self.near(components, record, 1e-12) if len(components.weights) else ():
+            component, column, likelihood = gated.pairs
             own = conditioned(
-                [gated], np.arange(len(kernel)), record.scan.points, kernels.take(kernel)
+                [gated], np.arange(len(component)), record.scan.points, components.take(component)
             )
-            found.append(Kernels(own.means, own.covars, own.weights * likelihood, column))
+            found.append(Mixture(own.means, own.covars, own.weights * likelihood, column))
         return found
 
     def _sensor(self, scan: MeasurementSet) -> Sensor:
@@ -299,6 +305,6 @@ def _log_clutter(intensities: Array) -> Array:
     return np.log(np.maximum(intensities, NO_CLUTTER))
 
 
-def _typical(chance: Any) -> float:
+def _typical(chance: ProbabilityModel) -> float:
     """Return one number for a probability that may depend on the state."""
     return float(getattr(chance, "probability", 0.9) if callable(chance) else chance)

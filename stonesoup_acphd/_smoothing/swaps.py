@@ -14,8 +14,8 @@ from .._maths.arrays import Array, Index, Mask, largest, pair_up
 from .._maths.linalg import deviations_of
 from .._maths.smoothing import assign_at, smooth, take
 from .._maths.spatial_index import candidates
-from .paths import Outlook, Paths, Slice, review, with_scan
-from .stages import Stage, Stager
+from .paths import Backward, Paths, Slice, review, with_scan
+from .stages import SmootherModel, Stage
 
 _LEAST_CHANCE = 0.005
 _REACH = 6.0
@@ -32,18 +32,18 @@ class Swaps(NamedTuple):
 
 
 def doubts(
-    stager: Stager,
+    run_model: SmootherModel,
     stages: Sequence[Stage],
     paths: Paths,
-    reviewed: tuple[list[Slice], list[Outlook]],
+    reviewed: tuple[list[Slice], list[Backward]],
     is_target: Mask,
 ) -> dict[int, Array]:
     """Return, by stage, what is to be added to the covariance of each trajectory there."""
-    slices, outlooks = reviewed
-    swaps = _swaps(stager, stages, slices, outlooks, is_target)
+    slices, backwards = reviewed
+    swaps = _swaps(run_model, stages, slices, backwards, is_target)
     if swaps is None:
         return {}
-    found, others = {}, review(stager, stages, _swapped(stages, paths, swaps))
+    found, others = {}, review(run_model, stages, _swapped(stages, paths, swaps))
     for index, (now, ahead, other, beyond) in enumerate(zip(*reviewed, *others, strict=True)):
         if len(rows := other.rows):
             at = now.rows.searchsorted(
@@ -60,15 +60,15 @@ def doubts(
 
 
 def _swaps(
-    stager: Stager,
+    run_model: SmootherModel,
     stages: Sequence[Stage],
     slices: list[Slice],
-    outlooks: list[Outlook],
+    backwards: list[Backward],
     is_target: Mask,
 ) -> Swaps | None:
     """Return the likeliest swap of each pair of targets that has one, in both directions."""
     found = []
-    for index, (stage, now, ahead) in enumerate(zip(stages, slices, outlooks, strict=True)):
+    for index, (stage, now, ahead) in enumerate(zip(stages, slices, backwards, strict=True)):
         own = is_target[now.rows].nonzero()[0]
         if len(own) < 2 or stage.entry.record.scan.exposure:
             continue
@@ -79,8 +79,8 @@ def _swaps(
                 pairs = np.unique(np.sort([own[one[is_pair]], own[other[is_pair]]], axis=0), axis=1)
                 heads = np.concatenate([pairs, pairs]).ravel()
                 tails = np.concatenate([pairs[::-1], pairs]).ravel()
-                whole = with_scan(stager, stage, take(now, tails), take(ahead, tails))
-                onward = whole.overlap(stager, now.predicted, heads, np.arange(len(heads)))
+                whole = with_scan(run_model, stage, take(now, tails), take(ahead, tails))
+                onward = whole.overlap(run_model, now.predicted, heads, np.arange(len(heads)))
                 scores = np.where(now.is_new[heads], ahead.here[tails], onward)
                 swapped, kept = scores.reshape(2, 2, -1).sum(axis=1).clip(-1e300)
                 found.append(

@@ -15,15 +15,15 @@ from .._maths.arrays import Array, Index, largest, pair_up, positions
 from .._maths.assignment import assign
 from .._maths.gating import Pairs
 from .._maths.smoothing import Bank, assign_at, copied, stacked, take
-from .paths import Outlook, Paths, Slice
-from .stages import Heads, Stage, Stager
+from .paths import Backward, Paths, Slice
+from .stages import Heads, SmootherModel, Stage
 
 _TENTATIVE_DROP, _CONFIRMED_DROP = 7.0, 25.0
 """The fall in score at which a head is given up. They bound the work, and decide nothing else."""
 
 
 class Sweep(NamedTuple):
-    """The outcome of `sweep`."""
+    """The result of `sweep`."""
 
     paths: Paths
     heads: Heads
@@ -42,12 +42,12 @@ class _Pairs(NamedTuple):
 
 
 def sweep(
-    stager: Stager,
+    run_model: SmootherModel,
     stages: Sequence[Stage],
     start: Heads,
     first_name: int,
     links: Index,
-    known: tuple[list[Slice], list[Outlook]],
+    known: tuple[list[Slice], list[Backward]],
     max_gap: int,
     settle: int = 0,
 ) -> Sweep:
@@ -56,32 +56,32 @@ def sweep(
     A head that begins at a detection is named by that, counted from ``first_name``.
     """
     heads = copied(start)
-    endings, names = stager.endings(stages), first_name
+    endings, names = run_model.endings(stages), first_name
     ends = np.full(len(links), -1)
     hits, done, settled = [], [], start
-    for index, (stage, now, outlook) in enumerate(zip(stages, *known, strict=True)):
-        predicted, lasting, seen = stager.predict(heads.bank, stage)
+    for index, (stage, now, backward) in enumerate(zip(stages, *known, strict=True)):
+        predicted, lasting, seen = run_model.predict(heads.bank, stage)
         unseen, missed = predicted.given(1 - seen)
         heads = heads._replace(bank=unseen, scores=heads.scores + lasting)
-        pairs = _pairs(stager, stage, *predicted.given(seen))
+        pairs = _pairs(run_model, stage, *predicted.given(seen))
         links = _join(
-            stager,
+            run_model,
             heads,
             missed,
             pairs,
             positions(now.rows, links),
             now,
-            outlook,
+            backward,
             len(stage.start_odds),
         )
         taken = _deal(
-            stager,
+            run_model,
             heads,
             missed,
             pairs,
             links,
             now,
-            outlook,
+            backward,
             stage.start_odds + endings[index],
             endings[index],
         )
@@ -139,28 +139,30 @@ def _owners(now: Slice, count: int) -> Index:
     return owners[:-1]
 
 
-def _pairs(stager: Stager, stage: Stage, predicted: Bank, log_seen: Array) -> _Pairs:
-    kernels, record = predicted.kernels(), stage.entry.record
-    if (scales := stager.scales(predicted, stage)) is not None:
-        kernels = kernels.beside(scales=np.log(scales)[kernels.labels])
-    found = Pairs.concatenate([gated.pairs for gated in stager.near(kernels, record, stager.gate)])
+def _pairs(run_model: SmootherModel, stage: Stage, predicted: Bank, log_seen: Array) -> _Pairs:
+    components, record = predicted.components(), stage.entry.record
+    if (scales := run_model.scales(predicted, stage)) is not None:
+        components = components.beside(scales=np.log(scales)[components.labels])
+    found = Pairs.concatenate(
+        [gated.pairs for gated in run_model.near(components, record, run_model.gate)]
+    )
     rivals = record.clutter * np.exp(np.logaddexp(0, stage.start_odds).clip(0, 500))
-    weighed = found.likelihood * kernels.weights[found.kernel]
-    is_tried = weighed > stager.gate * rivals[found.detection]
-    heads = np.where(is_tried, kernels.labels[found.kernel], -1)
+    weighed = found.likelihood * components.weights[found.component]
+    is_tried = weighed > run_model.gate * rivals[found.detection]
+    heads = np.where(is_tried, components.labels[found.component], -1)
     _, head, column = pair_up(heads, found.detection)
-    updated, odds = stager.update(take(predicted, head), stage, column)
+    updated, odds = run_model.update(take(predicted, head), stage, column)
     return _Pairs(head, column, updated, odds + log_seen[head])
 
 
 def _join(
-    stager: Stager,
+    run_model: SmootherModel,
     heads: Heads,
     missed: Array,
     pairs: _Pairs,
     links: Index,
     now: Slice,
-    outlook: Outlook,
+    backward: Backward,
     count: int,
 ) -> Index:
     """Give each head a tail or -1: that of a detection near it, or its own through a miss.
@@ -171,10 +173,10 @@ def _join(
     seen, kept = (owners >= 0).nonzero()[0], (links >= 0).nonzero()[0]
     head = np.concatenate([pairs.head[seen], kept])
     tail = np.concatenate([owners[seen], links[kept]])
-    if_seen = outlook.overlap(stager, pairs.updated, seen, owners[seen]) + pairs.odds[seen]
-    if_missed = outlook.overlap(stager, heads.bank, kept, links[kept]) + missed[kept]
+    if_seen = backward.overlap(run_model, pairs.updated, seen, owners[seen]) + pairs.odds[seen]
+    if_missed = backward.overlap(run_model, heads.bank, kept, links[kept]) + missed[kept]
     gains = np.concatenate([if_seen, if_missed])
-    gains += (heads.scores - heads.values)[head] - np.maximum(outlook.here, outlook.later)[tail]
+    gains += (heads.scores - heads.values)[head] - np.maximum(backward.here, backward.later)[tail]
     ways, joined, _ = pair_up(head, tail)
     best = largest(ways, gains, len(joined))
     best = best[gains[best] > 0]
@@ -185,13 +187,13 @@ def _join(
 
 
 def _deal(
-    stager: Stager,
+    run_model: SmootherModel,
     heads: Heads,
     missed: Array,
     pairs: _Pairs,
     links: Index,
     now: Slice,
-    outlook: Outlook,
+    backward: Backward,
     alone: Array,
     ending: float,
 ) -> Index:
@@ -204,14 +206,14 @@ def _deal(
     gains = np.logaddexp(0, slack + pairs.odds) - np.logaddexp(0, slack + missed[pairs.head])
     joined, at = (links >= 0).nonzero()[0], (links[pairs.head] >= 0).nonzero()[0]
     unfed = missed.copy()
-    unfed[joined] += outlook.overlap(stager, heads.bank, joined, links[joined])
-    ahead = outlook.overlap(stager, pairs.updated, at, links[pairs.head[at]])
+    unfed[joined] += backward.overlap(run_model, heads.bank, joined, links[joined])
+    ahead = backward.overlap(run_model, pairs.updated, at, links[pairs.head[at]])
     gains[at] = pairs.odds[at] + ahead - unfed[pairs.head[at]]
 
     prices, is_loose = np.logaddexp(0, alone), now.columns >= 0  # what each is worth as a start
     is_loose[links[joined]] = False
     loose = now.columns[is_loose]
-    prices[loose] = np.maximum(prices[loose], (outlook.here - outlook.later)[is_loose])
+    prices[loose] = np.maximum(prices[loose], (backward.here - backward.later)[is_loose])
     gains -= prices[pairs.column]
     useful = (gains > 0).nonzero()[0]
     return useful[assign(pairs.head[useful], pairs.column[useful], gains[useful])]

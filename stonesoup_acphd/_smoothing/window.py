@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._filters.estimates import Estimates
-from .._filters.posterior import Belief
+from .._filters.posterior import Posterior
 from .._maths.arrays import positions
 from .._maths.smoothing import assign_at, copied, stacked, take
-from .paths import Outlook, Paths, Slice, filter_paths, look_back
+from .paths import Backward, Paths, Slice, filter_paths, look_back
 from .smoother import TrackSmoother, are_targets, estimates_at, existences_of, online_paths
-from .stages import Heads, HistoryEntry, Stage, Stager
+from .stages import Heads, HistoryEntry, SmootherModel, Stage
 from .sweep import sweep
 
 
@@ -19,72 +19,72 @@ class Window:
     """The stages that are still open, and the heads that lead up to them."""
 
     start: Heads
-    undetected: Belief
+    undetected: Posterior
     first_name: int = 0
     stages: list[Stage] = field(default_factory=list)
     paths: Paths | None = None
     slices: list[Slice] = field(default_factory=list)
-    outlooks: list[Outlook] = field(default_factory=list)
+    backwards: list[Backward] = field(default_factory=list)
     """These three are the last answer, from which the next search begins."""
 
-    def add(self, stager: Stager, entry: HistoryEntry) -> None:
+    def add(self, run_model: SmootherModel, entry: HistoryEntry) -> None:
         """Open one more stage."""
-        stage, self.undetected = stager.stage(entry, self.undetected)
+        stage, self.undetected = run_model.stage(entry, self.undetected)
         self.stages.append(stage)
 
     def settle(
-        self, stager: Stager, smoother: TrackSmoother, count: int
+        self, run_model: SmootherModel, smoother: TrackSmoother, count: int
     ) -> list[tuple[list[int], Estimates]]:
         """Close the oldest stages, and return the heads' names and the states of each."""
-        stages, endings = self.stages, stager.endings(self.stages)
+        stages, endings = self.stages, run_model.endings(self.stages)
         paths = (
-            online_paths(stager, stages)
+            online_paths(run_model, stages)
             if self.paths is None
-            else self._resumed(stager, self.paths)
+            else self._resumed(run_model, self.paths)
         )
         links = (
             np.full(len(self.start.names), -1)
             if self.paths is None
             else positions(self.paths.names, self.start.names)
         )
-        slices, outlooks = self.slices, self.outlooks
+        slices, backwards = self.slices, self.backwards
         if self.paths is None or len(paths.names) > len(self.paths.names):
-            slices = filter_paths(stager, stages, paths)
-            outlooks = look_back(stager, stages, slices, endings)
+            slices = filter_paths(run_model, stages, paths)
+            backwards = look_back(run_model, stages, slices, endings)
         while len(slices) < len(stages):  # no tail reaches into the new stages yet
             slices = [*slices, take(slices[-1], _NONE)]
-            outlooks = [*outlooks, take(outlooks[-1], _NONE)]
+            backwards = [*backwards, take(backwards[-1], _NONE)]
 
         found = sweep(
-            stager,
+            run_model,
             stages,
             self.start,
             self.first_name,
             links,
-            (slices, outlooks),
+            (slices, backwards),
             smoother.max_gap,
             count,
         )
-        slices = filter_paths(stager, stages, found.paths)
-        outlooks = look_back(stager, stages, slices, endings)
+        slices = filter_paths(run_model, stages, found.paths)
+        backwards = look_back(run_model, stages, slices, endings)
         existences = existences_of(found.heads, are_targets(smoother, found.heads), slices, endings)
         states = [
             (found.paths.names[rows].tolist(), estimates)
-            for parts in zip(stages[:count], slices, outlooks, existences, strict=False)
-            for rows, estimates in [estimates_at(stager, *parts)]
+            for parts in zip(stages[:count], slices, backwards, existences, strict=False)
+            for rows, estimates in [estimates_at(run_model, *parts)]
         ]
         self.start = found.settled
         self.first_name = self.first_name + sum(len(s.start_odds) for s in stages[:count])
-        self.stages, self.slices, self.outlooks = stages[count:], slices[count:], outlooks[count:]
+        self.stages, self.slices, self.backwards = stages[count:], slices[count:], backwards[count:]
         self.paths = _moved_on(found.paths, slices[count - 1], count) if self.stages else None
         return states
 
-    def _resumed(self, stager: Stager, paths: Paths) -> Paths:
+    def _resumed(self, run_model: SmootherModel, paths: Paths) -> Paths:
         """Return the last trajectories, and the online tracks that share nothing with them."""
         paths = paths._replace(
             hits=paths.hits + [(_NONE, _NONE)] * (len(self.stages) - len(paths.hits))
         )
-        new = online_paths(stager, self.stages, paths)
+        new = online_paths(run_model, self.stages, paths)
         if not (new.last > new.first).any():
             return paths
         pairs = zip(paths.hits, new.hits, strict=True)

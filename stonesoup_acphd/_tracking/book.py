@@ -3,9 +3,10 @@
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
+from stonesoup.models.transition.base import TransitionModel
 from stonesoup.types.track import Track
 
-from .._filters.estimates import Report
+from .._filters.estimates import Snapshot
 from .states import TargetEstimate, as_states, extend
 
 
@@ -19,13 +20,17 @@ class TrackBook:
         """Begin a track whose target already has some metadata."""
         self.tracks[name] = Track(id=name, init_metadata=dict(metadata))
 
-    def add(self, report: Report, motion: Any, max_states: int | None = None) -> None:
+    def add(
+        self, snapshot: Snapshot, motion: TransitionModel, max_states: int | None = None
+    ) -> None:
         """Add each state of a report to its track, which begins if it has to."""
-        states = as_states(report.estimates, report.time, report.traits)
-        for name, state in zip(report.ids, states, strict=True):
+        states = as_states(snapshot.estimates, snapshot.time, snapshot.traits)
+        for name, state in zip(snapshot.ids, states, strict=True):
             self.add_state(name, state, motion, max_states)
 
-    def add_state(self, name: str, state: TargetEstimate, motion: Any, most: int | None) -> None:
+    def add_state(
+        self, name: str, state: TargetEstimate, motion: TransitionModel, most: int | None
+    ) -> None:
         """Add a state to a track, and drop the oldest if there are too many."""
         if name not in self.tracks:
             self.open(name, {})

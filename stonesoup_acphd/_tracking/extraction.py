@@ -9,10 +9,10 @@ import numpy as np
 from stonesoup.base import Base, Property
 
 from .._filters.estimates import Estimates, reportable
-from .._filters.features import Cues
+from .._filters.features import FeatureSet
 from .._filters.lazy import as_arrays, as_objects
-from .._filters.posterior import Outcome
-from .._filters.states import CPHDUpdate, belief_of, outcome_of
+from .._filters.posterior import UpdateResult
+from .._filters.states import CPHDUpdate, posterior_of, result_of
 from .._maths.arrays import Array, Index, largest
 from .._maths.extraction import (
     city_block_clusters,
@@ -21,10 +21,10 @@ from .._maths.extraction import (
     mode_chances,
     sources_of,
 )
-from .._maths.gaussian import UNLABELLED, Kernels
+from .._maths.gaussian import UNLABELLED, Mixture
 from .._maths.labelling import main_labels
 from .._models import checks
-from .states import TargetEstimate, as_states, kernels_of_states
+from .states import TargetEstimate, as_states, components_of_states
 
 
 class Extraction(Base):
@@ -35,13 +35,13 @@ class Extraction(Base):
 
     def extract(self, posterior: CPHDUpdate) -> Sequence[TargetEstimate]:
         """Return the estimates of the ``posterior.num_targets`` heaviest clusters."""
-        outcome = outcome_of(posterior)
-        clusters = outcome.belief.kernels.labels
-        if outcome.targets:
-            clusters, outcome = np.asarray(self.clusters(posterior)), outcome_of(posterior)
-            self._check(clusters, len(outcome.origins))
-        estimates = _estimates(outcome, np.ascontiguousarray(clusters, dtype=int))
-        return as_objects(estimates, partial(as_states, time=outcome.belief.timestamp))
+        result = result_of(posterior)
+        clusters = result.posterior.components.labels
+        if result.targets:
+            clusters, result = np.asarray(self.clusters(posterior)), result_of(posterior)
+            self._check(clusters, len(result.origins))
+        estimates = _estimates(result, np.ascontiguousarray(clusters, dtype=int))
+        return as_objects(estimates, partial(as_states, time=result.posterior.timestamp))
 
     @abstractmethod
     def clusters(self, posterior: CPHDUpdate) -> Index:
@@ -59,7 +59,7 @@ class LabelExtraction(Extraction):
     """One target for each label. It goes on reporting a target through a missed detection."""
 
     def clusters(self, posterior: CPHDUpdate) -> Index:
-        return belief_of(posterior).kernels.labels
+        return posterior_of(posterior).components.labels
 
 
 class DetectionExtraction(Extraction):
@@ -91,60 +91,67 @@ class KMeansExtraction(Extraction):
         return city_block_clusters(points, weights, posterior.num_targets, self.replicates, rng)
 
 
-def estimates_of(states: Sequence[TargetEstimate], outcome: Outcome) -> Estimates:
-    """Return what a filter has estimated from an outcome, on arrays."""
-    return as_arrays(states, partial(_of_states, outcome=outcome))
+def estimates_of(states: Sequence[TargetEstimate], result: UpdateResult) -> Estimates:
+    """Return what a filter has estimated from a result, on arrays."""
+    return as_arrays(states, partial(_of_states, result=result))
 
 
-def with_heaviest_traits(cues: Cues, estimates: Estimates, kernels: Kernels) -> Estimates:
-    """Give each estimate the traits of its label's heaviest kernel, and leave out the ghosts."""
-    found = estimates.kernels
-    owners = first_with(found.labels, kernels.labels)
-    traits = cues.heaviest_traits(kernels, owners, len(found.labels))
-    shown, found = reportable(cues, found.beside(traits=traits), estimates.is_fed)
+def with_heaviest_traits(
+    feature_set: FeatureSet, estimates: Estimates, components: Mixture
+) -> Estimates:
+    """Give each estimate the traits of its label's heaviest component, and leave out the ghosts."""
+    found = estimates.components
+    owners = first_with(found.labels, components.labels)
+    traits = feature_set.heaviest_traits(components, owners, len(found.labels))
+    shown, found = reportable(feature_set, found.beside(traits=traits), estimates.is_detected)
     return Estimates(found, estimates.scans, estimates.sources.take(shown, 1))
 
 
-def _estimates(outcome: Outcome, clusters: Index) -> Estimates:
-    """Merge each of the heaviest clusters of labelled kernels."""
-    (means, covars, weights, labels, side), records = outcome.belief.kernels, outcome.records
+def _estimates(result: UpdateResult, clusters: Index) -> Estimates:
+    """Merge each of the heaviest clusters of labelled components."""
+    (means, covars, weights, labels, side), records = result.posterior.components, result.records
     labelled = labels if clusters is labels else np.where(labels == UNLABELLED, -1, clusters)
     names, ranks, centres, spreads, masses = heaviest_targets(
-        means, covars, weights, outcome.origins, labelled, outcome.targets
+        means, covars, weights, result.origins, labelled, result.targets
     )
     if clusters is not labels:
         names = main_labels(ranks, labels, weights, len(names))[0]
 
-    beside, first_modes = {}, outcome.belief.context.first_modes
+    beside, first_modes = {}, result.posterior.context.first_modes
     if "modes" in side and first_modes is not None:
         beside["chances"] = mode_chances(side["modes"], weights, ranks, len(names), first_modes)
     if "ages" in side:
         beside["ages"] = side["ages"][largest(ranks, weights, len(names))]
     sources, scans = np.empty((len(records), len(names)), dtype=int), []
     for row, record in enumerate(records):
-        sources[row] = sources_of(names, masses, record.fed_labels, record.fed_masses)
+        sources[row] = sources_of(names, masses, record.associated_labels, record.associated_masses)
         scans.append(record.scan.detections)
-    return Estimates(Kernels(centres, spreads, masses, names, beside), scans, sources)
+    return Estimates(Mixture(centres, spreads, masses, names, beside), scans, sources)
 
 
-def _of_states(states: Sequence[TargetEstimate], outcome: Outcome) -> Estimates:
+def _of_states(states: Sequence[TargetEstimate], result: UpdateResult) -> Estimates:
     """Return the states of a user's own filter or extraction as arrays."""
-    ndim = len(outcome.belief.kernels.means)
-    kernels = kernels_of_states(states, ndim)
-    scans = [record.detections for record in outcome.records]
-    if kernels.covars.shape[:2] != (ndim, ndim) or len(kernels.means) != ndim:
-        raise ValueError(f"extract must give states of {ndim} dimensions, not {len(kernels.means)}")
+    ndim = len(result.posterior.components.means)
+    components = components_of_states(states, ndim)
+    scans = [record.detections for record in result.records]
+    if components.covars.shape[:2] != (ndim, ndim) or len(components.means) != ndim:
+        raise ValueError(
+            f"extract must give states of {ndim} dimensions, not {len(components.means)}"
+        )
     sources = np.full((len(scans) + 1, len(states)), -1)
     places = {
         id(found): (row, at) for row, scan in enumerate(scans) for at, found in enumerate(scan)
     }
     fed = [state.detection for state in states]
-    for row, record in enumerate(outcome.records):
+    for row, record in enumerate(result.records):
         sources[row] = sources_of(
-            kernels.labels, kernels.weights, record.fed_labels, record.fed_masses
+            components.labels,
+            components.weights,
+            record.associated_labels,
+            record.associated_masses,
         )
     for at, found in enumerate(fed):  # the one that a state names is its last
         row, column = places.get(id(found), (len(scans), at))
         sources[0 if found is None else row :, at] = -1
         sources[row, at] = -1 if found is None else column
-    return Estimates(kernels, [*scans, fed], sources)
+    return Estimates(components, [*scans, fed], sources)

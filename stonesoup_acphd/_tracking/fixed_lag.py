@@ -10,13 +10,13 @@ from stonesoup.reader import DetectionReader
 from stonesoup.types.detection import Detection
 from stonesoup.types.track import Track
 
-from .._filters.estimates import Report
+from .._filters.estimates import Snapshot
 from .._models import checks
 from .._models.measurement_set import AnyScan
-from .._smoothing.stages import Stager
+from .._smoothing.stages import SmootherModel
 from .._smoothing.window import Window
 from .book import TrackBook
-from .identities import Roll, with_names
+from .identities import IdentityRegistry, with_names
 from .scan_tracker import ScanTracker
 from .states import coasted
 from .tracker import CPHDTracker, latest_history, memory_of, take_scan, with_models
@@ -35,7 +35,7 @@ class LagMemory:
     book: TrackBook = field(default_factory=TrackBook)
     unreported: dict[str, list[datetime]] = field(default_factory=dict)
     """The times that each track of the book has been left out of since its last state."""
-    roll: Roll = field(default_factory=Roll)
+    registry: IdentityRegistry = field(default_factory=IdentityRegistry)
 
 
 class FixedLagTracker(ScanTracker):
@@ -66,19 +66,19 @@ class FixedLagTracker(ScanTracker):
                 if not self._memory.waiting:
                     raise
                 break
-        return self._report()
+        return self._snapshot()
 
     def update_tracker(
         self, time: datetime, detections: Iterable[Detection]
     ) -> tuple[datetime | None, set[Track]]:
         """Take one scan, and report the one ``lag`` scans before it: (None, set()) at first."""
         self._take(time, detections)
-        return self._report() if len(self._memory.waiting) > self.lag else (None, set())
+        return self._snapshot() if len(self._memory.waiting) > self.lag else (None, set())
 
     def flush(self) -> Iterable[tuple[datetime, set[Track]]]:
         """Report the scans that are still waiting, when no more will come."""
         while self._memory.waiting:
-            yield self._report()
+            yield self._snapshot()
 
     def _take(self, time: datetime, detections: Iterable[Detection]) -> None:
         self._open(time, lambda: self.tracker.update_tracker(time, detections))
@@ -86,56 +86,58 @@ class FixedLagTracker(ScanTracker):
     def _open(self, time: datetime, step: Callable[[], object]) -> None:
         """Let the inner tracker take a step, and add that to the window."""
         inner, memory = self.tracker, self._memory
-        stager = Stager(inner.predictor, inner.updater)
-        window = memory.window or Window(*stager.begin(inner.posterior))
+        run_model = SmootherModel(inner.predictor, inner.updater)
+        window = memory.window or Window(*run_model.begin(inner.posterior))
         step()
         entries = latest_history(inner)
         for entry in entries:
-            window.add(stager, entry)
+            window.add(run_model, entry)
         memory.window = window
         memory.waiting.append((time, len(entries)))
         self._note(time)
 
-    def _settle(self) -> tuple[datetime, list[Report]]:
+    def _settle(self) -> tuple[datetime, list[Snapshot]]:
         """Close the oldest scan, and return its time and the report of each of its sensors."""
         inner, memory = self.tracker, self._memory
         time, count = memory.waiting.pop(0)
         if not count or memory.window is None:  # no sensor looked
             return time, []
         is_reports = any(stage.entry.record.scan.exposure for stage in memory.window.stages[:count])
-        reports: list[Report] = []
-        stager = Stager(inner.predictor, inner.updater)
-        for names, estimates in memory.window.settle(stager, inner.smoother, count):
+        snapshots: list[Snapshot] = []
+        run_model = SmootherModel(inner.predictor, inner.updater)
+        for names, estimates in memory.window.settle(run_model, inner.smoother, count):
             for name in names:
                 if name not in memory.ids:
                     memory.issued += 1
                     memory.ids[name] = f"{inner.id_prefix}{memory.issued}"
             ids = [memory.ids[name] for name in names]
-            report = Report(time, ids, estimates, is_reports or bool(reports))
-            reports.append(with_names(report, stager.cues, memory_of(inner).names, memory.roll))
+            snapshot = Snapshot(time, ids, estimates, is_reports or bool(snapshots))
+            snapshots.append(
+                with_names(snapshot, run_model.feature_set, memory_of(inner).names, memory.registry)
+            )
         alive = memory.window.start.names.tolist()
         memory.ids = {name: memory.ids[name] for name in alive if name in memory.ids}
-        return time, reports
+        return time, snapshots
 
-    def _report(self) -> tuple[datetime, set[Track]]:
+    def _snapshot(self) -> tuple[datetime, set[Track]]:
         """Close the oldest scan, and bring Stone Soup's tracks up to date with it."""
-        time, reports = self._settle()
-        if not reports:
+        time, snapshots = self._settle()
+        if not snapshots:
             return time, self._tracks
         memory, motion = self._memory, self.tracker.predictor.transition_model
         book, most = memory.book, self.tracker.track_life.max_states
-        ids = dict.fromkeys(name for report in reports for name in report.ids)
+        ids = dict.fromkeys(name for snapshot in snapshots for name in snapshot.ids)
         for name in ids:
             gaps = [gap for gap in memory.unreported.pop(name, ()) if checks.elapsed(gap, time)]
             for state in [coasted(book.tracks[name].state, gap, motion) for gap in gaps]:
                 book.add_state(name, state, motion, most)
-        for report in reports:
-            book.add(report, motion, most)
+        for snapshot in snapshots:
+            book.add(snapshot, motion, most)
         self._tracks = book.those_of(ids)
-        alive = {*map(memory.roll.id_of, memory.ids.values())}
-        book.keep_only([*memory.ids.values(), *memory.roll.entries])
+        alive = {*map(memory.registry.id_of, memory.ids.values())}
+        book.keep_only([*memory.ids.values(), *memory.registry.entries])
         quiet = [name for name in book.tracks if name in alive and name not in ids]
-        quiet = [] if reports[0].adds else quiet
+        quiet = [] if snapshots[0].adds else quiet
         memory.unreported = {name: [*memory.unreported.get(name, ()), time] for name in quiet}
         return time, self._tracks
 
@@ -145,7 +147,7 @@ def lag_memory_of(tracker: FixedLagTracker) -> LagMemory:
     return tracker._memory
 
 
-def take_scan_late(tracker: FixedLagTracker, time: datetime, scan: AnyScan) -> list[Report]:
+def take_scan_late(tracker: FixedLagTracker, time: datetime, scan: AnyScan) -> list[Snapshot]:
     """Do what `FixedLagTracker.update_tracker` does, with no Stone Soup object for the tracks."""
     tracker._open(time, lambda: take_scan(tracker.tracker, time, scan))
     memory = tracker._memory
@@ -153,7 +155,7 @@ def take_scan_late(tracker: FixedLagTracker, time: datetime, scan: AnyScan) -> l
     return tracker._settle()[1] if len(tracker._memory.waiting) > tracker.lag else []
 
 
-def flush_reports(tracker: FixedLagTracker) -> Iterator[Report]:
+def flush_snapshots(tracker: FixedLagTracker) -> Iterator[Snapshot]:
     """Do what `FixedLagTracker.flush` does, with no Stone Soup object for the tracks."""
     while tracker._memory.waiting:
         yield from tracker._settle()[1]

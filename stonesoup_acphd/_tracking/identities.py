@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._extended.extent import POINT_COUNT
-from .._filters.estimates import Report
-from .._filters.features import Cues
-from .._filters.posterior import Outcome
+from .._filters.estimates import Snapshot
+from .._filters.features import FeatureSet
+from .._filters.posterior import UpdateResult
 from .._models import checks
 from .._models.traits import Identity
 
@@ -23,17 +23,17 @@ _DEVIATIONS = 4.0
 """The standard deviations of a position by which a target may seem to outrun its speed."""
 
 
-def note_names(names: Vocabulary, outcome: Outcome, keeps_all: bool) -> None:
+def note_names(names: Vocabulary, result: UpdateResult, keeps_all: bool) -> None:
     """Add the values of some scans to a vocabulary."""
-    for record in outcome.records:
-        names.update(record.scan.clues.names if record.scan.clues else ())
+    for record in result.records:
+        names.update(record.scan.features.names if record.scan.features else ())
     if len(names) > _MOST_NAMES and not keeps_all:
         older = np.array([*names][: _MOST_NAMES // 2])
-        for code in older[~np.isin(older, outcome.belief.kernels.side["traits"])].tolist():
+        for code in older[~np.isin(older, result.posterior.components.side["traits"])].tolist():
             del names[code]
 
 
-class Sighting(NamedTuple):
+class LastSeen(NamedTuple):
     """The last state of a track that had a name."""
 
     name: str
@@ -42,7 +42,7 @@ class Sighting(NamedTuple):
     place: tuple[float, ...]
     deviation: float
 
-    def leads_to(self, later: "Sighting", speed: float) -> bool:
+    def leads_to(self, later: "LastSeen", speed: float) -> bool:
         """Tell whether a target can have got from here to there."""
         seconds = checks.elapsed(self.time, later.time).total_seconds()
         slack = _DEVIATIONS * math.hypot(self.deviation, later.deviation)
@@ -50,10 +50,10 @@ class Sighting(NamedTuple):
 
 
 @dataclass
-class Roll:
+class IdentityRegistry:
     """The tracks that have had a name."""
 
-    entries: dict[str, Sighting] = field(default_factory=dict)
+    entries: dict[str, LastSeen] = field(default_factory=dict)
     """By the id under which each is reported, from the longest silent on."""
     ids: dict[str, str] = field(default_factory=dict)
     """That id by the source of each entry."""
@@ -64,29 +64,29 @@ class Roll:
         """Return the id under which a track was last reported."""
         return self.ids.get(source, source)
 
-    def call(self, identity: Identity, report: Report) -> list[str]:
+    def call(self, identity: Identity, snapshot: Snapshot) -> list[str]:
         """Return the ids of a report's tracks. One with a known name gets the id that had it."""
         while self.entries:
             oldest = next(iter(self.entries))
-            if checks.elapsed(self.entries[oldest].time, report.time) <= identity.max_silence:
+            if checks.elapsed(self.entries[oldest].time, snapshot.time) <= identity.max_silence:
                 break
             self._forget(oldest)
-        means, covars = report.estimates.kernels[:2]
+        means, covars = snapshot.estimates.components[:2]
         mapping = checks.dimensions("the mapping of Identity", identity.mapping, len(means))
         deviations = np.sqrt(covars[mapping, mapping].sum(axis=0)).tolist()
-        traits = (report.traits[title] for title in identity.titles)
-        ids, taken = [], {*report.ids}
-        rows = zip(report.ids, *traits, means[mapping].T.tolist(), deviations, strict=True)
+        traits = (snapshot.traits[title] for title in identity.titles)
+        ids, taken = [], {*snapshot.ids}
+        rows = zip(snapshot.ids, *traits, means[mapping].T.tolist(), deviations, strict=True)
         for source, name, chance, place, deviation in rows:
             own = source
             if name is not None and chance > 0.5:
-                seen = Sighting(name, source, report.time, tuple(place), deviation)
+                seen = LastSeen(name, source, snapshot.time, tuple(place), deviation)
                 own = self._enter(seen, taken - {source}, identity.max_speed)
                 taken.add(own)
             ids.append(own)
         return ids
 
-    def _enter(self, seen: Sighting, taken: set[str], speed: float) -> str:
+    def _enter(self, seen: LastSeen, taken: set[str], speed: float) -> str:
         """Give a sighting its track's own entry, else the nearest in reach, else a new one."""
         free = {own: self.entries[own] for own in self.named.get(seen.name, ()) if own not in taken}
         own = self.id_of(seen.source)
@@ -108,11 +108,20 @@ class Roll:
             del self.named[name]
 
 
-def with_names(report: Report, cues: Cues | None, names: Vocabulary, roll: Roll) -> Report:
+def with_names(
+    snapshot: Snapshot,
+    feature_set: FeatureSet | None,
+    names: Vocabulary,
+    registry: IdentityRegistry,
+) -> Snapshot:
     """Return a report with its traits in words, and with the ids that its names call for."""
-    if cues is None or not (cues.traits and report.ids):
-        return report
-    counts = {POINT_COUNT: report.estimates.point_counts()} if cues.extent else {}
-    traits = cues.described(report.estimates.kernels.side["traits"], names)
-    report = report._replace(traits={**counts, **traits})
-    return report._replace(ids=roll.call(cues.identity[0], report)) if cues.identity else report
+    if feature_set is None or not (feature_set.traits and snapshot.ids):
+        return snapshot
+    counts = {POINT_COUNT: snapshot.estimates.point_counts()} if feature_set.extent else {}
+    traits = feature_set.described(snapshot.estimates.components.side["traits"], names)
+    snapshot = snapshot._replace(traits={**counts, **traits})
+    return (
+        snapshot._replace(ids=registry.call(feature_set.identity[0], snapshot))
+        if feature_set.identity
+        else snapshot
+    )

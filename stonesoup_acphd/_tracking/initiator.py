@@ -93,13 +93,17 @@ def _forget(tracker: CPHDTracker, ids: set[str]) -> None:
     is_gone = np.isin(
         targets.side["numbers"], [int(own.removeprefix(tracker.id_prefix)) for own in ids]
     )
-    if memory.outcome is not None and is_gone.any():
-        belief = memory.outcome.belief
-        kept = np.isin(belief.kernels.labels, targets.labels[is_gone], invert=True).nonzero()[0]
-        rest = belief.kernels.take(kept)
-        belief = belief._replace(kernels=rest, cardinality=CountTerms(poisson=total(rest.weights)))
-        memory.outcome = memory.outcome._replace(
-            belief=belief, origins=memory.outcome.origins[kept]
+    if memory.result is not None and is_gone.any():
+        posterior = memory.result.posterior
+        kept = np.isin(posterior.components.labels, targets.labels[is_gone], invert=True).nonzero()[
+            0
+        ]
+        rest = posterior.components.take(kept)
+        posterior = posterior._replace(
+            components=rest, cardinality=CountTerms(poisson=total(rest.weights))
+        )
+        memory.result = memory.result._replace(
+            posterior=posterior, origins=memory.result.origins[kept]
         )
         memory.table = memory.table._replace(targets=targets.take((~is_gone).nonzero()[0]))
         memory.posterior = memory.own_posterior = None

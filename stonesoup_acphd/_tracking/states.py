@@ -13,13 +13,13 @@ from stonesoup.types.array import CovarianceMatrix, StateVector
 from stonesoup.types.detection import Detection
 from stonesoup.types.hypothesis import SingleHypothesis
 from stonesoup.types.prediction import GaussianStatePrediction
-from stonesoup.types.state import GaussianState
+from stonesoup.types.state import GaussianState, State
 from stonesoup.types.track import Track
 from stonesoup.types.update import GaussianStateUpdate, Update
 
-from .._filters.estimates import Estimates, Report, forecast
+from .._filters.estimates import Estimates, Snapshot, forecast
 from .._maths.arrays import Array
-from .._maths.gaussian import UNLABELLED, Kernels
+from .._maths.gaussian import UNLABELLED, Mixture
 from .._models import checks, models
 
 
@@ -81,9 +81,11 @@ class TargetUpdate(GaussianStateUpdate, TargetEstimate):
             measurement.metadata = self._past.metadata
         if self._past.before is not None:
             mean, covar, time = self._past.before
-            kernels = Kernels.unlabelled(np.asarray(mean), np.asarray(covar)[..., None], np.ones(1))
+            components = Mixture.unlabelled(
+                np.asarray(mean), np.asarray(covar)[..., None], np.ones(1)
+            )
             interval = checks.elapsed(time, self.timestamp) // models.MICROSECOND
-            moved = forecast(self._past.motion, kernels, interval)
+            moved = forecast(self._past.motion, components, interval)
             prediction = GaussianStatePrediction(
                 moved.means, moved.covars[..., 0], timestamp=self.timestamp
             )
@@ -128,7 +130,7 @@ def as_states(
     estimates: Estimates, time: datetime, traits: Mapping[str, Sequence[Any]] | None = None
 ) -> list[TargetEstimate]:
     """Make the state of each of some estimates. It shares no memory with another."""
-    means, covars, masses, labels, side = estimates.kernels
+    means, covars, masses, labels, side = estimates.components
     return [
         estimate_of(
             means[:, at, None].copy(),
@@ -146,12 +148,12 @@ def as_states(
     ]
 
 
-def kernels_of_states(states: Sequence[Any], ndim: int) -> Kernels:
-    """Return some states as the kernels of `Estimates`."""
+def components_of_states(states: Sequence[State], ndim: int) -> Mixture:
+    """Return some states as the components of `Estimates`."""
     if not states:
-        return Kernels.empty(ndim)
+        return Mixture.empty(ndim)
     modes = [getattr(state, "mode_probabilities", None) for state in states]
-    return Kernels(
+    return Mixture(
         np.array([state.state_vector for state in states], dtype=float)[..., 0].T.copy(),
         np.array([state.covar for state in states], dtype=float).transpose(1, 2, 0).copy(),
         np.array([getattr(state, "mass", 1) for state in states], dtype=float),
@@ -160,12 +162,12 @@ def kernels_of_states(states: Sequence[Any], ndim: int) -> Kernels:
     )
 
 
-def reports_of(states: Iterable[tuple[str, Any]]) -> list[Report]:
+def snapshots_of(states: Iterable[tuple[str, Any]]) -> list[Snapshot]:
     """Return states, each with the id of its track, as one report for each time."""
     by_time = defaultdict(list)
     for name, state in states:
         by_time[checks.instant(state.timestamp)].append((name, state))
-    reports = []
+    snapshots = []
     for time, pairs in sorted(by_time.items()):
         ids, own = zip(*pairs, strict=True)
         fed = [
@@ -173,13 +175,13 @@ def reports_of(states: Iterable[tuple[str, Any]]) -> list[Report]:
             for s in own
         ]
         sources = np.array([[-1 if found is None else at for at, found in enumerate(fed)]])
-        estimates = Estimates(kernels_of_states(own, 0), [fed], sources)  # type: ignore[list-item]
-        reports.append(Report(time, [*ids], estimates, traits=traits_of_states(own)))
-    return reports
+        estimates = Estimates(components_of_states(own, 0), [fed], sources)  # type: ignore[list-item]
+        snapshots.append(Snapshot(time, [*ids], estimates, traits=traits_of_states(own)))
+    return snapshots
 
 
-def traits_of_states(states: Sequence[Any]) -> dict[str, list[Any]]:
-    """Return the traits of some states, as a `Report` has them."""
+def traits_of_states(states: Sequence[State]) -> dict[str, list[Any]]:
+    """Return the traits of some states, as a `Snapshot` has them."""
     traits = [getattr(state, "traits", None) or {} for state in states]
     titles = dict.fromkeys(title for own in traits for title in own)
     return {title: [own.get(title) for own in traits] for title in titles}
@@ -245,24 +247,24 @@ def _in_place_of(earlier: Any, estimate: TargetEstimate) -> TargetEstimate:
     return with_past(remade(estimate, [estimate.detection or earlier.detection]), past)
 
 
-def coasted(estimate: TargetEstimate, time: datetime, motion: Any) -> TargetEstimate:
+def coasted(estimate: TargetEstimate, time: datetime, motion: TransitionModel) -> TargetEstimate:
     """Return an estimate as predicted to a later time."""
     interval = checks.elapsed(estimate.timestamp, time) // models.MICROSECOND
-    moved = forecast(motion, kernels_of_states([estimate], 0), interval)
+    moved = forecast(motion, components_of_states([estimate], 0), interval)
     return predicted_states(moved, [time])[0]
 
 
-def predicted_states(kernels: Kernels, times: Iterable[datetime]) -> list[TargetEstimate]:
+def predicted_states(components: Mixture, times: Iterable[datetime]) -> list[TargetEstimate]:
     """Make the states of some estimates that no detection fed, each at its own time."""
     unfed = np.zeros((0, 1), dtype=int)
     return [
-        as_states(Estimates(kernels.take(np.array([at])), (), unfed), time)[0]
+        as_states(Estimates(components.take(np.array([at])), (), unfed), time)[0]
         for at, time in enumerate(times)
     ]
 
 
-def latest_reports(time: datetime | None, tracks: Iterable[Track]) -> list[Report]:
+def latest_snapshots(time: datetime | None, tracks: Iterable[Track]) -> list[Snapshot]:
     """Return the report of those tracks whose last state is of some time; none if that is None."""
     latest = [(t.id, t.state) for t in tracks if time and not checks.elapsed(t.timestamp, time)]
-    nothing = Estimates(Kernels.empty(0), (), np.zeros((0, 0), dtype=int))
-    return [] if time is None else reports_of(latest) or [Report(time, [], nothing)]
+    nothing = Estimates(Mixture.empty(0), (), np.zeros((0, 0), dtype=int))
+    return [] if time is None else snapshots_of(latest) or [Snapshot(time, [], nothing)]

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtri
 from stonesoup.base import Base, Property
+from stonesoup.models.transition.base import TransitionModel
 
 from .._filters.estimates import Estimates, moments_after, up_to_date
 from .._maths.arrays import Array, Index, Matrix, Stack, Vector
-from .._maths.gaussian import Kernels
+from .._maths.gaussian import Mixture
 from .._maths.track_matching import (
     Counts,
     Targets,
@@ -65,17 +66,17 @@ class TableInputs(NamedTuple):
     """What the table needs to know of a scan."""
 
     interval: int  # the microseconds since the last scan
-    kernels: Kernels  # the filter's
+    components: Mixture  # the filter's
     is_reports: bool  # whether targets report at their own times, so only a fed track gets a state
     life: TrackLife
-    motion: Any
+    motion: TransitionModel
     plan: Array | None  # of the traits, if there are any
 
 
 class TrackTable(NamedTuple):
     """The targets that the tracker knows, reported or not."""
 
-    targets: Kernels
+    targets: Mixture
     """The last estimate of each, as in `Estimates`, with its `Counts` as further side arrays."""
     issued: int = 0
     """The tracks so far."""
@@ -90,11 +91,11 @@ class TrackTable(NamedTuple):
     def empty(cls) -> "TrackTable":
         """Make a table that knows no target."""
         names = "ages", *Counts._fields
-        return cls(Kernels.empty(0).beside(**dict.fromkeys(names, np.zeros(0, dtype=int))))
+        return cls(Mixture.empty(0).beside(**dict.fromkeys(names, np.zeros(0, dtype=int))))
 
 
 class Advance(NamedTuple):
-    """The outcome of a scan."""
+    """The result of a scan."""
 
     table: TrackTable
     estimates: Estimates
@@ -110,7 +111,7 @@ class Advance(NamedTuple):
         if not len(self.waiting):
             return set()
         waiting = self.table.targets.side["numbers"].tolist()[-len(self.waiting) :]
-        return {*waiting} - {0} - numbers_in(self.estimates.kernels)
+        return {*waiting} - {0} - numbers_in(self.estimates.components)
 
     def ended(self) -> set[int]:
         """Return the numbers of the tracks that are deleted."""
@@ -121,30 +122,30 @@ class Advance(NamedTuple):
         return numbers_in(before.targets) - numbers_in(after.targets)
 
 
-def numbers_in(targets: Kernels) -> set[int]:
+def numbers_in(targets: Mixture) -> set[int]:
     """Return those of the tracks of some targets."""
     return {*targets.side["numbers"].tolist()} - {0}
 
 
 def advance(table: TrackTable, estimates: Estimates, inputs: TableInputs) -> Advance:
     """Return the table after a scan, with no absences, and the states to add to the tracks."""
-    known, is_fed, life = table.targets, estimates.is_fed, inputs.life
-    owners, lost = _match(known, estimates.kernels, inputs)
+    known, is_detected, life = table.targets, estimates.is_detected, inputs.life
+    owners, lost = _match(known, estimates.components, inputs)
     turn = Turn(
         owners,
-        is_fed,
+        is_detected,
         lost,
-        inputs.kernels.labels,
-        inputs.kernels.weights,
+        inputs.components.labels,
+        inputs.components.weights,
         inputs.interval,
         table.entered,
         table.issued,
         life.confirm_after,
         life.delete_after,
     )
-    targets, waiting, entered, issued = _entries(known, estimates.kernels, turn)
+    targets, waiting, entered, issued = _entries(known, estimates.components, turn)
     numbers = targets.side["numbers"][: len(owners)]
-    reported = Estimates(estimates.kernels.beside(numbers=numbers), *estimates[1:])
+    reported = Estimates(estimates.components.beside(numbers=numbers), *estimates[1:])
 
     metadata: dict[int, Any] = {}
     firsts: dict[int, Any] = {}
@@ -153,21 +154,23 @@ def advance(table: TrackTable, estimates: Estimates, inputs: TableInputs) -> Adv
         metadata, firsts = _carried_metadata(table, reported, *serials)
     if life.confirm_after or inputs.is_reports:
         confirmed = numbers.nonzero()[0]
-        reported = reported.take(confirmed[is_fed[confirmed]] if inputs.is_reports else confirmed)
+        reported = reported.take(
+            confirmed[is_detected[confirmed]] if inputs.is_reports else confirmed
+        )
     if life.coast and len(waiting) and not inputs.is_reports:
-        reported = reported.with_unfed(_coasting(targets, waiting, inputs))
+        reported = reported.with_missed(_coasting(targets, waiting, inputs))
     after = TrackTable(targets, issued, entered, {}, metadata)
     return Advance(after, reported, firsts, table, waiting)
 
 
-def _entries(known: Kernels, found: Kernels, turn: Turn) -> tuple[Kernels, Vector, int, int]:
+def _entries(known: Mixture, found: Mixture, turn: Turn) -> tuple[Mixture, Vector, int, int]:
     """Return `next_entries`, with the targets as a table has them."""
     counts = Counts(*map(known.side.__getitem__, Counts._fields))
     if len(turn.lost):
         arrays, new_counts, waiting, entered, issued = next_entries(
             _as_targets(known), counts, _as_targets(found), turn
         )
-        return _as_kernels(arrays, new_counts), waiting, entered, issued
+        return _as_components(arrays, new_counts), waiting, entered, issued
     serials, numbers, hits, entered, issued = carried_over(counts, turn)  # and nothing is copied
     zeros = np.zeros(len(hits), dtype=int)
     ages = found.side.get("ages", zeros)
@@ -175,20 +178,20 @@ def _entries(known: Kernels, found: Kernels, turn: Turn) -> tuple[Kernels, Vecto
     return targets, found.weights[:0], entered, issued
 
 
-def _as_targets(kernels: Kernels) -> Targets:
-    side, nothing = kernels.side, np.empty((0, len(kernels.weights)))
-    ages = side["ages"] if "ages" in side else np.zeros(len(kernels.weights), dtype=int)
-    return Targets(*kernels[:4], side.get("chances", nothing), side.get("traits", nothing), ages)
+def _as_targets(components: Mixture) -> Targets:
+    side, nothing = components.side, np.empty((0, len(components.weights)))
+    ages = side["ages"] if "ages" in side else np.zeros(len(components.weights), dtype=int)
+    return Targets(*components[:4], side.get("chances", nothing), side.get("traits", nothing), ages)
 
 
-def _as_kernels(targets: Sequence[Array], counts: Sequence[Index]) -> Kernels:
+def _as_components(targets: Sequence[Array], counts: Sequence[Index]) -> Mixture:
     means, covars, masses, labels, chances, traits, ages = targets
     side = dict(zip(Counts._fields, counts, strict=True), ages=ages)
     side |= {name: own for name, own in (("chances", chances), ("traits", traits)) if len(own)}
-    return Kernels(means, covars, masses, labels, side)
+    return Mixture(means, covars, masses, labels, side)
 
 
-def _match(known: Kernels, found: Kernels, inputs: TableInputs) -> tuple[Index, Index]:
+def _match(known: Mixture, found: Mixture, inputs: TableInputs) -> tuple[Index, Index]:
     """Match estimates to known targets: by label, or else by where those should now be.
 
     Returns the target of each estimate or -1, and the targets that have none.
@@ -212,7 +215,7 @@ def _match(known: Kernels, found: Kernels, inputs: TableInputs) -> tuple[Index, 
 
 
 def _present(
-    targets: Kernels, some: Index, motion: Any, interval: int
+    targets: Mixture, some: Index, motion: TransitionModel, interval: int
 ) -> tuple[Matrix, Stack, Matrix]:
     """Return the means, the covariances and the traits of some targets, an interval on."""
     moments, side = (targets.means.take(some, 1), targets.covars.take(some, 2)), targets.side
@@ -227,7 +230,7 @@ def _carried_metadata(
     """Return the metadata of the targets that have no track, and that of the new tracks."""
     before, firsts = table.metadata, {}
     carried = {serial: before[serial] for serial in lost.tolist() if serial in before}
-    pairs = zip(serials.tolist(), estimates.kernels.side["numbers"].tolist(), strict=True)
+    pairs = zip(serials.tolist(), estimates.components.side["numbers"].tolist(), strict=True)
     for at, (serial, number) in enumerate(pairs):
         if not number:
             carried[serial] = {**before.get(serial, {}), **estimates.metadata(at)}
@@ -236,7 +239,7 @@ def _carried_metadata(
     return carried, firsts
 
 
-def _coasting(targets: Kernels, masses: Vector, inputs: TableInputs) -> Kernels:
+def _coasting(targets: Mixture, masses: Vector, inputs: TableInputs) -> Mixture:
     """Return the states of the tracks that coast. The lost targets come last, with ``masses``."""
     first = len(targets.weights) - len(masses)
     numbers, gaps = targets.side["numbers"][first:], targets.side["gaps"][first:]
@@ -253,7 +256,7 @@ class Absences(NamedTuple):
     """Some times for which tracks were not reported."""
 
     times: Sequence[datetime]
-    lasts: Kernels  # for each, the track's last estimate, with its age and its mass at that time
+    lasts: Mixture  # for each, the track's last estimate, with its age and its mass at that time
 
 
 def returned(step: Advance, now: datetime) -> Absences | None:

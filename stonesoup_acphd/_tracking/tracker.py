@@ -11,22 +11,22 @@ from stonesoup.reader import DetectionReader
 from stonesoup.types.detection import Detection
 from stonesoup.types.track import Track
 
-from .._filters.estimates import Estimates, Report, up_to_date
-from .._filters.features import Cues
-from .._filters.posterior import Outcome
+from .._filters.estimates import Estimates, Snapshot, up_to_date
+from .._filters.features import FeatureSet
+from .._filters.posterior import UpdateResult
 from .._filters.predictors import IntensityPredictor, check_ndim
-from .._filters.states import CPHDState, as_update, is_view, no_targets, outcome_of
-from .._filters.updater import IntensityUpdater, cues_of
+from .._filters.states import CPHDState, as_update, is_view, no_targets, result_of
+from .._filters.updater import IntensityUpdater, features_of
 from .._models import checks, models
 from .._models.measurement_set import AnyScan
 from .._models.mixins import rewound_on_error
 from .._models.scans import as_scan
-from .._smoothing.smoother import TrackSmoother, smoothed_reports
-from .._smoothing.stages import HistoryEntry, Stager, history_of
+from .._smoothing.smoother import TrackSmoother, smoothed_snapshots
+from .._smoothing.stages import HistoryEntry, SmootherModel, history_of
 from .book import TrackBook
 from .extraction import Extraction, LabelExtraction, estimates_of, with_heaviest_traits
 from .filter import Filter, IntensityFilter
-from .identities import Roll, Vocabulary, note_names, with_names
+from .identities import IdentityRegistry, Vocabulary, note_names, with_names
 from .scan_tracker import ScanTracker
 from .states import predicted_states
 from .table import (
@@ -46,7 +46,7 @@ from .table import (
 class TrackerMemory:
     """All that a tracker has learned from its scans."""
 
-    outcome: Outcome | None = None
+    result: UpdateResult | None = None
     table: TrackTable = field(default_factory=TrackTable.empty)
     history: list[HistoryEntry] = field(default_factory=list)
     book: TrackBook = field(default_factory=TrackBook)
@@ -54,11 +54,11 @@ class TrackerMemory:
     reported: Estimates | None = None
     """The states that the tracks got at the last scan."""
     posterior: CPHDState | None = None
-    """The outcome as a state, once someone has asked for that."""
+    """The result as a state, once someone has asked for that."""
     own_posterior: CPHDState | None = None
-    """The state that a user's own code returned, which may hold more than the outcome."""
+    """The state that a user's own code returned, which may hold more than the result."""
     names: Vocabulary = field(default_factory=dict)
-    roll: Roll = field(default_factory=Roll)
+    registry: IdentityRegistry = field(default_factory=IdentityRegistry)
 
 
 class CPHDTracker(ScanTracker):
@@ -115,7 +115,7 @@ class CPHDTracker(ScanTracker):
         """The filter's state after the last scan."""
         if self._memory.posterior is None:
             self._memory.posterior = self._latest()
-        return self._memory.posterior if self._memory.outcome else self._latest()
+        return self._memory.posterior if self._memory.result else self._latest()
 
     @property
     def _filter(self) -> Filter:
@@ -126,16 +126,16 @@ class CPHDTracker(ScanTracker):
         return (self.filter or self.predictor).transition_model
 
     @property
-    def _cues(self) -> Cues | None:
-        return self.updater and cues_of(self.updater)
+    def _feature_set(self) -> FeatureSet | None:
+        return self.updater and features_of(self.updater)
 
     def _latest(self) -> CPHDState:
         """Return the posterior as a state that nobody has looked at, which would change it."""
         memory = self._memory
         if memory.own_posterior is not None:
             return memory.own_posterior
-        if memory.outcome is not None:
-            return as_update(memory.outcome, self._motion)
+        if memory.result is not None:
+            return as_update(memory.result, self._motion)
         return no_targets(self._motion.ndim_state) if self.prior is None else self.prior
 
     def update_tracker(
@@ -155,49 +155,58 @@ class CPHDTracker(ScanTracker):
         if not self.keep_history:
             raise ValueError("smoothed_tracks needs a tracker with keep_history=True")
         book = TrackBook()
-        for report in self._smoothed(self._memory.history):
-            book.add(report, self._motion)
+        for snapshot in self._smoothed(self._memory.history):
+            book.add(snapshot, self._motion)
         return {*book.tracks.values()}
 
-    def _smoothed(self, history: Iterable[HistoryEntry]) -> Iterator[Report]:
-        stager, roll = Stager(self.predictor, self.updater), Roll()
-        reports = smoothed_reports(self.smoother, stager, self.prior, history, self.id_prefix)
-        return (with_names(own, stager.cues, self._memory.names, roll) for own in reports)
+    def _smoothed(self, history: Iterable[HistoryEntry]) -> Iterator[Snapshot]:
+        run_model, registry = SmootherModel(self.predictor, self.updater), IdentityRegistry()
+        snapshots = smoothed_snapshots(
+            self.smoother, run_model, self.prior, history, self.id_prefix
+        )
+        return (
+            with_names(own, run_model.feature_set, self._memory.names, registry)
+            for own in snapshots
+        )
 
-    def _step(self, time: datetime, scan: AnyScan) -> tuple[Advance, Report]:
+    def _step(self, time: datetime, scan: AnyScan) -> tuple[Advance, Snapshot]:
         """Take one scan: filter, extract, and match the estimates to the tracks."""
-        memory, cues, own = self._memory, self._cues, self._filter
+        memory, feature_set, own = self._memory, self._feature_set, self._filter
         with rewound_on_error(self.predictor, self.updater):
             posterior = own.step(self._latest(), time, scan)
             checks.instance("what a filter's step returns", posterior, CPHDState)
-            outcome, own_posterior = (
-                outcome_of(posterior),
+            result, own_posterior = (
+                result_of(posterior),
                 None if is_view(posterior) else posterior,
             )
-            estimates = estimates_of(own.estimates(posterior), outcome)
-            step = self._matched(time, outcome, estimates, cues)
-            entries = history_of(outcome.records, step.estimates) if self.keep_history else []
-        memory.outcome, memory.posterior, memory.own_posterior = outcome, None, own_posterior
+            estimates = estimates_of(own.estimates(posterior), result)
+            step = self._matched(time, result, estimates, feature_set)
+            entries = history_of(result.records, step.estimates) if self.keep_history else []
+        memory.result, memory.posterior, memory.own_posterior = result, None, own_posterior
         memory.table, memory.reported = step.table, step.estimates
         memory.history += entries
-        if cues and cues.traits:
-            note_names(memory.names, outcome, self.keep_history)
+        if feature_set and feature_set.traits:
+            note_names(memory.names, result, self.keep_history)
         self._note(time)
-        return step, self._report(time, step.estimates, cues)
+        return step, self._snapshot(time, step.estimates, feature_set)
 
     def _matched(
-        self, time: datetime, outcome: Outcome, estimates: Estimates, cues: Cues | None
+        self,
+        time: datetime,
+        result: UpdateResult,
+        estimates: Estimates,
+        feature_set: FeatureSet | None,
     ) -> Advance:
-        if cues and cues.size:
-            estimates = with_heaviest_traits(cues, estimates, outcome.belief.kernels)
+        if feature_set and feature_set.size:
+            estimates = with_heaviest_traits(feature_set, estimates, result.posterior.components)
         last = self._place[0] if self._place else time
         inputs = TableInputs(
             interval=checks.elapsed(last, time) // models.MICROSECOND,
-            kernels=outcome.belief.kernels,
-            is_reports=outcome.is_reports,
+            components=result.posterior.components,
+            is_reports=result.is_reports,
             life=self.track_life,
             motion=self._motion,
-            plan=cues.plan if cues and cues.size else None,
+            plan=feature_set.plan if feature_set and feature_set.size else None,
         )
         return advance(self._memory.table, estimates, inputs)
 
@@ -205,31 +214,33 @@ class CPHDTracker(ScanTracker):
         prefix = self.id_prefix
         return [f"{prefix}{number}" for number in numbers]
 
-    def _report(self, time: datetime, estimates: Estimates, cues: Cues | None) -> Report:
-        outcome = self._memory.outcome
-        is_reports = outcome is not None and outcome.is_reports
-        ids = self._ids(estimates.kernels.side["numbers"].tolist())
-        report = Report(time, ids, estimates, is_reports)
-        return with_names(report, cues, self._memory.names, self._memory.roll)
+    def _snapshot(
+        self, time: datetime, estimates: Estimates, feature_set: FeatureSet | None
+    ) -> Snapshot:
+        result = self._memory.result
+        is_reports = result is not None and result.is_reports
+        ids = self._ids(estimates.components.side["numbers"].tolist())
+        snapshot = Snapshot(time, ids, estimates, is_reports)
+        return with_names(snapshot, feature_set, self._memory.names, self._memory.registry)
 
-    def _keep_tracks(self, step: Advance, report: Report, is_later: bool) -> None:
+    def _keep_tracks(self, step: Advance, snapshot: Snapshot, is_later: bool) -> None:
         """Bring Stone Soup's tracks up to date with a step, which may be of the time before."""
         memory, most = self._memory, self.track_life.max_states
-        book, roll = memory.book, memory.roll
+        book, registry = memory.book, memory.registry
         for number, metadata in step.metadata.items():
             book.open(f"{self.id_prefix}{number}", metadata)
-        if step.before.absences and (absences := returned(step, report.time)):
+        if step.before.absences and (absences := returned(step, snapshot.time)):
             self._fill_in(absences)
-        book.add(report, self._motion, most)
+        book.add(snapshot, self._motion, most)
 
         if hidden := step.hidden():
-            left_out = hidden if is_later and not report.adds else set()
-            away = still_absent(step, left_out, report.time, most)
+            left_out = hidden if is_later and not snapshot.adds else set()
+            away = still_absent(step, left_out, snapshot.time, most)
             memory.table = step.table._replace(absences=away)
-        if roll.entries:  # a name may bring a track back, and so change a target's id
+        if registry.entries:  # a name may bring a track back, and so change a target's id
             known = numbers_in(step.table.targets)
-            book.keep_only([*roll.entries, *self._ids(known)])
-            self._tracks = book.those_of(map(roll.id_of, self._ids(known - hidden)))
+            book.keep_only([*registry.entries, *self._ids(known)])
+            self._tracks = book.those_of(map(registry.id_of, self._ids(known - hidden)))
         else:
             book.drop(self._ids(step.ended()))
             self._tracks = book.all_but(self._ids(hidden))
@@ -241,7 +252,7 @@ class CPHDTracker(ScanTracker):
         names = self._ids(absences.lasts.side["numbers"].tolist())
         for name, state in zip(names, states, strict=True):
             memory.book.add_state(
-                memory.roll.id_of(name), state, motion, self.track_life.max_states
+                memory.registry.id_of(name), state, motion, self.track_life.max_states
             )
 
 
@@ -260,29 +271,29 @@ def memory_of(tracker: CPHDTracker) -> TrackerMemory:
     return tracker._memory
 
 
-def take_scan(tracker: CPHDTracker, time: datetime, scan: AnyScan) -> list[Report]:
+def take_scan(tracker: CPHDTracker, time: datetime, scan: AnyScan) -> list[Snapshot]:
     """Do what `CPHDTracker.update_tracker` does, but make no Stone Soup object for the tracks."""
-    report = tracker._step(time, scan)[1]
+    snapshot = tracker._step(time, scan)[1]
     tracker._memory.book.tracks, tracker._tracks = {}, set()  # which would be out of date
-    return [report]
+    return [snapshot]
 
 
-def smoothed_run(tracker: CPHDTracker, history: Iterable[HistoryEntry]) -> Iterable[Report]:
+def smoothed_run(tracker: CPHDTracker, history: Iterable[HistoryEntry]) -> Iterable[Snapshot]:
     """Do what `CPHDTracker.smoothed_tracks` does, likewise, for a history as it comes."""
     return tracker._smoothed(history)
 
 
 def latest_history(tracker: CPHDTracker) -> list[HistoryEntry]:
     """Return the history of the scan that a tracker has just taken."""
-    outcome, reported = tracker._memory.outcome, tracker._memory.reported
-    return history_of(outcome.records, reported) if outcome and reported else []
+    result, reported = tracker._memory.result, tracker._memory.reported
+    return history_of(result.records, reported) if result and reported else []
 
 
 def catch_up(tracker: CPHDTracker) -> None:
     """Give a tracker that has run on arrays alone the tracks of its last scan."""
     memory = tracker._memory
-    if memory.outcome and memory.reported and not memory.book.tracks:
-        time: Any = memory.outcome.belief.timestamp
-        report = tracker._report(time, memory.reported, tracker._cues)
-        memory.book.add(report, tracker._motion)
-        tracker._tracks = memory.book.those_of(report.ids)
+    if memory.result and memory.reported and not memory.book.tracks:
+        time: Any = memory.result.posterior.timestamp
+        snapshot = tracker._snapshot(time, memory.reported, tracker._feature_set)
+        memory.book.add(snapshot, tracker._motion)
+        tracker._tracks = memory.book.those_of(snapshot.ids)

@@ -7,10 +7,10 @@ import pytest
 from scipy.stats import multivariate_normal, multivariate_t
 
 from stonesoup_acphd._extended.extent import Extent, prior_of
-from stonesoup_acphd._extended.measurement_cells import Prior, clumps_of, log_shapes, sets_of
+from stonesoup_acphd._extended.measurement_cells import Prior, cells_of, log_shapes, sets_of
 from stonesoup_acphd._extended.sharing import Claimants, are_plain, clusters_of, shares_of
 from stonesoup_acphd._learning import clustering as clumping
-from stonesoup_acphd._maths.gaussian import Kernels
+from stonesoup_acphd._maths.gaussian import Mixture
 
 ALIKE, UNLIKE = Prior(30, 3.5), Prior(3, 3.5)
 
@@ -23,7 +23,7 @@ def clouds(rng, centres, counts):
 def claimants(centres, variance=0.1, chance=0.95, rates=20, plainness=1, extent=1):
     means = np.array(centres, dtype=float).T.copy()
     each, unit = np.ones(len(centres)), np.eye(len(means))[..., None]
-    places = Kernels.unlabelled(means, variance * unit * each, chance * each)
+    places = Mixture.unlabelled(means, variance * unit * each, chance * each)
     return Claimants(places, extent * unit * each, rates * each, plainness * each)
 
 
@@ -51,13 +51,13 @@ def test_clouds_of_any_number_of_points_that_lie_apart_are_the_clumps(seed):
     centres = 15 * np.eye(4, 2 + seed % 2)
     centres[-1] = -15
     points, owners = clouds(rng, centres + rng.normal(0, 1e6), [1, 4, 30, 2000])
-    assert is_same_partition(clumps_of(points, ALIKE), owners)
+    assert is_same_partition(cells_of(points, ALIKE), owners)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_two_clouds_whose_edges_mingle_stay_two(seed):
     points, _ = clouds(np.random.default_rng(seed), [[0, 0], [5, 0]], 60)
-    assert clumps_of(points, ALIKE).max() == 1
+    assert cells_of(points, ALIKE).max() == 1
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -65,24 +65,24 @@ def test_the_two_sides_of_a_car_are_one_clump_where_targets_differ(seed):
     rng = np.random.default_rng(seed)
     along = rng.uniform(0, 24, 200)
     points = rng.normal([np.minimum(along, 17), (along - 17).clip(0)], 0.2)
-    assert clumps_of(points, UNLIKE).max() == 0
+    assert cells_of(points, UNLIKE).max() == 0
 
 
 @pytest.mark.parametrize(("weight", "count"), [(4.5, 1), (30, 2)])
 def test_a_dense_piece_beside_a_body_is_part_of_it_where_extents_vary(weight, count):
     points, _ = clouds(np.random.default_rng(0), [[0, 0], [6, 0]], [40, 20])
-    assert clumps_of(points, prior_of(Extent(1, spread_weight=weight))).max() + 1 == count
+    assert cells_of(points, prior_of(Extent(1, spread_weight=weight))).max() + 1 == count
 
 
 @pytest.mark.parametrize("density", [0.003, 0.01, 0.03])
 def test_dense_strays_do_not_grow_into_one_wide_clump(density):
     points = np.random.default_rng(0).uniform(0, (1000 / density) ** 0.5, (2, 1000))
-    assert np.bincount(clumps_of(points, UNLIKE)).max() < 30
+    assert np.bincount(cells_of(points, UNLIKE)).max() < 30
 
 
 def test_too_few_points_each_stand_by_themselves():
     points = np.array([[0, 0.5, 20, 20.5, 21], [0.0] * 5])
-    assert is_same_partition(clumps_of(points, ALIKE._replace(least=3)), [0, 1, 2, 2, 2])
+    assert is_same_partition(cells_of(points, ALIKE._replace(least=3)), [0, 1, 2, 2, 2])
 
 
 def test_targets_whose_places_are_known_share_points_as_poisson_sources_do():
@@ -107,29 +107,29 @@ def test_sharing_does_not_push_two_targets_apart():
     "second", [{"variance": 400, "chance": 0.5}, {"chance": 0.2}, {"plainness": 0.05}]
 )
 def test_a_target_that_is_vague_or_faint_or_never_alone_gets_no_part_of_a_clump(second):
-    points, clumps = clouds(np.random.default_rng(0), [[0, 0]], 30)
+    points, cells = clouds(np.random.default_rng(0), [[0, 0]], 30)
     usual = {"variance": 0.1, "chance": 0.95, "plainness": 1}
     values = {name: np.array([usual[name], second.get(name, usual[name])]) for name in usual}
-    assert clusters_of(points, clumps, claimants([[0, 0], [1, 0]]), 3.5).owners.max() == 1
-    assert clusters_of(points, clumps, claimants([[0, 0], [1, 0]], **values), 3.5).owners.max() == 0
+    assert clusters_of(points, cells, claimants([[0, 0], [1, 0]]), 3.5).owners.max() == 1
+    assert clusters_of(points, cells, claimants([[0, 0], [1, 0]], **values), 3.5).owners.max() == 0
 
 
 @pytest.mark.parametrize(("plainness", "count"), [(1, 2), (0.5, 3)])
 def test_a_large_target_joins_its_fragments_unless_it_has_often_had_to(plainness, count):
-    points, clumps = clouds(np.random.default_rng(0), [[-2, 0], [6, 0], [30, 0]], 20)
-    sharing = clusters_of(points, clumps, claimants([[0, 0]], extent=25, plainness=plainness), 3.5)
+    points, cells = clouds(np.random.default_rng(0), [[-2, 0], [6, 0], [30, 0]], 20)
+    sharing = clusters_of(points, cells, claimants([[0, 0]], extent=25, plainness=plainness), 3.5)
     assert sharing.owners.max() + 1 == count
 
 
 def test_a_fragment_within_two_targets_goes_to_the_nearer():
-    points, clumps = clouds(np.random.default_rng(0), [[0, 0], [23, 0], [10, 0], [13, 9]], 20)
-    sharing = clusters_of(points, clumps, claimants([[0, 0], [23, 0]], extent=25), 3.5)
+    points, cells = clouds(np.random.default_rng(0), [[0, 0], [23, 0], [10, 0], [13, 9]], 20)
+    sharing = clusters_of(points, cells, claimants([[0, 0], [23, 0]], extent=25), 3.5)
     assert is_same_partition(sharing.owners, np.repeat([0, 1, 0, 1], 20))
 
 
 def test_only_a_cluster_that_is_one_whole_clump_is_plain():
-    clusters, clumps = np.array([0, 0, 1, 2, 3, 3]), np.array([0, 0, 1, 1, 2, 3])
-    assert are_plain(clusters, clumps).tolist() == [True, False, False, False]
+    clusters, cells = np.array([0, 0, 1, 2, 3, 3]), np.array([0, 0, 1, 1, 2, 3])
+    assert are_plain(clusters, cells).tolist() == [True, False, False, False]
 
 
 def test_the_spreads_of_made_up_sets_are_found():

@@ -196,8 +196,8 @@ def test_the_plain_linker_forgets_after_its_memory(memory, tracks):
 def test_each_label_gets_one_detection_unless_it_was_likelier_missed():
     labels, origins = np.array([4, 4, 4, 7, 7, 9, 9, -1]), np.array([0, 0, 1, 0, 1, 2, -1, -1])
     weights = np.array([0.2, 0.35, 0.45, 0.4, 0.6, 0.2, 0.5, 0.3])
-    kernels, masses = likeliest_links(labels, weights, origins)
-    assert_array_equal(kernels, [1, 4])
+    components, masses = likeliest_links(labels, weights, origins)
+    assert_array_equal(components, [1, 4])
     assert_allclose(masses, 1)
 
 

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
 
-from stonesoup_acphd._maths.gaussian import Kernels, log_density, merge
+from stonesoup_acphd._maths.gaussian import Mixture, log_density, merge
 from stonesoup_acphd._maths.linalg import cholesky, gram
 
 seeds = st.integers(0, 2**32 - 1)
@@ -30,12 +30,12 @@ def test_the_density_is_scipys():
 def test_merging_keeps_the_mass_and_the_moments_of_each_group(seed):
     rng = np.random.default_rng(seed)
     groups = rng.permutation(np.arange(20) % 4 - 1)
-    kernels = Kernels(
+    components = Mixture(
         rng.normal(size=(3, 20)), gram(rng.normal(size=(3, 3, 20))), rng.random(20), groups
     )
-    merged = merge(kernels, groups, 3)
+    merged = merge(components, groups, 3)
     for group in range(3):
-        means, covars, weights = kernels.take(np.flatnonzero(groups == group))[:3]
+        means, covars, weights = components.take(np.flatnonzero(groups == group))[:3]
         spread = np.cov(means, aweights=weights, ddof=0) + np.average(covars, 2, weights)
         assert_allclose(merged.weights[group], weights.sum())
         assert_allclose(merged.means[:, group], np.average(means, 1, weights))

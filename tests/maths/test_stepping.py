@@ -33,12 +33,12 @@ def test_each_kernel_takes_its_own_step_with_the_noise_of_its_scale(seed, ndim, 
 @given(st.integers(0, 999), st.integers(0, 12))
 def test_mixing_keeps_the_mass_and_the_moments_of_each_label_in_each_mode(seed, count):
     rng = np.random.default_rng(seed)
-    kernels = *gaussians(rng, 3, count), rng.random(count), *rng.integers(-1, 3, (2, count))
-    switches, labels = rng.dirichlet([1] * 3, (1, 4)), kernels[3]
+    components = *gaussians(rng, 3, count), rng.random(count), *rng.integers(-1, 3, (2, count))
+    switches, labels = rng.dirichlet([1] * 3, (1, 4)), components[3]
 
     def totals(mixes):
         means, covars, weights, sources, modes, _ = in_next_modes(
-            *kernels, np.zeros(count, int), switches, mixes
+            *components, np.zeros(count, int), switches, mixes
         )
         owners = np.where(labels[sources] < 0, -1 - sources, labels[sources])
         squares = (covars + means[:, None] * means).reshape(9, -1)
