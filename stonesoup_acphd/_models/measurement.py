@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 from stonesoup.functions import build_rotation_matrix
+from stonesoup.models.measurement import nonlinear
 from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.models.measurement.linear import LinearGaussian
 from stonesoup.models.measurement.nonlinear import (
     CartesianToBearingRange,
-    CartesianToElevationRateBearingRateRangeRate,
 )
 from stonesoup.types.angle import Azimuth, Bearing, Elevation
 from stonesoup.types.array import CovarianceMatrix, StateVector, StateVectors
@@ -37,6 +37,20 @@ from .evaluation import (
     parts_of,
 )
 
+_SPHERICAL = {
+    nonlinear.Cartesian2DToBearing: "bearing",
+    nonlinear.CartesianToElevationBearing: "elevation bearing",
+    nonlinear.CartesianToElevationBearingRange: "elevation bearing range",
+    nonlinear.CartesianToBearingRangeRate: "bearing range range_rate",
+    nonlinear.CartesianToBearingRangeRate2D: "bearing range range_rate",
+    nonlinear.CartesianToElevationBearingRangeRate: "elevation bearing range range_rate",
+    nonlinear.RangeRangeRateBinning: "elevation bearing range range_rate",
+    nonlinear.CartesianToElevationRateBearingRateRangeRate: (
+        "elevation bearing range elevation_rate bearing_rate range_rate"
+    ),
+}
+"""What some of Stone Soup's models measure. Their own functions make an object of each angle."""
+
 
 def measurement(model: MeasurementModel) -> ArrayModel:
     """Return a measurement model on arrays; its noise is zero if it states no covariance."""
@@ -52,8 +66,8 @@ def measurement(model: MeasurementModel) -> ArrayModel:
     if is_linear(model):
         return ArrayModel.linear(model.matrix(), noise)
     function: Callable[[Array], Array] = partial(evaluate, model, model.function)
-    if type(model) is CartesianToElevationRateBearingRateRangeRate:
-        function = partial(_sphere_with_rates, model)
+    if type(model) in _SPHERICAL:
+        function = partial(_spherical, model)
     return ArrayModel(
         function, list(range(model.ndim_state)), noise, angle_rows(output_kinds(model))
     )
@@ -135,24 +149,31 @@ def coordinate_names(model: MeasurementModel) -> list[str]:
     return [angles.get(kind) or next(plain, f"m{row}") for row, kind in enumerate(kinds)]
 
 
-def _sphere_with_rates(model: MeasurementModel, states: Array) -> Array:
-    """`CartesianToElevationRateBearingRateRangeRate.function`, which takes only one state."""
-    rotation = np.asarray(model.rotation_matrix, dtype=float)
-    x, y, z = rotation @ (states[list(model.mapping)] - np.asarray(model.translation_offset, float))
-    vx, vy, vz = rotation @ (
-        states[list(model.velocity_mapping)] - np.asarray(model.velocity, float)
-    )
-    ground, outwards = np.hypot(x, y), x * vx + y * vy
-    distance = np.hypot(ground, z)
+def _spherical(model: MeasurementModel, states: Array) -> Array:
+    """Return the ``function`` of one of the `_SPHERICAL` models, without noise."""
+    names, relative = _SPHERICAL[type(model)].split(), np.zeros((2, 3, states.shape[1]))
+    axes = 2 if names == ["bearing"] else len(model.mapping)
+    offset = np.asarray(model.translation_offset, float)[:axes]
+    relative[0, :axes] = states[list(model.mapping[:axes])] - offset
+    if "range_rate" in names:
+        velocity = np.asarray(model.velocity, float)
+        relative[1, :axes] = states[list(model.velocity_mapping)] - velocity
+    rotation = np.array(model.rotation_matrix, dtype=float)
+    rotation[axes:] = 0  # a sensor in the plane sees no height
+    (x, y, z), (vx, vy, vz) = rotation @ relative
+    ground, (places, velocities) = np.hypot(x, y), relative
+    formulas = {
+        "elevation": lambda: np.arctan2(z, ground),
+        "bearing": lambda: np.arctan2(y, x),
+        "range": lambda: np.hypot(ground, z),
+        "elevation_rate": lambda: (
+            (vz * ground - (x * vx + y * vy) / ground * z) / (ground**2 + z**2)
+        ),
+        "bearing_rate": lambda: (vy * x - vx * y) / ground**2,
+        "range_rate": lambda: (places * velocities).sum(axis=0) / np.linalg.norm(places, axis=0),
+    }
     with np.errstate(all="ignore"):
-        rates = (
-            (vz * ground - outwards / ground * z) / distance**2,
-            (vy * x - vx * y) / ground**2,
-            (outwards + z * vz) / distance,
-        )
-    return checked_output(
-        model, [np.arctan2(z, ground), np.arctan2(y, x), distance, *rates], states
-    )
+        return checked_output(model, [formulas[name]() for name in names], states)
 
 
 def _measurement_noise(model: MeasurementModel) -> Array:

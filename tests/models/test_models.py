@@ -17,6 +17,7 @@ from stonesoup.updater.kalman import UnscentedKalmanUpdater
 
 import stonesoup_acphd as ac
 from stonesoup_acphd._models import models
+from stonesoup_acphd._models.measurement import _SPHERICAL
 
 from .. import helpers as h
 
@@ -217,3 +218,23 @@ def test_a_tilted_radar_implies_the_state_that_it_measured(seed):
 
 def own_values(component):
     return {name: getattr(component, name) for name in type(component).properties}
+
+
+@pytest.mark.parametrize("kind", _SPHERICAL, ids=lambda kind: kind.__name__)
+def test_each_spherical_formula_equals_stone_soups_function_from_any_pose(kind):
+    rng, axes = np.random.default_rng(1), 2 if "2D" in kind.__name__ else 3
+    settings = {
+        "ndim_state": 6,
+        "mapping": (0, 2, 4)[:axes],
+        "velocity_mapping": (1, 3, 5)[:axes],
+        "noise_covar": np.eye(len(_SPHERICAL[kind].split())),
+        "translation_offset": StateVector(rng.normal(0, 9, axes)),
+        "rotation_offset": StateVector([0.1, 0.2, 0.7]),
+        "velocity": StateVector(rng.normal(0, 9, axes)),
+        "range_res": 1,
+        "range_rate_res": 1,
+    }
+    model = kind(**{name: settings[name] for name in settings.keys() & kind.properties})
+    states = rng.normal(0, 50, (6, 20))
+    public = [np.asarray(model.function(State(own)), float).ravel() for own in states.T]
+    assert_allclose(models.measurement(model)(states).T, public, atol=1e-10)
