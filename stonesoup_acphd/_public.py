@@ -13,6 +13,7 @@ from ._experiments.scenarios import (
     ScriptedScenario,
     SimulatedScenario,
 )
+from ._extended.boxes import BoxSize
 from ._extended.extent import Extent
 from ._filters.auxiliary import (
     UnscentedAuxiliaryCPHDUpdater,
@@ -40,7 +41,7 @@ from ._models.scans import Scan
 from ._models.sensors import SensorModel
 from ._models.strengths import RayleighAmplitude, Strength, StrengthCurve
 from ._models.switching import SwitchingTransitionModel
-from ._models.traits import BoxSize, ClassTrait, Identity, NumericTrait
+from ._models.traits import ClassTrait, Identity, NumericTrait
 from ._models.transitions import DampedVelocity, DiscreteNoiseConstantTurn, Jump
 from ._smoothing.smoother import TrackSmoother
 from ._tracking.extraction import DetectionExtraction, Extraction, KMeansExtraction, LabelExtraction

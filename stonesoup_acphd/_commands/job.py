@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from .._evaluation.plots import check_plot_path
+from .._extended.boxes import BoxSize
 from .._extended.extent import POINT_COUNT, Extent
 from .._filters.features import columns_of, extent_among
 from .._filters.updater import IntensityUpdater, features_of
@@ -29,7 +30,6 @@ from .._models import checks, models
 from .._models.clusters import COUNT
 from .._models.mixins import changed
 from .._models.sensors import measurement_models
-from .._models.traits import BoxSize
 from .._tracking.fixed_lag import FixedLagTracker
 from .display import Display, View
 from .fit import Start, config_text, learn, learned_setup, say_if_stream
@@ -104,7 +104,7 @@ class Job:
         inner = filter_of(self.setup.tracker)
         motion, feature_set = inner.predictor.transition_model, features_of(inner.updater)
         modes = len(models.first_modes(motion)) * models.switches(motion)
-        traits = [POINT_COUNT] * bool(feature_set and feature_set.extent) + with_corner(
+        traits = [POINT_COUNT] * bool(feature_set and feature_set.counts_points) + with_corner(
             feature_set.titles if feature_set else ()
         )
         return TrackLayout(self.setup.mapping, motion.ndim_state, extras, modes, scale, traits)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._extended.boxes import BoxSize
 from .._extended.extent import Extent, spreads_of
 from .._filters.features import Feature, columns_of
 from .._io.config_writer import Remarks
@@ -19,7 +20,7 @@ from .._models.learned_clutter import LearnedRateClutter
 from .._models.probabilities import DetectionRate
 from .._models.sensors import SensorModel, sensor_of
 from .._models.strengths import Strength, StrengthCurve
-from .._models.traits import BoxSize, Identity, NumericTrait
+from .._models.traits import Identity, NumericTrait
 
 _REMARKS = {
     "known": "The values that `fit` holds.",

@@ -85,7 +85,7 @@ class ConfigCheck:
         for entry in () if self.is_full else latest_history(self.tracker):
             self._history.append(entry)
             self._count += len(entry.record.detections)
-            self._exposures[entry.record.sensor] += entry.record.scan.exposure or 1
+            self._exposures[entry.record.sensor] += entry.record.scan.rate_factor
 
     def findings(self) -> list[Finding]:
         """Return the findings so far."""
@@ -131,7 +131,7 @@ class ConfigCheck:
         recording = tracks.recording
         if len(tracks.rows) < _FEW or recording.has_own_noise:
             return
-        is_reports = any(look.measured.exposure for look in recording.looks)
+        is_reports = any(look.measured.is_reports for look in recording.looks)
         problem = Problem(
             recording, scales_of(recording, is_reports), is_reports, given=self.tracker
         )

@@ -98,7 +98,7 @@ class SignCounter:
     def _count_signs(self, tracks: Tracks, records: list[ScanRecord]) -> None:
         recording, counts = tracks.recording, self._counts
         coverages = recording.coverages
-        is_reports = any(record.scan.exposure for record in records)
+        is_reports = any(record.scan.is_reports for record in records)
         scales = scales_of(recording, is_reports)
         if (feature_set := features_of(self.tracker.updater)) and feature_set.real_share < 1:
             features = (

@@ -1,1 +1,1 @@
-"""Targets that give many points: their extents, and the partition of a scan into clusters."""
+"""Targets that are more than points: boxes, extents, and the partition of a scan among them."""

@@ -1,17 +1,20 @@
-"""Targets that give many points a scan: how far those spread, and how many there are."""
+"""Targets that give many points a scan: their spread and rate, and the partition of a scan."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from stonesoup.base import Property
 
-from .._maths.arrays import Index, Mask, Matrix, Stack, Vector, ratio
+from .._maths.arrays import Index, Mask, Matrix, Stack, Vector, largest, ratio, span
 from .._maths.gaussian import Mixture
+from .._maths.inversion import tangents
 from .._maths.traits import TALLY, Trait
-from .._models import checks, clusters
-from .._models.traits import Cells, TraitModel, as_values
-from .measurement_cells import Prior
+from .._models import checks, clusters, models
+from .._models.measurement_set import MeasurementSet
+from .._models.traits import Cells, ShapeModel, as_values
+from .measurement_cells import Prior, cells_of, extents_of
+from .sharing import Claimants, Sharing, are_plain, clusters_of
 
 POINT_COUNT = "points"
 """The title under which a track reports the number of points that fed it."""
@@ -19,7 +22,7 @@ _CLUSTERS, _POINTS, _PLAIN, _SCATTER = range(4)
 """The rows of a target's sums. The scatter, in units of the spread, has one for each entry."""
 
 
-class Extent(TraitModel):
+class Extent(ShapeModel):
     """Targets give several points a scan, as to a lidar, an imaging radar or a doubling detector.
 
     Each scan's points are shared out with the help of the tracks, and the filter takes the centre
@@ -53,6 +56,8 @@ class Extent(TraitModel):
         doc="Fewer points make no cluster, and each stands by itself. Raise it where false alarms "
         "are so dense that they fall together.",
     )
+
+    counts_points = True
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -93,6 +98,16 @@ class Extent(TraitModel):
         extents, rates, _ = estimates_of(self, beliefs)
         extents *= np.outer(spreads_of(self), spreads_of(self))[..., None]
         return [*map(as_values, (rates, *extents[_entries(len(extents))]))]
+
+    def partitioned(
+        self, scan: MeasurementSet, strengths: Callable[[], Vector], targets: Callable[[], Mixture]
+    ) -> MeasurementSet:
+        if scan.detections and not clusters.is_clustered(scan):
+            scan = clustered(self, scan, targets())
+        return clusters.with_own_noise(scan) if clusters.is_clustered(scan) else scan
+
+    def is_blurred(self, beliefs: Matrix, covars: Stack) -> Mask:
+        return np.zeros(beliefs.shape[1], dtype=bool)
 
 
 def spreads_of(extent: Extent) -> Vector:
@@ -141,3 +156,84 @@ def _entries(ndim: int) -> tuple[Index, Index]:
     """Return the rows and the columns of xx, xy, yy, and then of those with z."""
     rows, columns = np.tril_indices(ndim)
     return columns, rows
+
+
+def clustered(
+    extent: Extent, scan: MeasurementSet, targets: Mixture | None = None
+) -> MeasurementSet:
+    """Return the clusters of a scan, or the scan itself if the extent does not hold for it.
+
+    The ``targets`` have one component each, which weighs their chance to be detected, and has their
+    sums as its traits.
+    """
+    if (states := _states_of(extent, scan)) is None:
+        return scan
+    points = _in_spreads(extent, states)
+    cells = cells_of(points, prior_of(extent))
+    sharing = Sharing.whole(cells)
+    if targets is not None and len(targets.weights):
+        sharing = clusters_of(points, cells, _claimants(extent, targets), extent.reach)
+    sets = sharing.sets(points)
+    heads = _heads(sharing.owners, points, sets.means)
+    order = heads.argsort()  # so that the clusters keep the order of the scan
+    sharing, sets = sharing.renumbered(order.argsort()), sets.take(order)
+
+    like = scan.take(heads[order])
+    sets = sets.weighted(np.maximum(sets.weights, 1))
+    errors = extents_of(sets, extent.spread_weight) / (sets.weights * sharing.clarities())
+    centres, blurs = _measured(extent, like, sharing.sets(states).means, errors)
+    columns = {
+        clusters.POINTS: clusters.points_by(sharing.owners, scan.detections),
+        clusters.COUNT: np.bincount(sharing.owners).tolist(),
+        clusters.BLUR: blurs.T.tolist(),
+        clusters.TALLY: tallies_of(sets, are_plain(sharing.owners, cells)).T.tolist(),
+    }
+    return clusters.as_clusters(like, centres, columns)
+
+
+def _states_of(extent: Extent, scan: MeasurementSet) -> Matrix | None:
+    """Return what a scan's points imply, or None if they are not to be clustered."""
+    is_named = extent.sensors is not None
+    if not scan.detections or (is_named and scan.sensor not in map(str, extent.sensors)):
+        return None
+    states = np.empty((scan.groups[0].model.ndim_state, len(scan.detections)))
+    checks.dimensions("the mapping of Extent", extent.mapping, len(states))
+    for model, columns in scan.groups:
+        if (own := models.implied_states(model, scan.points_of(columns))) is None:
+            if is_named:
+                raise ValueError(f"Extent needs positions, but {scan.sensor} gives directions")
+            return None
+        states[:, columns] = own
+    if not np.isfinite(states).all():
+        point = scan.points[:, np.isfinite(states).all(axis=0).argmin()].tolist()
+        raise ValueError(f"Extent needs positions, but no state is measured as {point}")
+    return states
+
+
+def _in_spreads(extent: Extent, states: Matrix) -> Matrix:
+    return states[[*extent.mapping]] / spreads_of(extent)[:, None]
+
+
+def _claimants(extent: Extent, targets: Mixture) -> Claimants:
+    mapping, spreads = [*extent.mapping], spreads_of(extent)
+    covars = targets.covars[np.ix_(mapping, mapping)] / np.outer(spreads, spreads)[..., None]
+    places = Mixture.unlabelled(_in_spreads(extent, targets.means), covars, targets.weights)
+    return Claimants(places, *estimates_of(extent, targets.side["traits"]))
+
+
+def _heads(owners: Index, points: Matrix, centres: Matrix) -> Index:
+    """Return the point of each cluster that is nearest to its centre."""
+    misses = np.square(points - centres[:, owners]).sum(axis=0)
+    return largest(owners, -misses.round(9), span(owners))  # the two of a pair are equally near
+
+
+def _measured(
+    extent: Extent, heads: MeasurementSet, states: Matrix, errors: Stack
+) -> tuple[Matrix, Matrix]:
+    """Return what a sensor measures of some states, and its variances from errors in position."""
+    values, variances = np.empty(heads.points.shape), np.empty(heads.points.shape)
+    for model, own in heads.groups:
+        values[:, own], slopes = tangents(heads.arrays(model), states.take(own, 1))
+        slopes = slopes[:, [*extent.mapping]] * spreads_of(extent)[:, None]
+        variances[:, own] = np.einsum("pi...,ij...,pj...->p...", slopes, errors[..., own], slopes)
+    return values, variances

@@ -9,14 +9,12 @@ from stonesoup.models.transition.base import TransitionModel
 from stonesoup.types.detection import Detection
 
 from .._maths.arrays import Array, Index, Matrix, Stack
-from .._maths.feature_values import worth_reporting
 from .._maths.gaussian import Mixture
 from .._maths.markov import switched
 from .._maths.unscented import Scaling
-from .._models import checks, models
+from .._models import models
 from .._models.clusters import COUNT
 from .._models.rows import column_of, metadata_at
-from .features import FeatureSet
 
 
 class Estimates(NamedTuple):
@@ -78,29 +76,6 @@ class Snapshot(NamedTuple):
     no longer reported then."""
     traits: Mapping[str, Sequence[Any]] = {}
     """By its title, what each track reports of a trait."""
-
-
-def reportable(
-    feature_set: FeatureSet, components: Mixture, is_detected: Array
-) -> tuple[Index, Mixture]:
-    """Return the estimates that are no ghosts, with that in their mass, and no blurred boxes."""
-    traits, rows = components.side["traits"], feature_set.box_rows
-    sizes = traits
-    if feature_set.box:
-        sizes = feature_set.box[0].sizes(traits[feature_set.box[1]])
-        if max(rows.tolist()) >= len(components.means):
-            checks.dimensions("the mapping of BoxSize", rows, len(components.means))
-    shown, masses = worth_reporting(
-        components.weights,
-        traits,
-        feature_set.real_share,
-        components.covars,
-        sizes,
-        rows,
-        is_detected,
-    )
-    components = components.weighted(masses)
-    return shown, components if len(shown) == len(masses) else components.take(shown)
 
 
 def forecast(motion: TransitionModel, components: Mixture, intervals: int | Index) -> Mixture:

@@ -5,24 +5,23 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timezone
+from functools import partial
 from typing import Any
 
 import numpy as np
-from stonesoup.models.measurement.base import MeasurementModel
 
+from .._extended.boxes import BoxSize
 from .._extended.extent import Extent
-from .._extended.partition import clustered, with_doubles_as_one
-from .._maths.arrays import Index, Matrix, Vector, group, total
+from .._maths.arrays import Index, Mask, Matrix, Vector, group, total
 from .._maths.feature_values import add_strengths, with_ghosts
 from .._maths.gaussian import UNLABELLED, Mixture, merge
 from .._maths.traits import REALITY, ROWS, FeatureLikelihoods, Trait, of_the_heaviest
-from .._models import checks, models
+from .._models import checks
 from .._models.cells import numbers_of
-from .._models.clusters import is_clustered, with_own_noise
 from .._models.measurement_set import MeasurementSet
 from .._models.rows import columns_in
 from .._models.strengths import Strength
-from .._models.traits import BoxSize, Cells, Described, Identity, TraitModel
+from .._models.traits import Cells, Described, Identity, ShapeModel, TraitModel
 
 Feature = Strength | TraitModel
 
@@ -80,23 +79,15 @@ class FeatureSet:
             parts.append(Trait(REALITY, 0.0, self.real_share))
             self.size += 1
         self.plan = np.array(parts, dtype=float).reshape(-1, len(Trait._fields))
-        self.box: tuple[BoxSize, slice] | None = self._only(BoxSize)
+        self.shapes: list[tuple[ShapeModel, slice]] = [
+            *filter(None, map(self._only, (BoxSize, Extent)))
+        ]
         self.identity: tuple[Identity, slice] | None = self._only(Identity)
-        self.extent: tuple[Extent, slice] | None = self._only(Extent)
+        self.counts_points = any(shape.counts_points for shape, _ in self.shapes)
         self.titles = [title for feature, _ in self.traits for title in feature.titles]
         if len({*self.titles}) < len(self.titles):
             raise ValueError(f"evidence must not report one trait twice: {self.titles}")
         self._unseen = {column: 0 for feature in evidence for column in columns_of(feature)}
-
-    @property
-    def box_rows(self) -> Index:
-        """The state's dimensions of a box's centre."""
-        return np.array(self.box[0].mapping if self.box else (), dtype=int)
-
-    @property
-    def has_shapes(self) -> bool:
-        """Whether a target is a box or has an extent, and so reaches beyond its position."""
-        return bool(self.box or self.extent)
 
     def _only(self, kind: type) -> Any:
         found = [pair for pair in self.traits if isinstance(pair[0], kind)]
@@ -104,35 +95,31 @@ class FeatureSet:
             raise ValueError(f"evidence can have only one {kind.__name__}")
         return found[0] if found else None
 
-    def undoubled(self, scan: MeasurementSet) -> MeasurementSet:
-        """Return a scan with one box for each target, if boxes may come twice."""
-        if self.box is None or self.box[0].overlap is None:
-            return scan
-        strengths = self._strengths(scan, columns_in(scan.detections))
-        return with_doubles_as_one(scan, self.box[0], strengths)
-
     def observed(
-        self, scan: MeasurementSet, components: Mixture, chances: Vector
+        self, scan: MeasurementSet, components: Mixture, prob_detect: Vector
     ) -> MeasurementSet:
         """Return a scan with one detection for each target, and with what those tell."""
-        scan = self.clustered(scan, components, chances)
-        if self.box and not all(_is_linear(scan, model) for model, _ in scan.filled_groups):
-            raise ValueError(
-                "BoxSize needs a linear Gaussian measurement_model, and no scan_period"
-            )
+
+        def strengths() -> Vector:
+            return self._strengths(scan, columns_in(scan.detections))
+
+        def targets(rows: slice) -> Mixture:
+            found = targets_of(components.weighted(components.weights * prob_detect), self)
+            return found.beside(traits=found.side["traits"][rows])
+
+        for shape, rows in self.shapes:
+            scan = shape.partitioned(scan, strengths, partial(targets, rows))
         return replace(scan, features=self.read(scan))
 
-    def clustered(
-        self, scan: MeasurementSet, components: Mixture, chances: Vector
-    ) -> MeasurementSet:
-        """Share out a scan's points, with the help of the components and their pD."""
-        if self.extent is None:
-            return scan
-        extent, rows = self.extent
-        if scan.detections and not is_clustered(scan):
-            targets = targets_of(components.weighted(components.weights * chances), self)
-            scan = clustered(extent, scan, targets.beside(traits=targets.side["traits"][rows]))
-        return with_own_noise(scan) if is_clustered(scan) else scan
+    def reportable(self, estimates: Mixture, is_detected: Mask) -> tuple[Index, Mixture]:
+        """Return those of some targets that are no ghosts and not blurred, with their real mass."""
+        traits, is_shown = estimates.side["traits"], np.ones(len(is_detected), dtype=bool)
+        if (realities := self.realities(traits)) is not None:
+            estimates, is_shown = estimates.weighted(estimates.weights * realities), realities > 0.5
+        for shape, rows in self.shapes:
+            is_shown &= is_detected | ~shape.is_blurred(traits[rows], estimates.covars)
+        shown = is_shown.nonzero()[0]
+        return shown, estimates if len(shown) == len(is_shown) else estimates.take(shown)
 
     def heaviest_traits(self, components: Mixture, groups: Index, size: int) -> Matrix:
         """Return the traits of the heaviest component in each of some groups, or the prior."""
@@ -158,7 +145,8 @@ class FeatureSet:
             least = float(max(own.least_start for own in self.strengths))
             beliefs, allowed = with_ghosts(beliefs, strengths, self.real_share, least)
             may_start = allowed if least else None
-        scaling = self.box and (self.box[1].start, float(self.box[0].height.spread))
+        scalings = ((rows.start, own.noise_scale) for own, rows in self.shapes if own.noise_scale)
+        scaling = next(scalings, None)
         return FeatureLikelihoods(self.plan, beliefs, strengths, scaling, names, may_start)
 
     def _strengths(self, scan: MeasurementSet, cells: Cells) -> Vector:
@@ -207,11 +195,6 @@ def layout_of(evidence: Sequence[Feature]) -> list[object]:
         else (feature, feature.ghosts)
         for feature in evidence
     ]
-
-
-def _is_linear(scan: MeasurementSet, model: MeasurementModel) -> bool:
-    is_linear = models.is_gaussian(model) and scan.arrays(model).matrix is not None
-    return is_linear and scan.delays is None
 
 
 def targets_of(components: Mixture, feature_set: FeatureSet | None) -> Mixture:

@@ -159,4 +159,4 @@ class UpdateResult(NamedTuple):
     @property
     def is_reports(self) -> bool:
         """Whether any sensor's targets report at their own times."""
-        return any(record.scan.exposure for record in self.records)
+        return any(record.scan.is_reports for record in self.records)

@@ -55,7 +55,7 @@ class Background(NamedTuple):
         if scan.features is not None:
             false = false * np.exp(-scan.features.strengths)
             unexplained = false + firsts.intensities
-        expected = total_rate(clutter) * (scan.exposure or 1) + firsts.expected
+        expected = total_rate(clutter) * scan.rate_factor + firsts.expected
         return cls(clutter, false, unexplained, least, expected, first_seen, firsts.left)
 
 

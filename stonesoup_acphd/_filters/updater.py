@@ -31,7 +31,7 @@ from .._models.probabilities import DetectionRate, ProbabilityModel, over_compon
 from .._models.scans import Scan
 from .._models.sensors import Sensor, SensorModel, has_reports, measurement_sets, sensor_of
 from .common_step import CommonStep, after_common_step
-from .features import Feature, FeatureSet, layout_of
+from .features import Feature, FeatureSet, extent_among, layout_of
 from .posterior import Posterior, ScanRecord, UpdateResult
 from .resting import Reach
 from .stages import (
@@ -110,8 +110,8 @@ class IntensityUpdater(SensingUpdater):
         if self.common_step is not None:
             checks.instance("common_step", self.common_step, CommonStep)
         names = [checks.instance("each of sensors", s, SensorModel).name for s in self.sensors]
-        if (feature_set := features_of(self)) and feature_set.extent and names:
-            for name in filter(None, feature_set.extent[0].sensors or ()):
+        if features_of(self) and names and (extent := extent_among(self.evidence)):
+            for name in filter(None, extent.sensors or ()):
                 checks.choice("each of Extent's sensors", str(name), names)
         if len(set(names)) < len(names):
             raise ValueError(f"sensors must have different names, not {names}")
@@ -244,7 +244,7 @@ class IntensityUpdater(SensingUpdater):
         record = record_of(inputs, updated)
         if inputs.weighting.keeps_labels:
             updated, record = regrouped(updated, record)
-            updated = without_doubles(updated, record) if inputs.scan.exposure else updated
+            updated = without_doubles(updated, record) if inputs.scan.is_reports else updated
         return updated, record
 
     def _with_traits(
@@ -345,7 +345,7 @@ def scans_for(
     for scan in scans:
         for model, _ in scan.filled_groups:
             _check_ndim(model, ndim)
-    return [*map(feature_set.undoubled, scans)] if (feature_set := features_of(updater)) else scans
+    return scans
 
 
 def features_of(updater: IntensityUpdater) -> FeatureSet | None:
@@ -381,10 +381,10 @@ def reach_of(
         return {}
     posterior, feature_set = posterior_of(updated), features_of(updater)
     scans = scans_for(updater, given, posterior, time, motion.ndim_state)
-    if len(scans) != 1 or not scans[0].exposure or scans[0].delays is not None:
+    if len(scans) != 1 or not scans[0].is_reports or scans[0].delays is not None:
         return {}
     (scan,), sensor = scans, sensor_of(updater, scans[0].sensor)
-    if sensor.prob_detect.view or (feature_set and feature_set.has_shapes):
+    if sensor.prob_detect.view or (feature_set and feature_set.shapes):
         return {}
     clutter = intensities(posterior.context.clutter.get(scan.sensor, sensor.clutter), scan)
     floor = updater.gate_tolerance * max(min(clutter.tolist(), default=np.inf), NO_CLUTTER)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._extended.boxes import BoxSize
 from .._maths.arrays import Array, Index, Matrix, group, wrap
 from .._maths.inversion import tangents
 from .._models.clusters import blurs_of
-from .._models.traits import BoxSize
 from .chains import Chains
 from .tracks import Tracks
 

@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._extended.extent import Extent, prior_of, spreads_of, tallied_sets
-from .._extended.partition import clustered, overlaps_in, with_doubles_as_one
+from .._extended.boxes import BoxSize, overlaps_in, with_doubles_as_one
+from .._extended.extent import Extent, clustered, prior_of, spreads_of, tallied_sets
 from .._maths.arrays import Index, Matrix
 from .._maths.overlaps import doubles_from
 from .._models.clusters import TALLY
-from .._models.traits import BoxSize
 from .clustering import (
     Clumping,
     do_move,

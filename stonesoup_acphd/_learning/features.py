@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._extended.boxes import BoxSize, heights_and_shapes
 from .._extended.extent import Extent
 from .._filters.features import Feature, columns_of
 from .._maths.arrays import Mask, Vector
@@ -13,7 +14,7 @@ from .._models.cells import named
 from .._models.clusters import COUNT
 from .._models.mixins import changed
 from .._models.strengths import Strength
-from .._models.traits import BoxSize, Identity, NumericTrait, heights_and_shapes
+from .._models.traits import Identity, NumericTrait
 from .curves import mixed_gain
 from .problem import Problem
 from .recording import Recording

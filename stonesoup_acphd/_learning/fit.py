@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._extended.boxes import BoxSize
 from .._filters.features import box_of, extent_among
 from .._filters.mixture import GaussianMixtureUpdater
 from .._models import checks
@@ -16,7 +17,6 @@ from .._models.mixins import changed
 from .._models.probabilities import DetectionRate
 from .._models.scans import as_scan, scans_of
 from .._models.sensors import named_scans, sensor_of
-from .._models.traits import BoxSize
 from .._tracking.tracker import CPHDTracker
 from .adapting import adapted
 from .extent import (

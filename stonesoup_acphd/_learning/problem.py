@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._extended.boxes import BoxSize
 from .._extended.extent import Extent
 from .._maths.arrays import Array
-from .._models.traits import BoxSize
 from .._tracking.tracker import CPHDTracker
 from .links import next_distances
 from .recording import NothingToLearnError, Recording, extent_of

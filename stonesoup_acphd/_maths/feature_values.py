@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Index, Mask, Matrix, Stack, Vector, counted, full, group, sums
+from .arrays import Index, Mask, Matrix, Vector, counted, full, group, sums
 from .compiling import compiled
 from .gaussian import UNLABELLED
 from .traits import REALITY
@@ -17,9 +17,6 @@ STRONGEST = 50.0
 """No strength counts for a larger log likelihood ratio than this, either way."""
 _FURTHEST = 8.0
 """A value counts as at most so many standard deviations from the mean of all targets."""
-_BLURRED = 1 / 6
-"""A missed box is reported while its centre's deviation is below this share of its size. At twice
-that, it would overlap the true one by a half."""
 
 
 class Population(NamedTuple):
@@ -151,28 +148,3 @@ def worth_following(
         kept[count] = at
         count += masses[own] >= least or real[own] > negligible or labels[at] == UNLABELLED
     return kept[:count]
-
-
-@compiled
-def worth_reporting(
-    masses: Vector,
-    beliefs: Matrix,
-    share: float,
-    covars: Stack,
-    sizes: Matrix,
-    rows: Index,
-    is_detected: Mask,
-) -> tuple[Index, Vector]:
-    """Return the targets that are no ghosts and no blurred boxes, and each mass of being real.
-
-    ``share`` is as in `with_ghosts`. If they are boxes, their centres are in the state's ``rows``.
-    """
-    shown, masses, count = full(len(masses), 0), masses.copy(), 0
-    for at in range(len(masses)):
-        reality, blur = share + beliefs[-1, at] if share < 1 else 1.0, 0.0
-        for axis, row in enumerate(rows):
-            blur += covars[row, row, at] / sizes[axis, at] ** 2
-        masses[at] *= reality
-        shown[count] = at
-        count += reality > 0.5 and (is_detected[at] or not blur > _BLURRED**2)
-    return shown[:count], masses

@@ -116,7 +116,7 @@ def intensities(clutter: ClutterDensity, scan: MeasurementSet) -> Array:
     """Return the clutter intensity at each detection of a scan."""
     if type(clutter) is UniformClutter and scan.detections:  # it needs no check
         even = clutter.intensity(scan.points, scan.groups[0].model)
-        return even * scan.exposure if scan.exposure else even
+        return even * scan.rate_factor
     intensity = np.zeros(len(scan.detections))
     for model, columns in scan.filled_groups:
         values = np.ravel(clutter.intensity(scan.points[:, columns], model))
@@ -126,7 +126,7 @@ def intensities(clutter: ClutterDensity, scan: MeasurementSet) -> Array:
                 f"number for each of the {len(columns)} detections, not {values}"
             )
         intensity[columns] = values
-    return intensity * scan.exposure if scan.exposure else intensity
+    return intensity * scan.rate_factor
 
 
 def volume_of(clutter: UniformClutter) -> float:

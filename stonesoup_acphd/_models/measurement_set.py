@@ -142,6 +142,16 @@ class MeasurementSet:
         return self.points if len(self.groups) == 1 else self.points.take(columns, 1)
 
     @property
+    def is_reports(self) -> bool:
+        """Whether each target reports at its own times, so that silence says little of it."""
+        return bool(self.exposure)
+
+    @property
+    def rate_factor(self) -> float:
+        """What turns a sensor's rate of false alarms into the number that this scan expects."""
+        return self.exposure or 1.0
+
+    @property
     def filled_groups(self) -> list[ModelGroup]:
         """The groups, or none if the scan is empty."""
         return self.groups if self.detections else []

@@ -8,19 +8,17 @@ from typing import Any
 import numpy as np
 from stonesoup.base import Base, Property, clearable_cached_property
 
-from .._maths.arrays import Matrix, Vector
+from .._maths.arrays import Mask, Matrix, Stack, Vector
 from .._maths.feature_values import (
     Population,
-    box_beliefs,
-    box_sizes,
     number_beliefs,
     number_estimates,
-    shapes_of,
 )
-from .._maths.overlaps import LEAST_OVERLAP
+from .._maths.gaussian import Mixture
 from .._maths.traits import CLASS, NUMBER, ROWS, Trait
 from . import checks
 from .cells import named, numbers_of
+from .measurement_set import MeasurementSet
 
 Cells = Callable[[str], Sequence[Any]]
 """Gives the cells of a column, one for each detection."""
@@ -58,6 +56,31 @@ class TraitModel(Base):
     @abstractmethod
     def values(self, beliefs: Matrix, names: Mapping[float, str]) -> list[list[Any]]:
         """Return, for each title, what some beliefs say."""
+
+
+class ShapeModel(TraitModel):
+    """Base class of the traits that make a target more than a point: a box, or an extent."""
+
+    counts_points = False  # whether a track reports the number of its points
+
+    @property
+    def noise_scale(self) -> float | None:
+        # The log of the factor on a target's noise, for each unit of its first trait.
+        return None
+
+    @abstractmethod
+    def partitioned(
+        self, scan: MeasurementSet, strengths: Callable[[], Vector], targets: Callable[[], Mixture]
+    ) -> MeasurementSet:
+        """Return a scan with one detection for each target.
+
+        It may ask for the log likelihood ratio of each detection, and for one component for each
+        predicted target, which weighs its chance to be detected and has this model's traits.
+        """
+
+    @abstractmethod
+    def is_blurred(self, beliefs: Matrix, covars: Stack) -> Mask:
+        """Tell which targets are too unsure of their places to be reported while unseen."""
 
 
 class NumericTrait(TraitModel):
@@ -197,73 +220,9 @@ class Identity(_Nominal):
         checks.dimensions("mapping", self.mapping)
 
 
-class BoxSize(TraitModel):
-    """The size of a box whose centre is the measurement.
-
-    The noise of the sensor, of the motion and of a birth then grows with a box's height. The
-    models, which must be linear, state it for a box of the mean height.
-    """
-
-    height: NumericTrait = Property(doc="The height. It must be logarithmic.")
-    shape: NumericTrait = Property(
-        doc="The width over the height, likewise. Its column is that of the width."
-    )
-    mapping: Sequence[int] = Property(default=(0, 2), doc="The state's position dimensions.")
-    overlap: float = Property(
-        default=None,
-        doc="Boxes of one scan that have this intersection over union, from 0.4 up, are one "
-        "target's. The strongest stands for them. By default each box stands by itself.",
-    )
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        if self.overlap is not None:
-            checks.number("overlap", self.overlap, LEAST_OVERLAP, 1)
-        for name in "height", "shape":
-            if not checks.instance(name, getattr(self, name), NumericTrait).logarithmic:
-                raise ValueError(f"{name} must have logarithmic set to true")
-        if len(checks.dimensions("mapping", self.mapping)) != 2:
-            raise ValueError(f"mapping must have two dimensions, not {self.mapping}")
-
-    @property
-    def columns(self) -> list[str]:
-        return [self.shape.column, self.height.column]
-
-    @property
-    def titles(self) -> list[str]:
-        return ["width", "height"]
-
-    def plan(self) -> list[Trait]:
-        return self.height.plan() + self.shape.plan()
-
-    def beliefs(self, cells: Cells, seconds: float, names: dict[float, str]) -> Matrix:
-        widths, heights = map(numbers_of, map(cells, self.columns))
-        beliefs, negative = box_beliefs(widths, heights, seconds, *self._populations())
-        _refuse_negative(widths, heights, negative)
-        return beliefs
-
-    def sizes(self, beliefs: Matrix) -> Matrix:
-        """Return the width and the height that each belief stands for."""
-        return box_sizes(beliefs, *self._populations())
-
-    def values(self, beliefs: Matrix, names: Mapping[float, str]) -> list[list[Any]]:
-        both, count = as_values(self.sizes(beliefs).ravel()), beliefs.shape[1]
-        return [both[:count], both[count:]]
-
-    def _populations(self) -> tuple[Vector, Vector]:
-        return self.height._population, self.shape._population
-
-
-def heights_and_shapes(widths: Vector, heights: Vector) -> tuple[Vector, Vector]:
-    """Return the heights of some boxes, and their widths over those. An empty box has no shape."""
-    shapes, negative = shapes_of(widths, heights)
-    _refuse_negative(widths, heights, negative)
-    return heights, shapes
-
-
-def _refuse_negative(widths: Vector, heights: Vector, at: int) -> None:
-    if at >= 0:
-        raise ValueError(f"a box cannot have a negative size: {widths[at]:g} by {heights[at]:g}")
+def population_of(trait: NumericTrait) -> Vector:
+    """Return its values as the maths take them."""
+    return trait._population
 
 
 def as_values(values: Vector) -> list[float | None]:

@@ -10,7 +10,7 @@ from scipy.special import expit
 from stonesoup.base import Base, Property
 
 from .._filters.birth import MeasurementBirth
-from .._filters.estimates import Estimates, Snapshot, reportable
+from .._filters.estimates import Estimates, Snapshot
 from .._filters.posterior import Posterior
 from .._filters.states import CPHDState
 from .._maths.arrays import Array, Index, Mask, group, largest
@@ -189,7 +189,7 @@ def estimates_at(
 ) -> tuple[Index, Estimates]:
     """Return the targets of a stage, and their smoothed states; of reports, only those fed."""
     scan = stage.entry.record.scan
-    is_due = now.columns >= (0 if scan.exposure else -1)
+    is_due = now.columns >= (0 if scan.is_reports else -1)
     at = (is_due & ~np.isnan(existences)).nonzero()[0]
     bank = smooth(take(now.filtered, at), take(backward.future, at))
     means, covars = bank.moments()
@@ -205,7 +205,7 @@ def estimates_at(
         components = components.beside(
             traits=join(plan, backward.traits.take(at, 1), so_far, each)[0]
         )
-        shown, components = reportable(run_model.feature_set, components, now.columns[at] >= 0)
+        shown, components = run_model.feature_set.reportable(components, now.columns[at] >= 0)
         at = at[shown]
     return now.rows[at], Estimates(components, [scan.detections], now.columns[None, at])
 

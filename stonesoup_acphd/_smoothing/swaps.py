@@ -70,7 +70,7 @@ def _swaps(
     found = []
     for index, (stage, now, ahead) in enumerate(zip(stages, slices, backwards, strict=True)):
         own = is_target[now.rows].nonzero()[0]
-        if len(own) < 2 or stage.entry.record.scan.exposure:
+        if len(own) < 2 or stage.entry.record.scan.is_reports:
             continue
         means, covars = take(now.predicted, own).moments()
         for one, other in candidates(means, _REACH * deviations_of(covars), means, ()):

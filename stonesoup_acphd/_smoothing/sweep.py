@@ -105,7 +105,7 @@ def sweep(
         heads, ends = stacked(heads, born), np.concatenate([ends, np.full(len(free), index)])
         drops = np.where(heads.values > 0, _CONFIRMED_DROP, _TENTATIVE_DROP)
         is_over = heads.scores < heads.peaks - drops
-        if not stage.entry.record.scan.exposure:
+        if not stage.entry.record.scan.is_reports:
             is_over |= heads.gaps > max_gap
         if (is_over := is_over & (links < 0)).any():
             if len(kept := (is_over & (heads.values > 0)).nonzero()[0]):

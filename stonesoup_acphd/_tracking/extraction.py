@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from stonesoup.base import Base, Property
 
-from .._filters.estimates import Estimates, reportable
+from .._filters.estimates import Estimates
 from .._filters.features import FeatureSet
 from .._filters.lazy import as_arrays, as_objects
 from .._filters.posterior import UpdateResult
@@ -103,7 +103,7 @@ def with_heaviest_traits(
     found = estimates.components
     owners = first_with(found.labels, components.labels)
     traits = feature_set.heaviest_traits(components, owners, len(found.labels))
-    shown, found = reportable(feature_set, found.beside(traits=traits), estimates.is_detected)
+    shown, found = feature_set.reportable(found.beside(traits=traits), estimates.is_detected)
     return Estimates(found, estimates.scans, estimates.sources.take(shown, 1))
 
 

@@ -102,7 +102,9 @@ class FixedLagTracker(ScanTracker):
         time, count = memory.waiting.pop(0)
         if not count or memory.window is None:  # no sensor looked
             return time, []
-        is_reports = any(stage.entry.record.scan.exposure for stage in memory.window.stages[:count])
+        is_reports = any(
+            stage.entry.record.scan.is_reports for stage in memory.window.stages[:count]
+        )
         snapshots: list[Snapshot] = []
         run_model = SmootherModel(inner.predictor, inner.updater)
         for names, estimates in memory.window.settle(run_model, inner.smoother, count):

@@ -117,7 +117,7 @@ def with_names(
     """Return a report with its traits in words, and with the ids that its names call for."""
     if feature_set is None or not (feature_set.traits and snapshot.ids):
         return snapshot
-    counts = {POINT_COUNT: snapshot.estimates.point_counts()} if feature_set.extent else {}
+    counts = {POINT_COUNT: snapshot.estimates.point_counts()} if feature_set.counts_points else {}
     traits = feature_set.described(snapshot.estimates.components.side["traits"], names)
     snapshot = snapshot._replace(traits={**counts, **traits})
     return (
