@@ -21,6 +21,7 @@ from .._maths.smoothing import (
 )
 from .._maths.traits import agreements, join
 from .._models.clutter import NO_CLUTTER
+from .._models.motion import sight_by_mode
 from .stages import SmootherModel, Stage
 
 
@@ -200,6 +201,19 @@ def survivals(slices: list[Slice], endings: Array, at_end: Array) -> list[Array]
         is_silent[now.rows[now.columns >= 0]] = False
         found.append(np.exp(np.minimum(logs[now.rows] + ending, 0) * is_silent[now.rows]))
         logs[now.rows] -= weigh_modes(now.predicted.chances, np.atleast_2d(now.log_chances))[0]
+    return found[::-1]
+
+
+def lost_from_sight(run_model: SmootherModel, slices: list[Slice]) -> list[Mask]:
+    """Tell which trajectories of each stage are likely hidden there, and never detected again.
+
+    No detection bears out such a state, and the misses hardly count against it.
+    """
+    sight, found = sight_by_mode(run_model.motion)[:-1], []
+    is_silent = np.ones(max(now.rows.max(initial=0) for now in slices) + 1, dtype=bool)
+    for now in reversed(slices):
+        is_silent[now.rows[now.columns >= 0]] = False
+        found.append(is_silent[now.rows] & (sight @ now.filtered.chances < sight.max() / 2))
     return found[::-1]
 
 

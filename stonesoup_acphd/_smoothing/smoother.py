@@ -20,7 +20,7 @@ from .._maths.linalg import cholesky, gram
 from .._maths.smoothing import Bank, copied, smooth, take
 from .._maths.traits import join
 from .._models import checks, models
-from .paths import Backward, Paths, Slice, review, survivals
+from .paths import Backward, Paths, Slice, lost_from_sight, review, survivals
 from .search import Found, likeliest
 from .stages import Heads, HistoryEntry, SmootherModel, Stage
 from .swaps import doubts
@@ -119,6 +119,8 @@ def _snapshots(
     if (wide := _without_first_guess(run_model, stages, found.paths)) is not found.paths:
         reviewed = review(run_model, stages, wide)
     existences = existences_of(found.heads, is_target, reviewed[0], run_model.endings(stages))
+    for own, is_lost in zip(existences, lost_from_sight(run_model, reviewed[0]), strict=True):
+        own[is_lost] = np.nan
     for index, (stage, now, backward) in enumerate(zip(stages[:due], *reviewed, strict=False)):
         rows, estimates = estimates_at(
             run_model, stage, now, backward, existences[index], extras.get(index)
