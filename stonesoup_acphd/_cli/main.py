@@ -133,7 +133,7 @@ def parser() -> argparse.ArgumentParser:
         add(
             "--still-things",
             choices=STILL_THINGS,
-            help="what things that never move are (clutter for a radar, targets among reports)",
+            help="what things that never move are (targets, unless a radar is tracked)",
         )
         add("--timing", choices=TIMINGS, help="how the rows are timed, if it is not to be found")
         for flag, what in (

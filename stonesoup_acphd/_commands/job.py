@@ -220,8 +220,11 @@ def _learned_job(
         limits = request.limits._replace(max_config_nodes=len(model))
         setup = setup_of(Config(request.checkpoint, model, limits))
     else:
+        hints = request.hints
+        if is_linking:  # the rows of a fixed echo are one thing too
+            hints = hints._replace(still_things=hints.still_things or "targets")
         try:
-            learned = learn(start._replace(reader=reader), [source], request.hints, request.say)
+            learned = learn(start._replace(reader=reader), [source], hints, request.say)
         except NoTargetsError as error:
             warnings.warn(f"{source.name}: no track was found: {error}", stacklevel=2)
             reader = reader if start.setup else with_models(reader, [source])

@@ -53,8 +53,8 @@ def fit_tracker(
         The values of that tracker to hold: noise_covar, prob_detect, clutter, offset,
         transition_model, birth or prob_survival; for one sensor only, as in radar.noise_covar.
     still_things
-        Whether things that never move are 'clutter' or 'targets'. By default they are clutter for
-        a radar, and targets among position reports.
+        Whether things that never move are 'clutter' or 'targets'. By default they are clutter
+        only for a radar, which shows in ranges or in a sensor's position.
     timing
         'scans' or 'reports', if it is not to be found from the detections.
     settings

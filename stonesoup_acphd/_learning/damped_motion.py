@@ -50,7 +50,7 @@ class DampedFamily:
         self.has_height = len(problem.recording.mapping) > 2
         extent = np.diff(problem.recording.coverages[problem.recording.busiest].bounds).max()
         self._widest_hop = (min(problem.scales.spacing, 0.25 * extent) / _HOP) ** 2
-        if problem.has_echoes and problem.has_inertia:  # there a hop is far likelier a false alarm
+        if problem.is_wary and problem.has_inertia:  # there a hop is far likelier a false alarm
             self._widest_hop = 0.0
 
     def guess(self, stray: float) -> Values:
@@ -82,12 +82,12 @@ class DampedFamily:
             "dampings": Prior(0.01 / seconds, most=1e3 / seconds, is_optional=True),
             "wander": Prior(0.1 * noise**2 / seconds, is_optional=True),
             "jumps": Prior(_RARE, 1.0, _RARE / 2, 0.05),
-            "jolt": Prior(wild + 0.1 * stride, 1.5, 0 if self.problem.has_echoes else wild, widest),
+            "jolt": Prior(wild + 0.1 * stride, 1.5, 0 if self.problem.is_wary else wild, widest),
         }
-        if self.problem.has_echoes:  # where a jump is far likelier a false alarm
+        if self.problem.is_wary:  # where a jump is far likelier a false alarm
             priors["jolt"] = priors["jolt"]._replace(most=max(0.3 * stride, self._widest_hop))
             priors["jumps"] = priors["jumps"]._replace(most=_RARE)
-        if self.problem.has_echoes and len(values["shares"]) > 1:
+        if self.problem.is_wary and len(values["shares"]) > 1:
             # A mode that strays further than targets go would string false alarms together. So
             # the others differ from the quietest only in how they turn, and by at most a stride.
             quietest = self._strays(values).argmin()
@@ -106,7 +106,7 @@ class DampedFamily:
         """Return the motion with more jumps, which reach as far as a hop is unlike a birth."""
         if self.problem.is_reports:
             return values
-        jumps = np.maximum(values["jumps"], _RARE if self.problem.has_echoes else 5 * _RARE)
+        jumps = np.maximum(values["jumps"], _RARE if self.problem.is_wary else 5 * _RARE)
         return values | {"jumps": jumps, "jolt": np.maximum(values["jolt"], self._widest_hop)}
 
     def rivals(self, values: Values) -> Iterator[Values]:

@@ -16,7 +16,7 @@ from .recording import Recording, centre_of
 from .rounding import rounded, rounded_places
 from .tracks import Tracks
 
-_LEAST, _MOST = 0.4, 0.995
+_LEAST, _MOST = 0.2, 0.995
 """The prior's range for a lone sensor. Below it, clutter could pass for targets seldom seen."""
 _OPEN = 0.95
 """The most for a trial that is to find links across a miss."""
@@ -104,7 +104,8 @@ class DetectionModel(NamedTuple):
                 )
             elif len(looks):
                 chances[name] = _best_view(whole, tracks.recording, name, looks, states, is_hit)
-            guesses |= {f"{name}.prob_detect"} if len(looks) < _FEW else set()
+            if len(looks) < _FEW or chances[name] == _LEAST:
+                guesses.add(f"{name}.prob_detect")
         return DetectionModel(chances, hiding, penalty, frozenset(guesses))
 
 

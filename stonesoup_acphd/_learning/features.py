@@ -10,7 +10,7 @@ from .._extended.extent import Extent
 from .._filters.features import Feature, columns_of
 from .._maths.arrays import Mask, Vector
 from .._maths.feature_values import STRONGEST
-from .._models.cells import named
+from .._models.cells import bare, named
 from .._models.clusters import COUNT
 from .._models.mixins import changed
 from .._models.strengths import Strength
@@ -52,10 +52,13 @@ class CueChoice(NamedTuple):
             if own is not None and own not in feature_set
         ]
         if column := problem.roles.identity:
-            names = {named(cell) for cell in problem.recording.cells(column)}
+            names = {*map(bare, problem.recording.cells(column))}
             speed = rounded(_FASTER * problem.scales.steps[-1] / problem.scales.seconds, 2)
             rarity, mapping = rounded(1 / (len(names) + 1), 2), tuple(problem.recording.mapping[:2])
-            feature_set.append(Identity(column, speed, rarity=rarity, mapping=mapping))
+            identity = Identity(column, speed, rarity=rarity, mapping=mapping)
+            if {"0", "1"} <= names:  # the targets are counted from 0
+                identity.placeholders = [own for own in identity.placeholders if own != "0"]
+            feature_set.append(identity)
         return cls(tuple(feature_set))
 
     @classmethod
@@ -80,16 +83,6 @@ class CueChoice(NamedTuple):
     def as_used(self) -> list[Feature]:
         """Return the evidence of the learned tracker, which leaves the ghosts out."""
         return [self.haunted.get(feature, feature) for feature in self.feature_set]
-
-    def are_real(self, recording: Recording, is_asked: Mask) -> bool:
-        """Tell whether there are ghosts, and most of some detections are too strong for them."""
-        logs = np.zeros(recording.size)
-        for feature in self.haunted.values():
-            if isinstance(feature, Strength):
-                logs += np.nan_to_num(
-                    feature.log_ratios(recording.numbers(feature.column, feature.sensor))
-                )
-        return bool(2 * (logs[is_asked] > 0).sum() > is_asked.sum())
 
     def baseline(self, recording: Recording) -> float:
         """Return the log likelihood that the strengths have with no tracks, as a plain mixture.

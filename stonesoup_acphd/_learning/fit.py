@@ -114,7 +114,8 @@ def fit(
     is_radar = any(own.angles for own in recording.coverages.values()) or any(
         look.measured.period for look in recording.looks
     )
-    has_echoes = still_things == "clutter" if still_things else is_radar
+    is_posed = not is_reports and any(own.measured.position is not None for own in recording.looks)
+    has_echoes = still_things == "clutter" if still_things else is_radar or is_posed
     can_override = start is None or isinstance(start.updater, GaussianMixtureUpdater)
     learns_noise = (
         is_posed_by_reader
@@ -131,8 +132,7 @@ def fit(
         recording, scales, is_reports, has_echoes, start, frozenset(known), learns_noise, is_radar
     )
     problem = _with_evidence(problem._replace(box=box, extent=extent), roles)
-    finds_echoes = not (still_things or is_radar or is_reports or problem.box)
-    _, settings, tracks, _ = learn(problem, finds_echoes, advance)
+    _, settings, tracks, _ = learn(problem, advance)
     overrides = learns_noise and recording.has_own_models and not is_posed_by_reader
     if start is not None:
         return Fit(adapted(start, settings, overrides), settings, tracks)

@@ -35,7 +35,7 @@ _LEAST_FALSE = 1e-4
 _HEAVY = 0.6
 """Above this share of false alarms, starts are also sought with few targets, and strong ones."""
 _CLEAN = 0.07
-"""A sensor with a smaller share of false alarms is taken to have no fixed echoes either."""
+"""Below this share, a stray detection is likelier a target's than a false alarm."""
 
 
 class Budget(NamedTuple):
@@ -66,14 +66,11 @@ Advance = Callable[[], object]
 """Is called after each trial."""
 
 
-def learn(problem: Problem, finds_echoes: bool, advance: Advance) -> Scored:
-    """Return the best settings, or raise `NoTargetsError`.
-
-    With ``finds_echoes``, the detections settle whether things that never move are clutter.
-    """
+def learn(problem: Problem, advance: Advance) -> Scored:
+    """Return the best settings, or raise `NoTargetsError`."""
     few = _windows(problem, _FOR_STARTS)
     start = _best_start(problem, few, advance)
-    problem = _settled(problem, start, finds_echoes)
+    problem = _settled(problem, start)
     part = _windows(problem, _affordable(start))
     best = scored(start.settings.under(problem).opened(), part, advance)
     if _false_share(start) > _HEAVY and not problem.is_reports:
@@ -81,9 +78,6 @@ def learn(problem: Problem, finds_echoes: bool, advance: Advance) -> Scored:
         best = _best([best, *rivals, *_from_the_strongest(best.settings, part, advance)])
     if problem.has_echoes:
         best = _or_from_a_map(best, few, advance)
-    if finds_echoes and problem.extent and not (best.tracks or best.settings.has_map):
-        # The clusters keep to no place, so they are targets that go too short a way to show it.
-        best = scored(best.settings.under(problem._replace(has_echoes=False)), part, advance)
     if best.tracks:  # what is rare shows better once the modes are right
         settings = best.settings.updated(best.tracks, best.is_false)
         best = scored(settings.opened().knockable(), part, advance)
@@ -179,21 +173,13 @@ def _from_the_strongest(settings: Settings, part: Recording, advance: Advance) -
         yield scored(settings.updated(tracks, tracks.is_free, False).opened(), part, advance)
 
 
-def _settled(problem: Problem, start: Scored, finds_echoes: bool) -> Problem:
-    """Settle by a start whether there are fixed echoes, and whether targets have inertia."""
-    is_cluttered = finds_echoes and bool(start.is_false.mean() > _CLEAN)
-    has_echoes = problem.has_echoes or (is_cluttered and not _are_still_things_real(start))
+def _settled(problem: Problem, start: Scored) -> Problem:
+    """Settle by a start whether false alarms are common, and whether targets have inertia."""
     stride, stray = start.settings.kinematics.stride_and_stray
+    is_cluttered = start.is_false.mean() > _CLEAN and not (problem.is_reports or problem.box)
     return problem._replace(
-        has_echoes=has_echoes, has_inertia=problem.has_inertia or stride > stray
+        is_cluttered=bool(is_cluttered), has_inertia=problem.has_inertia or stride > stray
     )
-
-
-def _are_still_things_real(start: Scored) -> bool:
-    """Tell whether a detector's scores mark its ghosts, and what stays put is mostly no ghost."""
-    every, settings = start.tracks, start.settings
-    is_still = every.moving(settings.kinematics.variances, False).is_free & ~every.is_free
-    return settings.evidence.are_real(every.recording, is_still)
 
 
 def _false_share(start: Scored) -> float:

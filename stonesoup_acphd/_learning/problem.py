@@ -62,6 +62,12 @@ class Problem(NamedTuple):
     """If the detections are boxes, whose noise grows with their height."""
     extent: Extent | None = None
     """If targets give many points. The recording is then of the centres of their clusters."""
+    is_cluttered: bool = False
+
+    @property
+    def is_wary(self) -> bool:
+        """Whether a jump or a brief track is far likelier to be made of false alarms."""
+        return self.has_echoes or self.is_cluttered
 
     def knows(self, name: str, sensor: str = "") -> bool:
         """Tell whether one of the given tracker's values is to be held."""

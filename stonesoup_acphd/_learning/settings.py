@@ -168,7 +168,7 @@ class Settings(NamedTuple):
             evidence=[_among(own, recording) for own in self.evidence.as_used()] or (),
         )
         smoother = TrackSmoother()
-        if problem.is_reports or not problem.has_echoes:
+        if problem.is_reports or not problem.is_wary:
             smoother = TrackSmoother(min_detections=2, min_evidence=0.0)
         if hiding:
             smoother.max_gap = max(smoother.max_gap, round(_LONGEST_SPELL / hiding.returns))

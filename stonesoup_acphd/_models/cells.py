@@ -37,6 +37,12 @@ def named(cell: Any) -> tuple[float, str]:
     return _named("" if cell is None else str(cell))
 
 
+def bare(cell: Any) -> str:
+    """Return a cell's name in lower case, and with no zeros as padding."""
+    name = named(cell)[1]
+    return name[:-1].lstrip("0").casefold() + name[-1:].casefold()
+
+
 @lru_cache(maxsize=2**12)
 def _named(text: str) -> tuple[float, str]:
     name = re.sub(r"^(-?\d+)\.0+$", r"\1", text.strip())

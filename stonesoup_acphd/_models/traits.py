@@ -17,7 +17,7 @@ from .._maths.feature_values import (
 from .._maths.gaussian import Mixture
 from .._maths.traits import CLASS, NUMBER, ROWS, Trait
 from . import checks
-from .cells import named, numbers_of
+from .cells import bare, named, numbers_of
 from .measurement_set import MeasurementSet
 
 Cells = Callable[[str], Sequence[Any]]
@@ -25,6 +25,7 @@ Cells = Callable[[str], Sequence[Any]]
 Described = dict[str, list[Any]]
 """By its title, one value or None for each target."""
 
+_PLACEHOLDERS = ("0", "-1", "none", "unknown")
 _FOREVER = 1e300
 
 
@@ -179,12 +180,12 @@ class _Nominal(TraitModel):
         return [Trait(CLASS, self.change)]
 
     def beliefs(self, cells: Cells, seconds: float, names: dict[float, str]) -> Matrix:
-        found, shares, rarity = [*map(named, cells(self.column))], self.shares or {}, self.rarity
+        found, shares = [*map(self._named, cells(self.column))], self.shares or {}
         names.update(found)
         beliefs = np.zeros((ROWS[CLASS], len(found)))
         beliefs[0] = [code for code, _ in found]
         beliefs[1] = (beliefs[0] > 0) * (1 - self.error)
-        beliefs[2] = [shares.get(name, rarity) for _, name in found]
+        beliefs[2] = [shares.get(name, self.rarity) for _, name in found]
         return beliefs
 
     def values(self, beliefs: Matrix, names: Mapping[float, str]) -> list[list[Any]]:
@@ -194,6 +195,9 @@ class _Nominal(TraitModel):
         likeliest = [names.get(code) or None for code in codes[best, each].tolist()]
         pairs = zip(likeliest, chances[best, each].round(6).tolist(), strict=True)
         return [likeliest, [name and chance for name, chance in pairs]]
+
+    def _named(self, cell: Any) -> tuple[float, str]:
+        return named(cell)
 
 
 class ClassTrait(_Nominal):
@@ -212,12 +216,25 @@ class Identity(_Nominal):
         default=timedelta(days=1), doc="The time after which a name is forgotten."
     )
     mapping: Sequence[int] = Property(default=(0, 2), doc="The state's position dimensions.")
+    placeholders: Sequence[str] = Property(
+        default=_PLACEHOLDERS,
+        doc="Values that stand for no name, in any case and with any padding.",
+    )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         checks.number("max_speed", self.max_speed, 0)
+        if isinstance(self.placeholders, str) or not isinstance(self.placeholders, Sequence):
+            raise TypeError(f"placeholders must be a list of values, not {self.placeholders!r}")
         self.max_silence = checks.duration("max_silence", self.max_silence)
         checks.dimensions("mapping", self.mapping)
+
+    def _named(self, cell: Any) -> tuple[float, str]:
+        return named(None if bare(cell) in self._blanks else cell)
+
+    @clearable_cached_property("placeholders")
+    def _blanks(self) -> set[str]:
+        return {*map(bare, self.placeholders)}
 
 
 def population_of(trait: NumericTrait) -> Vector:

@@ -41,7 +41,7 @@ def quietly_tracked(table, config=None):
 )
 def test_the_fixed_echoes_of_a_sensor_with_an_offset_get_no_tracks(offset, is_polar):
     table = two_sensors(offset, has_echoes=True, is_polar=is_polar)
-    tracker = ac.fit_tracker(table)
+    tracker = ac.fit_tracker(table, still_things="clutter")
     spots = tracker.updater.sensors[1].clutter.spots
     assert np.linalg.norm(ECHOES[:, None] - spots[:, :2], axis=2).min(axis=1).max() < 2
     tracks = quietly_tracked(table, tracker)
