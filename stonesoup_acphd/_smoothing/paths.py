@@ -189,7 +189,7 @@ def with_scan(run_model: SmootherModel, stage: Stage, now: Slice, backward: Back
     return Backward(whole, backward.here, backward.later, traits)
 
 
-def survivals(slices: list[Slice], endings: Array, at_end: Array) -> list[Array]:
+def survivals(slices: list[Slice], silences: Array, at_end: Array) -> list[Array]:
     """Return the chance that each trajectory of each stage still lives there.
 
     That is 1 up to its last detection. ``at_end`` are the log chances, by row, at the last stage.
@@ -197,8 +197,9 @@ def survivals(slices: list[Slice], endings: Array, at_end: Array) -> list[Array]
     logs, found = np.zeros(len(at_end)), []
     is_silent = np.zeros(len(at_end), dtype=bool)
     logs[slices[-1].rows], is_silent[slices[-1].rows] = at_end[slices[-1].rows], True
-    for now, ending in zip(slices[::-1], endings[::-1], strict=True):
+    for now, quiet in zip(slices[::-1], silences[::-1], strict=True):
         is_silent[now.rows[now.columns >= 0]] = False
+        ending = np.log((quiet[:, None] * now.filtered.chances).sum(axis=0))
         found.append(np.exp(np.minimum(logs[now.rows] + ending, 0) * is_silent[now.rows]))
         logs[now.rows] -= weigh_modes(now.predicted.chances, np.atleast_2d(now.log_chances))[0]
     return found[::-1]

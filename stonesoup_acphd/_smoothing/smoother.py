@@ -118,7 +118,7 @@ def _snapshots(
     extras = doubts(run_model, stages, found.paths, reviewed, is_target)
     if (wide := _without_first_guess(run_model, stages, found.paths)) is not found.paths:
         reviewed = review(run_model, stages, wide)
-    existences = existences_of(found.heads, is_target, reviewed[0], run_model.endings(stages))
+    existences = existences_of(found.heads, is_target, reviewed[0], run_model.silences(stages))
     for own, is_lost in zip(existences, lost_from_sight(run_model, reviewed[0]), strict=True):
         own[is_lost] = np.nan
     for index, (stage, now, backward) in enumerate(zip(stages[:due], *reviewed, strict=False)):
@@ -173,11 +173,11 @@ def are_targets(smoother: TrackSmoother, heads: Heads) -> Mask:
 
 
 def existences_of(
-    heads: Heads, is_target: Mask, slices: list[Slice], endings: Array
+    heads: Heads, is_target: Mask, slices: list[Slice], silences: Array
 ) -> list[Array]:
     """Return how likely each trajectory of each stage is a live target; NaN if not reported."""
     is_real = np.where(is_target, expit(np.maximum(heads.values, heads.scores)), np.nan)
-    lives = survivals(slices, endings, heads.scores - heads.values)
+    lives = survivals(slices, silences, heads.scores - heads.values)
     return [is_real[now.rows] * alive for now, alive in zip(slices, lives, strict=True)]
 
 

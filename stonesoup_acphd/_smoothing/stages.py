@@ -195,7 +195,12 @@ class SmootherModel:
 
     def endings(self, stages: Sequence[Stage]) -> Array:
         """Return the log chance that a target, in sight at each stage, is not seen again."""
-        chances, quiet = [1.0], np.ones(len(self._in_sight))
+        quiet = self.silences(stages)
+        return np.log(quiet @ self.first_modes if quiet.shape[1] > 1 else quiet[:, 0])
+
+    def silences(self, stages: Sequence[Stage]) -> Array:
+        """Return the chance (stages, M) of not being seen again, by mode; M is 1 if none hides."""
+        chances = [quiet := np.ones(len(self._in_sight))]
         for stage in stages[:0:-1]:
             scan = stage.entry.record.scan
             seen = min(_typical(prob_detect_in(self._sensor(scan).prob_detect, scan)), 1 - _SURE)
@@ -206,8 +211,8 @@ class SmootherModel:
             if len(quiet) > 1 and stage.interval:
                 quiet = self.modes(stage).switches @ quiet
             quiet = 1 - lasts + lasts * quiet
-            chances.append(quiet @ self.first_modes if len(quiet) > 1 else quiet[0])
-        return np.log(chances[::-1])
+            chances.append(quiet)
+        return np.array(chances[::-1])
 
     def modes(self, stage: Stage) -> models.Modes:
         """Return the step of the motion that leads to a stage."""

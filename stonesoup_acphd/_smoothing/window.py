@@ -67,7 +67,8 @@ class Window:
         )
         slices = filter_paths(run_model, stages, found.paths)
         backwards = look_back(run_model, stages, slices, endings)
-        existences = existences_of(found.heads, are_targets(smoother, found.heads), slices, endings)
+        is_target = are_targets(smoother, found.heads)
+        existences = existences_of(found.heads, is_target, slices, run_model.silences(stages))
         states = [
             (found.paths.names[rows].tolist(), estimates)
             for parts in zip(stages[:count], slices, backwards, existences, strict=False)

@@ -94,15 +94,19 @@ def test_the_existence_of_a_hidden_target_is_the_sum_over_its_modes(kind):
     h.run(tracker, h.scene(STARTS[:1], 16, missed=range(14, 17)))
     alive, dead = chance_of_silence(3, 0.97, 0.9)
     assert tracker.posterior.cardinality.mean == pytest.approx(alive / (alive + dead), rel=2e-3)
-    (track,) = tracker.smoothed_tracks()
-    assert track[-1].mass == pytest.approx(alive / (alive + dead), rel=1e-3)
+    (track,) = tracker.smoothed_tracks()  # after two misses it is likely hidden
+    assert track[-1].timestamp == h.at(14)
+    assert track[-1].mass == pytest.approx(1 - 0.03 / (alive + dead), rel=1e-3)
 
 
 def test_a_smoothed_state_after_the_last_detection_has_the_chance_that_the_target_lived():
-    tracker = h.tracker(h.GM_PMB, birth=h.anywhere(), survival=0.98, keep_history=True)
-    h.run(tracker, h.scene(STARTS[:1], 16, missed=[16]))
+    own = {"survival": 0.98, "prob_detect": 0.6, "keep_history": True}
+    tracker = h.tracker(h.GM_PMB, birth=h.anywhere(), **own)
+    h.run(tracker, h.scene(STARTS[:1], 16, missed=[14, 15, 16]))
     (track,) = tracker.smoothed_tracks()
-    assert [state.mass for state in track[-2:]] == pytest.approx([1, 0.098 / (0.098 + 0.02)])
+    ends = (0.98 * 0.4) ** np.arange(4) * [0.02, 0.02, 0.02, 1]  # after so many misses
+    lives = ends[::-1].cumsum()[::-1] / ends.sum()
+    assert [state.mass for state in track[-4:]] == pytest.approx(lives)
 
 
 @pytest.mark.parametrize("kind", [h.CPHD, h.PMB, h.GM_CPHD, h.GM_PMB])
