@@ -210,7 +210,7 @@ def _dispatch(options: argparse.Namespace) -> int:
     return int(any(row["failed"] for row in rows))
 
 
-def _say(message: object, *_: Any, kind: str = "warning", **__: Any) -> None:
+def _say(message: object, *_: object, kind: str = "warning", **__: object) -> None:
     print(f"{PROGRAM}: {kind}: {message}", file=sys.stderr)
 
 

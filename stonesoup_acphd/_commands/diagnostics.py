@@ -2,10 +2,9 @@
 
 import shlex
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from datetime import datetime
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from stonesoup.types.angle import Bearing
@@ -17,7 +16,7 @@ from .._filters.posterior import ScanRecord
 from .._io.scans import FileScan, ScanSequence
 from .._learning.timing import is_uneven
 from .._maths.arrays import Array
-from .._models.sensors import has_reports
+from .._models.sensors import timing_of
 from .._smoothing.stages import HistoryEntry
 from .._tracking.tracker import CPHDTracker, latest_history
 from .request import Request
@@ -37,22 +36,22 @@ class RunDiagnostics:
     def __init__(
         self, tracker: CPHDTracker, scans: ScanSequence, request: Request, is_learned: bool
     ) -> None:
-        self._inspection, self._is_smoothed = SignCounter(tracker), request.smooth
+        self._signs, self._is_smoothed = SignCounter(tracker), request.smooth
         self.tracker, self.scans, self._request = tracker, scans, request
         self._has_config = not is_learned
-        self._checkup = ConfigCheck(tracker)
+        self._config_check = ConfigCheck(tracker)
         self._first: list[tuple[datetime, FileScan]] = []
         self._count = self._detections = 0
         self._has_warned, self._is_sampling = False, True
-        self.is_reports = has_reports(tracker.updater)
+        self.timing = timing_of(tracker.updater)
 
     def note(self, time: datetime, scan: FileScan) -> None:
         """Take note of a scan that the tracker has just taken."""
         self._count, self._detections = self._count + 1, self._detections + len(scan.rows)
         if self._has_config:
-            self._checkup.note()
+            self._config_check.note()
         for entry in () if self._is_smoothed else latest_history(self.tracker):
-            self._inspection.note(entry)
+            self._signs.note(entry)
         if self._is_sampling:
             self._first.append((time, scan))
             if self._count == _SAMPLE or (self._count >= 10 and self._detections > _SAMPLE_ROWS):
@@ -80,7 +79,7 @@ class RunDiagnostics:
                 )
                 fed = (sources[0] >= 0).nonzero()[0]
                 tracks = components._replace(labels=labels, side={}).take(fed)
-                self._inspection.note(HistoryEntry(record, sources[0, fed], tracks))
+                self._signs.note(HistoryEntry(record, sources[0, fed], tracks))
             yield snapshot
 
     def conclude(self, has_tracks: bool) -> None:
@@ -99,7 +98,7 @@ class RunDiagnostics:
 
     def _check_tracks(self) -> None:
         """Warn of the signs of failure in the whole result."""
-        tracks, broken, close, shifted, missed, stretch = self._inspection.verdict()
+        tracks, broken, close, shifted, missed, stretch = self._signs.verdict()
         purpose = "learn a tracker anew" if self._has_config else "edit what was learned"
         relearn = f"To {purpose}, run: {self._fit('')}"
         if broken:
@@ -123,7 +122,7 @@ class RunDiagnostics:
         if missed:
             what = (
                 "reports are on no track"
-                if self.is_reports
+                if self.timing.is_partial
                 else "detections on no track line up like targets"
             )
             self._warn(
@@ -141,7 +140,7 @@ class RunDiagnostics:
             )
 
     def _check_settings(self) -> None:
-        for setting, sensor, assumed, suggested, disagrees in self._checkup.findings():
+        for setting, sensor, assumed, suggested, disagrees in self._config_check.findings():
             if disagrees:
                 name = {"clutter": "the clutter's rate"}.get(setting, setting) + (
                     sensor and f" of {sensor}"
@@ -176,7 +175,8 @@ class RunDiagnostics:
             own = [(time, scan) for time, scan in first if scan.sensor == name]
             if (
                 self._has_config
-                and not (self.is_reports or own[0][1].period)
+                and self.timing.misses
+                and not own[0][1].period
                 and is_stamped_one_by_one([(time, scan.rows) for time, scan in own])
             ):
                 self._warn(
@@ -248,7 +248,7 @@ class RunDiagnostics:
         )
 
 
-def is_stamped_one_by_one(scans: Sequence[tuple[datetime, Collection[Any]]]) -> bool:
+def is_stamped_one_by_one(scans: Sequence[tuple[datetime, Sized]]) -> bool:
     """Tell whether one sensor's scans are single detections at uneven times."""
     seconds = np.array([(time - scans[0][0]).total_seconds() for time, _ in scans])
     return is_uneven(seconds, np.array([len(scan) for _, scan in scans]), 0.1)

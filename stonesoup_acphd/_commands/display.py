@@ -16,6 +16,7 @@ from .._io.sequences import Key, name_of
 from .._io.tracks import ByTime
 from .._io.truth import truth_for
 from .._maths.arrays import Array
+from .._models.timing import Timing
 from .request import Request
 from .setup import Setup
 
@@ -24,7 +25,7 @@ from .setup import Setup
 class View:
     """What a run keeps to be drawn or scored."""
 
-    is_reports: bool
+    timing: Timing
     points: dict[datetime, Array] = field(default_factory=dict)
     """The positions (m, 2 or 3) of each time's detections."""
     positions: ByTime = field(default_factory=dict)
@@ -75,7 +76,7 @@ class Display:
     def _scene(self, key: Key, view: View) -> Scene:
         tracks, truth = view.tracks(), self._truth.get(key, [])
         outlines = outlines_of(view.renamed(view.extents), tracks)
-        return Scene(view.points, tracks, truth, view.is_reports, self.file.scale, outlines)
+        return Scene(view.points, tracks, truth, view.timing.is_partial, self.file.scale, outlines)
 
     def _read_truth(self) -> None:
         path, truths = str(self.request.truth), truth_for(self.setup.truth, self.file)

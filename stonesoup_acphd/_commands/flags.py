@@ -29,7 +29,7 @@ def _column(text: str) -> str | int:
     return int(text) if re.fullmatch(r"\s*[0-9]+\s*", text) else text
 
 
-def _pairs(text: str, value_of: Callable[[str], Any]) -> dict[str, Any]:
+def _pairs(text: str, value_of: Callable[[str], object]) -> dict[str, Any]:
     """Read a=1,b=2. A comma that no name follows is a part of its value."""
     pairs = (part.split("=", 1) for part in re.split(r",(?=[^,=]+=)", text))
     return {name.strip(): value_of(value) for name, value in pairs}
@@ -40,7 +40,7 @@ def _component(text: str, limits: Limits = Limits()) -> Any:  # noqa: B008
     return config.build(config.root, "")
 
 
-_FORMS: dict[str, tuple[str, Callable[[str], Any]]] = {
+_FORMS: dict[str, tuple[str, Callable[[str], object]]] = {
     "columns": ("NAME=COLUMN,...", lambda text: _pairs(text, _column)),
     "measurement": ("COLUMN,...", lambda text: [*map(_column, text.split(","))]),
     "ignore": ("COLUMN,...", lambda text: text.split(",")),
@@ -50,7 +50,7 @@ _FORMS: dict[str, tuple[str, Callable[[str], Any]]] = {
     "start_time": ("ISO-TIME", lambda text: datetime.fromisoformat(text.replace("Z", "+00:00"))),
     **dict.fromkeys(_COMPONENTS, ("YAML", _component)),
 }
-_PLAIN_FORMS: dict[type, tuple[str, Callable[[str], Any]]] = {
+_PLAIN_FORMS: dict[type, tuple[str, Callable[[str], object]]] = {
     bool: ("true or false", lambda text: _TRUTHS[text.lower()]),
     int: ("N", int),
     float: ("NUMBER", float),
@@ -58,7 +58,7 @@ _PLAIN_FORMS: dict[type, tuple[str, Callable[[str], Any]]] = {
 }
 
 
-def _form_of(name: str) -> tuple[str, Callable[[str], Any]]:
+def _form_of(name: str) -> tuple[str, Callable[[str], object]]:
     """Return how a setting is typed, and the function that reads it."""
     return _FORMS.get(name) or _PLAIN_FORMS[SETTINGS[name].cls]
 

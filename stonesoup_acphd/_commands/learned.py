@@ -20,7 +20,7 @@ from .._learning.fit import STILL_THINGS, TIMINGS, fit_scans
 from .._learning.recording import NoTargetsError
 from .._models import checks
 from .._models.mixins import changed
-from .._models.scans import as_scan, timed_scans
+from .._models.scans import TimedScan, as_scan, timed_scans
 from .._tracking.scan_tracker import ScanTracker
 from .._tracking.tracker import CPHDTracker, with_models
 from .fit import fit_sources
@@ -119,9 +119,9 @@ class LearnedTracker(ScanTracker):
 
     _is_learned = False
     _learned: CPHDTracker | None = None
-    _kept: Sequence[tuple[datetime, Any]] = ()
+    _kept: Sequence[TimedScan] = ()
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         for name, options in ("still_things", STILL_THINGS), ("timing", TIMINGS):
             if getattr(self, name) is not None:
@@ -148,7 +148,7 @@ class LearnedTracker(ScanTracker):
         """Return the tracks as they are known after the last scan: mended, and then smoothed."""
         return set() if self.learned is None else self.learned.smoothed_tracks()
 
-    def _source(self) -> Iterator[tuple[datetime, Any]]:
+    def _source(self) -> Iterator[TimedScan]:
         learned = self.learned
         return iter(self._kept or (learned and learned.detector) or self.detector)
 

@@ -7,7 +7,7 @@ import threading
 import time as clock
 import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from datetime import datetime
 from functools import partial
@@ -77,8 +77,8 @@ class Run:
         self.request, self.setup, self.scans = request, setup, scans
         self.tracker, self._is_alone = setup.tracker, is_alone
         self._steps = steps_of(self.tracker)
-        self.survey = RunDiagnostics(filter_of(self.tracker), scans, request, setup.is_learned)
-        self.view = View(self.survey.is_reports)
+        self.diagnostics = RunDiagnostics(filter_of(self.tracker), scans, request, setup.is_learned)
+        self.view = View(self.diagnostics.timing)
         self.first_time: datetime | None = None
         self._is_shown = bool(request.plot or request.truth)
         self.notes: dict[str, Any] = {"scans": 0, "input": "", "poses": ""}
@@ -128,13 +128,15 @@ class Run:
         writer.extents = self.view.extents
         with closing(self._scans_taken(writer)) as taken:
             if self.request.smooth:
-                for snapshot in self.survey.smoothed(self._steps.smoothed, self._history(taken)):
+                for snapshot in self.diagnostics.smoothed(
+                    self._steps.smoothed, self._history(taken)
+                ):
                     writer.add(snapshot)
             deque(taken, maxlen=0)
         self._write(self._steps.flush(), writer)
         writer.flush()
         writer.send()
-        self.survey.conclude(has_tracks=bool(writer.count or self._has_old_rows))
+        self.diagnostics.conclude(has_tracks=bool(writer.count or self._has_old_rows))
 
     def _history(self, taken: Iterator[None]) -> Iterator[HistoryEntry]:
         """Hand each scan on to the smoother at once, unless a checkpoint is to hold them all."""
@@ -170,7 +172,7 @@ class Run:
 
     def _skip(
         self, scans: Iterator[tuple[datetime, FileScan, bool]], writer: TrackRows
-    ) -> Iterator[Any]:
+    ) -> Iterator[tuple[datetime, FileScan, bool]]:
         """Pass over the scans that the checkpoint has seen, and check that they are the same."""
         seen, scan = {"input": "", "poses": ""}, None
         for time, scan, _ in islice(scans, self.notes["scans"]):
@@ -224,7 +226,7 @@ class Run:
         self._write(snapshots, writer)
         if self._is_shown:
             self._keep_points(time, measured)
-        self.survey.note(time, scan)
+        self.diagnostics.note(time, scan)
         self.notes["scans"] += 1
         if self.request.checkpoint:
             self.notes |= _chained(self.notes, time, scan)
@@ -243,7 +245,7 @@ class Run:
             self._due = now + (every and max(every, 10 * (now - start)))
 
 
-def _chained(seen: dict[str, Any], time: datetime, scan: FileScan) -> dict[str, str]:
+def _chained(seen: Mapping[str, object], time: datetime, scan: FileScan) -> dict[str, str]:
     """Extend the hashes of the scans so far: of their measurements, and of the rest."""
     rows = scan.rows
     points = sorted(rows.points().T.tolist())

@@ -3,7 +3,7 @@
 import math
 import shlex
 from collections.abc import Collection, Iterable, Iterator
-from typing import Any
+from numbers import Real
 
 import numpy as np
 
@@ -58,7 +58,7 @@ def remarks_for(found: Fit, known: Collection[str], scale: Scale) -> Remarks:
     lengths = "metres and radians" if scale.length == "m" else scale.length or "the file's units"
     remarks = {key: text.format(lengths=lengths) for key, text in _REMARKS.items()}
 
-    def remark(key: str, owners: tuple[Any, ...]) -> str | None:
+    def remark(key: str, owners: tuple[object, ...]) -> str | None:
         sensor = next((own.name for own in owners if isinstance(own, SensorModel)), first)
         names = {key, f"{sensor}.{key}"}
         if names & {*known}:
@@ -104,9 +104,9 @@ def _sensor(found: Fit, name: str, scale: Scale) -> Iterator[tuple[str, str]]:
     recording = found.settings.problem.recording
     coverage, period = recording.coverages[name], recording.of(name)[0].measured.period
     model, clutter, chance, offset = sensor_of(found.tracker.updater, name)
-    is_reports = isinstance(chance, DetectionRate)
-    if is_reports:
-        gap = scale.span(_number(1 / chance.rate))
+    per = "scan"
+    if isinstance(chance, DetectionRate):
+        per, gap = scale.tick, scale.span(_number(1 / chance.rate))
         timing = f"reports, with up to about {gap} between a target's own"
     elif period:
         timing = f"scans of an antenna that turns in {scale.span(f'{period:.4g}')}"
@@ -122,11 +122,11 @@ def _sensor(found: Fit, name: str, scale: Scale) -> Iterator[tuple[str, str]]:
     )
     if offset is not None:
         text += f"; off by {_values(offset, coverage.angles, scale)}"
-    if not (is_reports or callable(seen)):
-        text += f"; detects a target in {math.floor(100 * seen)}% of the scans"
+    if isinstance(seen, Real):
+        text += f"; detects a target in {math.floor(100 * float(seen))}% of the scans"
     yield name or "sensor", text
 
-    text = f"{_number(total_rate(clutter))} false alarms a {scale.tick if is_reports else 'scan'}"
+    text = f"{_number(total_rate(clutter))} false alarms a {per}"
     if isinstance(clutter, StaticClutterMap):
         text += ", on a map of where they gather"
     if isinstance(clutter, LearnedRateClutter):

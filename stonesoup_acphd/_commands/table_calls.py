@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from .._io.checkpoints import AnyTracker
 from .._io.config import Limits
 from .._io.data_frames import FrameTable, user_table
 from .._io.links import linked_table
@@ -20,7 +21,12 @@ _LOG = logging.getLogger("stonesoup_acphd")
 _OPTIONS = ("lag", "seed", "plot", "truth", *Hints._fields, *Limits._fields)
 
 
-def track_table(table: Any, config: Any = None, smooth: bool = False, **settings: Any) -> Any:
+def track_table(
+    table: Any,
+    config: Path | str | AnyTracker | None = None,
+    smooth: bool = False,
+    **settings: Any,
+) -> Any:
     """Track a table of detections, and return the rows that the command `track` writes.
 
     Parameters
@@ -49,7 +55,7 @@ def track_table(table: Any, config: Any = None, smooth: bool = False, **settings
     return tracks
 
 
-def link_table(table: Any, config: Any = None, **settings: Any) -> Any:
+def link_table(table: Any, config: Path | str | AnyTracker | None = None, **settings: Any) -> Any:
     """Return a table of detections with one more column, the ``track_id`` of each row.
 
     That is missing for a row on no track. The rows keep their order, their cells and their index,
@@ -66,7 +72,9 @@ def link_table(table: Any, config: Any = None, **settings: Any) -> Any:
     return {title: frame.column(at) for at, title in enumerate(frame.titles)}
 
 
-def _request(table: Any, config: Any, smooth: bool, settings: dict[str, Any]) -> Request:
+def _request(
+    table: Any, config: Path | str | AnyTracker | None, smooth: bool, settings: dict[str, Any]
+) -> Request:
     for name in settings.keys() - {*SETTINGS, *_OPTIONS}:
         raise TypeError(f"{name} is no setting{checks.suggestion(name, [*SETTINGS, *_OPTIONS])}")
     given = {name: value for name, value in settings.items() if value is not None}

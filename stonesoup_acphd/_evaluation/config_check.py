@@ -2,14 +2,14 @@
 
 import copy
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from datetime import datetime
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from stonesoup.types.angle import Angle
 
 from .._filters.features import box_of, has_ghosts
@@ -23,8 +23,8 @@ from .._maths.inversion import tangent
 from .._models import checks, models
 from .._models.clutter import ClutterDensity, UniformClutter, total_rate
 from .._models.mixins import changed
-from .._models.scans import as_scan, scans_of
-from .._models.sensors import sensor_of
+from .._models.scans import TimedScan, as_scan, scans_of
+from .._models.sensors import sensor_of, timing_of
 from .._smoothing.stages import HistoryEntry
 from .._tracking.tracker import CPHDTracker, latest_history, take_scan
 
@@ -43,26 +43,26 @@ class Finding(NamedTuple):
     """mapping, bounds, noise_covar, prob_detect or clutter, which stands for its rate."""
     sensor: str
     """Its name, or an empty string."""
-    assumed: Any
-    suggested: Any
+    assumed: ArrayLike
+    suggested: ArrayLike
     disagrees: bool
     """Whether the two are clearly too far apart."""
 
 
-def check_tracker(tracker: CPHDTracker, scans: Iterable[tuple[datetime, Any]]) -> list[Finding]:
+def check_tracker(tracker: CPHDTracker, scans: Iterable[TimedScan]) -> list[Finding]:
     """Run a copy of a tracker over some scans, and compare what it sees with what it assumes.
 
     Only the first 1,000 scans or 12,000 detections are read. A setting that those cannot judge, or
     that is a function, has no `Finding`.
     """
     checks.instance("tracker", tracker, CPHDTracker)
-    checkup = ConfigCheck(copy.deepcopy(changed(tracker, detector=None)))
+    check = ConfigCheck(copy.deepcopy(changed(tracker, detector=None)))
     for time, scan in scans_of(scans):
-        if checkup.is_full:
+        if check.is_full:
             break
-        take_scan(checkup.tracker, time, as_scan(scan))
-        checkup.note()
-    return checkup.findings()
+        take_scan(check.tracker, time, as_scan(scan))
+        check.note()
+    return check.findings()
 
 
 class ConfigCheck:
@@ -72,7 +72,7 @@ class ConfigCheck:
         self.tracker = tracker
         self._history: list[HistoryEntry] = []
         self._count = 0
-        self._exposures: Any = Counter[str]()
+        self._exposures = defaultdict[str, float](float)
 
     @property
     def is_full(self) -> bool:
@@ -85,7 +85,7 @@ class ConfigCheck:
         for entry in () if self.is_full else latest_history(self.tracker):
             self._history.append(entry)
             self._count += len(entry.record.detections)
-            self._exposures[entry.record.sensor] += entry.record.scan.rate_factor
+            self._exposures[entry.record.sensor] += entry.record.scan.timing.exposure
 
     def findings(self) -> list[Finding]:
         """Return the findings so far."""
@@ -131,7 +131,7 @@ class ConfigCheck:
         recording = tracks.recording
         if len(tracks.rows) < _FEW or recording.has_own_noise:
             return
-        is_reports = any(look.measured.is_reports for look in recording.looks)
+        is_reports = timing_of(self.tracker.updater).is_partial
         problem = Problem(
             recording, scales_of(recording, is_reports), is_reports, given=self.tracker
         )

@@ -17,6 +17,7 @@ from .._models import models
 from .._models.clutter import UniformClutter, total_rate, volume_of
 from .._models.learned_clutter import ClutterMap, LearnedRateClutter
 from .._models.sensors import sensor_of
+from .._models.timing import joint_timing
 from .._smoothing.stages import HistoryEntry
 from .._tracking.tracker import CPHDTracker
 from . import signs
@@ -98,8 +99,8 @@ class SignCounter:
     def _count_signs(self, tracks: Tracks, records: list[ScanRecord]) -> None:
         recording, counts = tracks.recording, self._counts
         coverages = recording.coverages
-        is_reports = any(record.scan.is_reports for record in records)
-        scales = scales_of(recording, is_reports)
+        timing = joint_timing(record.scan.timing for record in records)
+        scales = scales_of(recording, timing.is_partial)
         if (feature_set := features_of(self.tracker.updater)) and feature_set.real_share < 1:
             features = (
                 look.measured.features or feature_set.read(look.measured)
@@ -110,7 +111,7 @@ class SignCounter:
         counts.update(tracks=len(tracks), hits=len(tracks.rows))
         if len(tracks) > 1:
             counts["broken"] += signs.breaks(tracks, scales)
-        if is_reports:
+        if timing.is_partial:
             left = int(tracks.is_free.sum())
             counts["missed"] += left * (left > _UNFED_REPORTS * recording.size)
             return

@@ -5,11 +5,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from stonesoup.models.base import Model
-from stonesoup.types.state import State
+from stonesoup.types.detection import Detection
+from stonesoup.types.state import State, StateMutableSequence
 
 from .._maths.arrays import Array
 from .._models import models
@@ -44,7 +45,9 @@ def mean_of(state: State) -> Array:
     return np.asarray(getattr(state, "mean", state.state_vector), dtype=float).ravel()
 
 
-def frames_of(paths: Iterable[Any], times: list[datetime], mapping: Sequence[int]) -> list[Frame]:
+def frames_of(
+    paths: Iterable[StateMutableSequence], times: list[datetime], mapping: Sequence[int]
+) -> list[Frame]:
     """Slice whole tracks into one frame for each of some ordered times.
 
     A track that has states only when it was fed goes straight from each to the next.
@@ -102,7 +105,9 @@ def at_scan_times(truth: list[Frame], times: list[datetime]) -> list[Frame]:
     return frames
 
 
-def detection_positions(detections: Iterable[Any], model: Model, mapping: Sequence[int]) -> Array:
+def detection_positions(
+    detections: Iterable[Detection], model: Model, mapping: Sequence[int]
+) -> Array:
     """Return the positions (m, 2) of those detections that imply one."""
     usable = [d for d in detections if (d.measurement_model or model) is not None]
     groups = split_unnamed(usable, model) if usable else ()

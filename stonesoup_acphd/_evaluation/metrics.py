@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -43,7 +43,7 @@ class Scores(NamedTuple):
     totals: dict[str, float | None]
 
 
-def _distances(first: list[Any], second: list[Any]) -> Array:
+def _distances(first: list[Array], second: list[Array]) -> Array:
     if not len(first) or not len(second):
         return np.zeros((len(first), len(second)))
     return cdist(np.reshape(first, (len(first), -1)), np.reshape(second, (len(second), -1)))
@@ -94,7 +94,7 @@ class Metrics(Base):
     match_distance: float = Property(default=30.0, doc="A track this near a target follows it.")
     skip_scans: int = Property(default=0, doc="The first scans, which are not scored.")
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.positive("cutoff", self.cutoff)
         checks.number("order", self.order, 1, 50)
@@ -221,5 +221,5 @@ def _nees(estimate: State, truth: State) -> float | None:
     return float(error @ inverse(np.asarray(estimate.covar, dtype=float)) @ error)
 
 
-def _mean(values: list[Any]) -> float | None:
+def _mean(values: Sequence[float]) -> float | None:
     return float(np.mean(values)) if values else None

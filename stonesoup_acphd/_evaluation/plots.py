@@ -270,7 +270,7 @@ def _counts(frames: list[Frame], is_sparse: bool) -> Any:
     return changes.cumsum()[:-1]
 
 
-def _whole_picture(scene: Scene) -> list[dict[str, Any]]:
+def _whole_picture(scene: Scene) -> list[dict[str, object]]:
     """Return still traces of the whole run, on which a replay opens and over which it plays."""
     points = np.concatenate([np.zeros((0, 2)), *scene.detections.values()])
     points = points[:: 1 + len(points) // _REPLAY_POINTS]

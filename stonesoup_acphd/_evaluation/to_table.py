@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import datetime
-from typing import Any
 
 import numpy as np
+from stonesoup.types.detection import Detection
 from stonesoup.types.state import State
 from stonesoup.types.track import Track
 from stonesoup.types.update import Update
@@ -35,7 +35,7 @@ def to_table(tracks: Iterable[Track], mapping: Sequence[int] | None = None) -> N
         The dimensions of the state that are x, y and perhaps z. By default they are those that
         the detections' model reads, or else every other one.
     """
-    by_time: dict[datetime, dict[str, Any]] = defaultdict(dict)
+    by_time: dict[datetime, dict[str, State]] = defaultdict(dict)
     for track in [tracks] if isinstance(tracks, Track) else tracks:
         for state in checks.instance("each of tracks", track, Track):
             if state.timestamp is None:
@@ -75,7 +75,7 @@ def _layout_of(states: list[State], mapping: Sequence[int] | None) -> TrackLayou
     return TrackLayout(mapping, ndim, [*extras], modes, traits=traits)
 
 
-def _detection_of(state: State) -> Any:
+def _detection_of(state: State) -> Detection | None:
     """Return what fed a state; of a weighted mixture of detections, the likeliest."""
     if not isinstance(state, Update):
         return getattr(state, "detection", None)

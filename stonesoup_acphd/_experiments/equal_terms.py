@@ -18,6 +18,7 @@ from stonesoup.tracker.pointprocess import PointProcessMultiTargetTracker
 from stonesoup.types.base import Type
 from stonesoup.types.detection import Detection
 from stonesoup.types.state import State
+from stonesoup.types.track import Track
 
 from .._commands.learned import LearnedTracker
 from .._evaluation.frames import mean_of
@@ -33,7 +34,7 @@ _OF_THE_FILTER = ("path", "measurement_model", "sensors", "clutter", "check_boun
 """The settings of a reader that do not decide what a row means."""
 
 
-def detector_for(tracker: Tracker, scenario: Scenario, recording: Recording) -> Any:
+def detector_for(tracker: Tracker, scenario: Scenario, recording: Recording) -> object:
     """Return a filter's own copy of the scans.
 
     A file that has no model is read with the filter's, as `track` would. Only then does each
@@ -79,7 +80,9 @@ def check_reading(wanted: CSVScanReader, scenario: Scenario) -> None:
         )
 
 
-def reported(tracker: Tracker, time: datetime, tracks: Iterable[Any]) -> list[tuple[Any, State]]:
+def reported(
+    tracker: Tracker, time: datetime, tracks: Iterable[Track]
+) -> list[tuple[object, State]]:
     """Return the identity and the state of each estimate, in an order that is repeatable."""
     if isinstance(tracker, PointProcessMultiTargetTracker):  # its tracks outlive their weight
         found = [(state.tag, state) for state in tracker.extracted_target_states]

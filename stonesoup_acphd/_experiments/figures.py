@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
@@ -65,7 +66,7 @@ def figures(plan: Plan, summary: Summary) -> Iterator[tuple[str, str, Figure]]:
                 yield f"case-{number}-{kind}", caption, _over_time(chosen, styles)
 
 
-def _legend(figure: Figure, lines: dict[str, Any]) -> None:
+def _legend(figure: Figure, lines: dict[str, Artist]) -> None:
     legend = figure.legend(
         [*lines.values()], [" " + n for n in lines], loc="outside right upper", fontsize=8
     )

@@ -6,7 +6,7 @@ That is each sensor's pose, clutter and offset, each detection's own time, and b
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from stonesoup.base import Property
@@ -61,7 +61,7 @@ class Peer(ScanTracker):
         default=(), doc="The sensors, if there are several; each has uniform clutter and one pD."
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.instance("measurement_model", self.measurement_model, MeasurementModel)
         checks.instance("birth", self.birth, Birth)
@@ -102,9 +102,9 @@ class Peer(ScanTracker):
         density = sensor.clutter.rate / volume_of(sensor.clutter)  # type: ignore[arg-type]
         density = max(density + first_seen.weights.max(initial=0), NOTHING)
 
-        detections = self._detections(scan)
+        detections, chance = self._detections(scan), cast(float, sensor.prob_detect)
         self._tracks, masses = self._update(
-            PeerScan(time, step.total_seconds(), detections, births, density, sensor.prob_detect)
+            PeerScan(time, step.total_seconds(), detections, births, density, chance)
         )
 
         if len(first_seen.weights):
@@ -156,16 +156,16 @@ class _Delayed(MeasurementModel, ReversibleModel, GaussianModel):
     def ndim_meas(self) -> int:
         return self.model.ndim_meas
 
-    def function(self, state: State, noise: Any = False, **kwargs: Any) -> Any:
+    def function(self, state: State, noise: bool | Array = False, **kwargs: object) -> StateVector:
         states = np.array(state.state_vector, dtype=float)
         moved = self.drift(states, np.full(states.shape[1], self.seconds))
         kind = StateVector if states.shape[1] == 1 else StateVectors
         return self.model.function(State(kind(moved)), noise, **kwargs)
 
-    def covar(self, **kwargs: Any) -> Any:
+    def covar(self, **kwargs: object) -> Array:
         return self.model.covar(**kwargs)
 
-    def inverse_function(self, detection: Detection, **kwargs: Any) -> StateVector:
+    def inverse_function(self, detection: Detection, **kwargs: object) -> StateVector:
         states = models.implied_states(self.model, np.array(detection.state_vector, dtype=float))
         if states is None:
             raise NotImplementedError("a direction implies no state")

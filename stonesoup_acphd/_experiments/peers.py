@@ -7,7 +7,7 @@ import copy
 from collections.abc import Sequence
 from datetime import timedelta
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from ordered_set import OrderedSet
@@ -56,7 +56,7 @@ def _kalman_parts(peer: Peer) -> tuple[UnscentedKalmanPredictor, UnscentedKalman
     )
 
 
-def _unwrap(hypothesis: Any) -> None:
+def _unwrap(hypothesis: SingleHypothesis) -> None:
     """Put a detection on its prediction's side of pi, as Stone Soup's PHD weights do not wrap."""
     found, expected = hypothesis.measurement.state_vector, hypothesis.measurement_prediction.mean
     beside = np.asarray(expected, dtype=float) + np.asarray(found - expected, dtype=float)
@@ -73,7 +73,7 @@ class GMPHDPeer(Peer):
     merge_threshold: float = Property(default=4.0, doc="The squared distance for merging.")
     extraction_threshold: float = Property(default=0.5, doc="Heavier components are reported.")
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         predictor, updater = _kalman_parts(self)
         gate = DistanceHypothesiser(predictor, updater, Mahalanobis(), missed_distance=self.gate)
@@ -166,7 +166,7 @@ class SMCPHDPeer(Seeded, Peer):
         "makes the filter many times slower.",
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         self._check_particles("num_particles", "num_birth_particles")
         self._sources = Mixture.empty(0)
@@ -239,7 +239,7 @@ class JPDAPeer(Peer):
     drop_after: int = Property(default=1, doc="The misses in a row that end a tentative track.")
     delete_after: int = Property(default=3, doc="The misses in a row that end a confirmed one.")
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         covar = checks.instance("birth", self.birth, MeasurementBirth | UniformBirth).covar
         prior = GaussianState(np.zeros(len(covar)), covar)

@@ -3,7 +3,7 @@
 import copy
 import warnings
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -33,7 +33,7 @@ from .._models.scans import Scan, scans_of
 from .scripts import DRAWN, SCRIPTS, Script
 
 
-def reseed(value: Any, rng: np.random.Generator, seen: set[int] | None = None) -> None:
+def reseed(value: object, rng: np.random.Generator, seen: set[int] | None = None) -> None:
     """Give each component that draws a seed of its own: a simulator's does not reach its models."""
     seen = set() if seen is None else seen
     if id(value) in seen or isinstance(value, Type):
@@ -57,7 +57,7 @@ def reseed(value: Any, rng: np.random.Generator, seen: set[int] | None = None) -
 
 
 @contextmanager
-def seeded(value: Any, *seeds: int) -> Iterator[np.random.Generator]:
+def seeded(value: object, *seeds: int) -> Iterator[np.random.Generator]:
     """Reseed components, and for a while numpy's global generator, which some of them use."""
     rng, before = np.random.default_rng(seeds), np.random.get_state()
     reseed(value, rng)
@@ -70,7 +70,7 @@ def seeded(value: Any, *seeds: int) -> Iterator[np.random.Generator]:
 
 _START = datetime(2020, 1, 1)
 
-Truths = Iterator[tuple[datetime, Any]]
+Truths = Iterator[tuple[datetime, Collection[GroundTruthPath]]]
 
 
 class Recording(NamedTuple):
@@ -96,7 +96,7 @@ class Scenario(Base):
 
     mapping: Sequence[int] = Property(default=(0, 2), doc="The position dimensions of a state.")
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.dimensions("mapping", self.mapping)
 
@@ -117,9 +117,9 @@ class Scenario(Base):
     def _record(self, simulator: DetectionSimulator) -> Recording:
         """Run a simulator, noting the truth as it passes: its sets change afterwards."""
         frames: dict[datetime, Frame] = {}
-        names: dict[Any, str] = {}
+        names: dict[object, str] = {}
 
-        def watched(truths: Any) -> Truths:
+        def watched(truths: Truths) -> Truths:
             for time, paths in truths:
                 ordered = OrderedSet(
                     sorted(paths, key=lambda p: np.ravel(p[0].state_vector).tolist())
@@ -132,7 +132,7 @@ class Scenario(Base):
         scans = [(t, s if isinstance(s, Scan) else Scan(s)) for t, s in scans_of(simulator)]
         return Recording(scans, list(frames.values()))
 
-    def _observe(self, truths: Truths, rng: np.random.Generator, **sensor: Any) -> Recording:
+    def _observe(self, truths: Truths, rng: np.random.Generator, **sensor: object) -> Recording:
         """Detect paths with Stone Soup's simulator; each filter will use its own sensor model."""
         recording = self._record(
             SimpleDetectionSimulator(truths, seed=int(rng.integers(2**32)), **sensor)
@@ -174,7 +174,7 @@ class ScriptedScenario(Scenario):
     num_scans: int = Property(default=90, doc="The length of a run.")
     interval: timedelta = Property(default=timedelta(seconds=1), doc="The time between scans.")
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         name = args[0] if args else kwargs.get("targets")
         if isinstance(name, str) and name in DRAWN:
             given = [*type(self).properties][: len(args)]
@@ -258,7 +258,7 @@ class CrowdScenario(Scenario):
     num_targets: int = Property(doc="The number of targets.")
     num_scans: int = Property(default=40, doc="The length of a run, in scans a second apart.")
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         self._side = 1000 * np.sqrt(checks.integer("num_targets", self.num_targets, 1) / 10)
         checks.integer("num_scans", self.num_scans, 1)
@@ -295,7 +295,7 @@ class SimulatedScenario(Scenario):
 
     simulator: DetectionSimulator = Property(doc="The simulator; its ``groundtruth`` is the truth.")
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         if not hasattr(self.simulator, "groundtruth"):
             raise TypeError("simulator must be a detection simulator with a groundtruth")
@@ -310,7 +310,7 @@ class RecordedScenario(Scenario):
     detections: Any = Property(doc="The detections: a file, or a `CSVScanReader`.")
     truth: Any = Property(doc="The truth: a file, or a `CSVTruthReader`.")
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         for name, reader in ("detections", CSVScanReader), ("truth", CSVTruthReader):
             if isinstance(getattr(self, name), str | Path):

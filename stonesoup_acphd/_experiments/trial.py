@@ -2,13 +2,14 @@
 
 import tracemalloc
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 from stonesoup.tracker import Tracker
 from stonesoup.types.state import State
+from stonesoup.types.track import Track
 from threadpoolctl import threadpool_limits
 
 from .._commands.setup import Setup
@@ -46,9 +47,14 @@ def result_names(entrant: Entrant) -> list[str]:
 
 
 def _contest(
-    plan: Plan, case: Case, entrant: Entrant, scenario: Scenario, recording: Recording, seeds: Any
+    plan: Plan,
+    case: Case,
+    entrant: Entrant,
+    scenario: Scenario,
+    recording: Recording,
+    seeds: tuple[int, ...],
 ) -> dict[str, Any]:
-    def entered() -> Any:
+    def entered() -> Tracker:
         tracker = plan.tracker(case, entrant)
         tracker.detector = detector_for(tracker, scenario, recording)
         return tracker
@@ -97,7 +103,7 @@ class _Followed(NamedTuple):
 
 def _followed(tracker: Tracker, scored: set[datetime]) -> _Followed:
     """Run a tracker, and keep its estimates at the times that are scored."""
-    run, names = _Followed({}, [], {}), dict[Any, str]()
+    run, names = _Followed({}, [], {}), dict[object, str]()
     for time, tracks, spent in _timed(tracker):
         run.seconds.append(spent)
         if time in scored:
@@ -110,7 +116,7 @@ def _followed(tracker: Tracker, scored: set[datetime]) -> _Followed:
     return run
 
 
-def _timed(tracker: Tracker) -> Iterator[tuple[datetime, Any, float]]:
+def _timed(tracker: Tracker) -> Iterator[tuple[datetime, Iterable[Track], float]]:
     """Iterate over any tracker, with the seconds that each scan takes it."""
     steps = iter(tracker)
     while True:
@@ -121,7 +127,7 @@ def _timed(tracker: Tracker) -> Iterator[tuple[datetime, Any, float]]:
         yield step[0], step[1], working_clock() - start
 
 
-def _peak_megabytes(tracker: Tracker, seeds: Any) -> float:
+def _peak_megabytes(tracker: Tracker, seeds: tuple[int, ...]) -> float:
     """Run a tracker once more, tracing its memory, which would spoil the timing."""
     tracemalloc.start()
     try:

@@ -1,7 +1,6 @@
 """Detections that are boxes: their sizes, and one box for each target."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from stonesoup.base import Property
@@ -20,7 +19,7 @@ from .._models import checks, clusters, models
 from .._models.cells import numbers_of
 from .._models.measurement_set import MeasurementSet
 from .._models.rows import column_of
-from .._models.traits import Cells, NumericTrait, ShapeModel, as_values, population_of
+from .._models.traits import Cells, NumericTrait, ShapeModel, TraitValue, as_values, population_of
 
 _BLURRED = 1 / 6
 """A missed box is reported while its centre's deviation is below this share of its size. At twice
@@ -45,7 +44,7 @@ class BoxSize(ShapeModel):
         "target's. The strongest stands for them. By default each box stands by itself.",
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         if self.overlap is not None:
             checks.number("overlap", self.overlap, LEAST_OVERLAP, 1)
@@ -76,7 +75,7 @@ class BoxSize(ShapeModel):
         """Return the width and the height that each belief stands for."""
         return box_sizes(beliefs, *self._populations())
 
-    def values(self, beliefs: Matrix, names: Mapping[float, str]) -> list[list[Any]]:
+    def values(self, beliefs: Matrix, names: Mapping[float, str]) -> Sequence[Sequence[TraitValue]]:
         both, count = as_values(self.sizes(beliefs).ravel()), beliefs.shape[1]
         return [both[:count], both[count:]]
 

@@ -1,7 +1,6 @@
 """Targets that give many points a scan: their spread and rate, and the partition of a scan."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from stonesoup.base import Property
@@ -12,7 +11,7 @@ from .._maths.inversion import tangents
 from .._maths.traits import TALLY, Trait
 from .._models import checks, clusters, models
 from .._models.measurement_set import MeasurementSet
-from .._models.traits import Cells, ShapeModel, as_values
+from .._models.traits import Cells, ShapeModel, TraitValue, as_values
 from .measurement_cells import Prior, cells_of, extents_of
 from .sharing import Claimants, Sharing, are_plain, clusters_of
 
@@ -59,7 +58,7 @@ class Extent(ShapeModel):
 
     counts_points = True
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         if len(checks.dimensions("mapping", self.mapping)) not in (2, 3):
             raise ValueError(f"mapping must have two or three dimensions, not {self.mapping}")
@@ -94,7 +93,7 @@ class Extent(ShapeModel):
         nothing = [0.0] * len(self.plan())
         return np.reshape([own or nothing for own in cells(clusters.TALLY)], (-1, len(nothing))).T
 
-    def values(self, beliefs: Matrix, names: Mapping[float, str]) -> list[list[Any]]:
+    def values(self, beliefs: Matrix, names: Mapping[float, str]) -> Sequence[Sequence[TraitValue]]:
         extents, rates, _ = estimates_of(self, beliefs)
         extents *= np.outer(spreads_of(self), spreads_of(self))[..., None]
         return [*map(as_values, (rates, *extents[_entries(len(extents))]))]

@@ -1,6 +1,6 @@
 """The unscented auxiliary updaters: steps 2 to 8 of the filter, the paper's Fig. 3."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from stonesoup.base import Property
@@ -55,7 +55,7 @@ class UnscentedAuxiliaryUpdater(Unscented, ParticleUpdater):
         default=True, doc="Whether to bound the importance correction, which the paper does not."
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         self._check_particles("num_detected_particles", "num_undetected_particles")
         checks.probability("spread", self.spread)

@@ -69,7 +69,7 @@ class GaussianBirth(Birth):
 
     _checked: tuple[Any, Any] = None, None
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         if not isinstance(self.components, Sequence):
             raise TypeError("components must be a list of WeightedGaussianState")
@@ -103,7 +103,7 @@ class MeasurementBirth(Birth):
         "what the detection does not measure."
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.number("rate", self.rate, 0)
         self.covar = CovarianceMatrix(checks.covariance("covar", self.covar))
@@ -165,7 +165,7 @@ class UniformBirth(Birth):
         default=(), doc="Further births at known places, as in `GaussianBirth`."
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.number("rate", self.rate, 0)
         checks.number("initial", self.initial, 0)

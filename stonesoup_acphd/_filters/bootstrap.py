@@ -1,7 +1,5 @@
 """The bootstrap updaters, the paper's baselines: weigh the particles as they lie, and resample."""
 
-from typing import Any
-
 import numpy as np
 from stonesoup.base import Property
 from stonesoup.models.base import Model
@@ -29,7 +27,7 @@ class BootstrapUpdater(ParticleUpdater):
         "Without this they collapse wherever the process noise is small.",
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         self._check_particles("num_particles")
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from stonesoup.base import Base, Property
@@ -34,7 +33,7 @@ class CommonStep(Base):
     deviation: float = Property(doc="Its standard deviation along each axis.")
     mapping: Sequence[int] = Property(default=(0, 2), doc="The state's position dimensions.")
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.number("probability", self.probability, 1e-300, 1 - 1e-9)
         checks.positive("deviation", self.deviation)

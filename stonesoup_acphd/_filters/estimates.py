@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from stonesoup.models.transition.base import TransitionModel
@@ -15,6 +15,7 @@ from .._maths.unscented import Scaling
 from .._models import models
 from .._models.clusters import COUNT
 from .._models.rows import column_of, metadata_at
+from .._models.traits import TraitValue
 
 
 class Estimates(NamedTuple):
@@ -56,9 +57,9 @@ class Estimates(NamedTuple):
             totals += np.append(counts, 0).astype(int)[columns]
         return [own or None for own in totals.tolist()]
 
-    def metadata(self, at: int) -> Mapping[str, Any]:
+    def metadata(self, at: int) -> Mapping[str, object]:
         """Return the metadata of all the detections that fed a target."""
-        merged: dict[str, Any] = {}
+        merged: dict[str, object] = {}
         for scan, column in zip(self.scans, self.sources[:, at].tolist(), strict=True):
             if column >= 0:
                 merged.update(metadata_at(scan, column))
@@ -74,7 +75,7 @@ class Snapshot(NamedTuple):
     adds: bool = False
     """Whether it adds to an earlier report of the same time. If not, a track that it leaves out is
     no longer reported then."""
-    traits: Mapping[str, Sequence[Any]] = {}
+    traits: Mapping[str, Sequence[TraitValue]] = {}
     """By its title, what each track reports of a trait."""
 
 

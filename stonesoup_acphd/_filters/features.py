@@ -132,7 +132,7 @@ class FeatureSet:
         count, names = len(scan.detections), dict[float, str]()
         seconds, columns = _seconds(scan.timestamp), columns_in(scan.detections)
 
-        def cells(column: str) -> Sequence[Any]:
+        def cells(column: str) -> Sequence[object]:
             found = columns(column) or [None] * count
             if column in self._unseen:
                 self._miss(column, found)
@@ -157,7 +157,7 @@ class FeatureSet:
                 _add_log_ratios(strengths, feature, numbers_of(own))
         return strengths
 
-    def _miss(self, column: str, cells: Sequence[Any]) -> None:
+    def _miss(self, column: str, cells: Sequence[object]) -> None:
         """Warn, once, of a column that no detection has had."""
         self._unseen[column] += len(cells)
         if any(cell is not None for cell in cells):

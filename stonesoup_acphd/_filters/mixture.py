@@ -1,7 +1,5 @@
 """The Gaussian-mixture updaters: keep each gated pair's Kalman posterior, then prune and merge."""
 
-from typing import Any
-
 import numpy as np
 from stonesoup.base import Property
 from stonesoup.models.measurement.base import MeasurementModel
@@ -44,7 +42,7 @@ class GaussianMixtureUpdater(Unscented, IntensityUpdater):
         "which then gives only the sensor's pose.",
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.number("prune_threshold", self.prune_threshold, 0, 1)
         checks.number("merge_threshold", self.merge_threshold, 0)
@@ -135,7 +133,7 @@ class GaussianMixturePMBUpdater(GaussianMixtureUpdater):
 
     _weighting = BernoulliWeighting
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.probability("ghost_threshold", self.ghost_threshold)
 

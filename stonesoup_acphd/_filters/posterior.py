@@ -16,6 +16,7 @@ from .._models.checks import elapsed
 from .._models.clutter import ClutterDensity
 from .._models.learned_clutter import learn_from
 from .._models.measurement_set import MeasurementSet
+from .._models.timing import Timing, joint_timing
 from .undetected import Undetected
 
 _MOST_SILENT_SCANS = 64
@@ -157,6 +158,6 @@ class UpdateResult(NamedTuple):
     missed_mass: float
 
     @property
-    def is_reports(self) -> bool:
-        """Whether any sensor's targets report at their own times."""
-        return any(record.scan.is_reports for record in self.records)
+    def timing(self) -> Timing:
+        """That of its scans together."""
+        return joint_timing(record.scan.timing for record in self.records)

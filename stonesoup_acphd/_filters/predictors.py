@@ -39,7 +39,7 @@ class IntensityPredictor(Predictor):
 
     _last: tuple[Any, CPHDPrediction] | None = None
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.instance("transition_model", self.transition_model, TransitionModel)
         models.require_continuous("transition_model", self.transition_model)
@@ -54,11 +54,11 @@ class IntensityPredictor(Predictor):
                 birth_ndim(checks.instance("birth", self.birth, Birth)),
             )
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         self.__dict__.pop("_last", None)
         super().__setattr__(name, value)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in self.__dict__.items() if name != "_last"}
 
     def predict(
@@ -180,7 +180,7 @@ class UnscentedAuxiliaryPredictor(Unscented, IntensityPredictor):
         "accounts of where it is. Targets that rest between reports are not mixed.",
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         models.require_gaussian("transition_model", self.transition_model)
         checks.instance("mix_modes", self.mix_modes, bool)
@@ -208,7 +208,7 @@ class BootstrapPredictor(Seeded, IntensityPredictor):
         default=2500, doc="The points drawn from a prior that is made of Gaussians."
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         self._check_particles("num_birth_particles", "num_prior_particles")
 
@@ -255,7 +255,7 @@ def _since(last: datetime, timestamp: datetime) -> timedelta:
     return interval
 
 
-def _alive(survival: Any, units: float) -> Any:
+def _alive(survival: float | Array, units: float) -> Any:
     """Return how many of one birth per time unit are alive after some units."""
     if isinstance(survival, float):
         return (1 - survival**units) / (1 - survival) if survival < 1 else units

@@ -9,9 +9,9 @@ from stonesoup.models.transition.base import TransitionModel
 from .._maths.arrays import Array, Index, Vector, sums, total
 from .._maths.gating import Gate, Pairs
 from .._maths.gaussian import UNLABELLED, Mixture
-from .._maths.labelling import all_but_doubles, main_labels, seen_twice
+from .._maths.labelling import main_labels, seen_twice
 from .._maths.regrouping import is_contested, regroup
-from .._maths.traits import FeatureLikelihoods, agreements, join, with_traits
+from .._maths.traits import FeatureLikelihoods, join, with_traits
 from .._maths.weighting import AssociationWeights, Shares, shared_out, summed
 from .._models.clutter import NO_CLUTTER, ClutterDensity, intensities, total_rate
 from .._models.learned_clutter import for_scan
@@ -55,12 +55,8 @@ class Background(NamedTuple):
         if scan.features is not None:
             false = false * np.exp(-scan.features.strengths)
             unexplained = false + firsts.intensities
-        expected = total_rate(clutter) * scan.rate_factor + firsts.expected
+        expected = total_rate(clutter) * scan.timing.exposure + firsts.expected
         return cls(clutter, false, unexplained, least, expected, first_seen, firsts.left)
-
-
-_UNLIKE = 0.1
-"""The agreement below which a report's traits are not those of a target."""
 
 
 class UpdateInputs(NamedTuple):
@@ -210,23 +206,8 @@ def with_updated_traits(updated: SensorUpdate, features: FeatureLikelihoods) -> 
 
 
 def without_doubles(updated: SensorUpdate, record: ScanRecord) -> SensorUpdate:
-    """Keep a report that is most likely one target's from feeding a label that is likely none.
-
-    A target may report far more often than its `DetectionRate`. Two targets at its place would
-    then explain that better than one, and the faintest double of it would grow into a track.
-    """
-    components, origins, masses = updated.components, updated.origins, record.associated_masses
-    if (
-        features := record.scan.features
-    ) and "traits" in components.side:  # another name is no double
-        fed = (origins >= 0).nonzero()[0]
-        odds = agreements(
-            features.plan, components.side["traits"], fed, features.beliefs, origins[fed]
-        )
-        masses = masses - sums(
-            origins[fed], components.weights[fed] * (odds < _UNLIKE), len(masses)
-        )
-    kept = all_but_doubles(components.labels, components.weights, origins, masses)
-    if len(kept) == len(components.weights):
-        return updated
-    return updated.of_components(components.take(kept), kept)
+    """Drop the components that the scan's timing takes for doubles of a target."""
+    components, scan = updated.components, record.scan
+    masses = record.associated_masses
+    kept = scan.timing.without_doubles(components, updated.origins, masses, scan.features)
+    return updated if kept is None else updated.of_components(components.take(kept), kept)

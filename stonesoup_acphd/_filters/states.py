@@ -12,10 +12,11 @@ from stonesoup.types.prediction import MeasurementPrediction, Prediction
 from stonesoup.types.state import ParticleState, WeightedGaussianState
 from stonesoup.types.update import Update
 
-from .._maths.arrays import Vector, join, log, ratio
+from .._maths.arrays import Array, Vector, join, log, ratio
 from .._maths.gaussian import UNLABELLED, Mixture, merge
 from .._maths.unscented import Scaling
 from .._models import checks, models
+from .._models.clutter import ClutterDensity
 from .cardinality import CardinalityDistribution, distribution_of, terms_of
 from .posterior import Diagnostics, FilterState, Posterior, UpdateResult
 from .resting import wake_all
@@ -65,9 +66,9 @@ class CPHDState(ParticleState):
     _view: _View | None = None
     """The arrays of a state that a filter has made, until any of its properties is used."""
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        self.state_vector: Any
-        self.log_weight: Any
+    def __init__(self, *args: object, **kwargs: object) -> None:
+        self.state_vector: Array
+        self.log_weight: Array
         super().__init__(*args, **kwargs)
         if self.log_weight is None:
             raise ValueError("a CPHDState needs weight or log_weight")
@@ -91,7 +92,7 @@ class CPHDState(ParticleState):
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
         return getattr(self, name)
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         self._fill_in()
         super().__setattr__(name, value)
 
@@ -126,7 +127,7 @@ class CPHDState(ParticleState):
         return float(np.exp(self.log_weight).sum())
 
     @property
-    def learned_clutter(self) -> dict[str, Any]:
+    def learned_clutter(self) -> dict[str, ClutterDensity]:
         """What the clutter models that learn have become, by sensor; "" is the unnamed one."""
         return dict(self.context.clutter)
 
@@ -136,7 +137,7 @@ class CPHDState(ParticleState):
         merged = merge(components_of(self), np.zeros(len(self), dtype=int), 1)
         return CovarianceMatrix(merged.covars[..., 0])
 
-    def __getitem__(self, item: Any) -> Any:
+    def __getitem__(self, item: int | slice) -> Any:
         if isinstance(item, int | np.integer):
             return super().__getitem__(int(item))
         components = components_of(self).take(np.arange(len(self))[item])
@@ -236,7 +237,7 @@ def is_view(state: CPHDState) -> bool:
     return state._view is not None
 
 
-def state_of(cls: type[_State], components: Mixture, **properties: Any) -> _State:
+def state_of(cls: type[_State], components: Mixture, **properties: object) -> _State:
     """Make any kind of state of components."""
     return cls(**_particles(components), **properties)
 
@@ -260,7 +261,7 @@ def as_update(result: UpdateResult, motion: TransitionModel | None) -> CPHDUpdat
     return update
 
 
-def _particles(components: Mixture) -> dict[str, Any]:
+def _particles(components: Mixture) -> dict[str, object]:
     return {
         "state_vector": components.means.view(StateVectors),
         "log_weight": log(components.weights),
@@ -269,7 +270,7 @@ def _particles(components: Mixture) -> dict[str, Any]:
     }
 
 
-def _properties(view: _View) -> dict[str, Any]:
+def _properties(view: _View) -> dict[str, object]:
     """Return those of a prediction or an update, with resting components brought up to date."""
     arrays, motion = view
     posterior = arrays.posterior if isinstance(arrays, UpdateResult) else arrays

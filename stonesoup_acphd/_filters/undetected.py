@@ -6,7 +6,7 @@ they stand beside the clutter, and take their share of each detection that no co
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from stonesoup.models.base import Model
@@ -22,6 +22,7 @@ from .._models.clutter import NO_CLUTTER, ClutterDensity, UniformClutter, intens
 from .._models.measurement_set import MeasurementSet
 from .._models.probabilities import at_points, prob_detect_in
 from .._models.sensors import Sensor
+from .._models.timing import SCANS
 
 
 class Undetected(NamedTuple):
@@ -73,11 +74,11 @@ class FirstDetections(NamedTuple):
     left: Undetected | None  # the targets that stay undetected
 
 
-def _even_density(clutter: ClutterDensity, scan: MeasurementSet) -> Any:
+def _even_density(clutter: ClutterDensity, scan: MeasurementSet) -> Array | float:
     """Return the density of first detections: even over the bounds, or else like the clutter."""
     if isinstance(clutter, UniformClutter):
         return 1 / volume_of(clutter)
-    return np.maximum(intensities(clutter, replace(scan, exposure=0.0)), NO_CLUTTER) / (
+    return np.maximum(intensities(clutter, replace(scan, timing=SCANS)), NO_CLUTTER) / (
         clutter.rate or 1
     )
 

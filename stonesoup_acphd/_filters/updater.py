@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from datetime import datetime
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import chdtri
@@ -29,7 +29,7 @@ from .._models.measurement_set import AnyScan, MeasurementSet
 from .._models.mixins import Seeded
 from .._models.probabilities import DetectionRate, ProbabilityModel, over_components, prob_detect_in
 from .._models.scans import Scan
-from .._models.sensors import Sensor, SensorModel, has_reports, measurement_sets, sensor_of
+from .._models.sensors import Sensor, SensorModel, measurement_sets, sensor_of, timing_of
 from .common_step import CommonStep, after_common_step
 from .features import Feature, FeatureSet, extent_among, layout_of
 from .posterior import Posterior, ScanRecord, UpdateResult
@@ -102,7 +102,7 @@ class IntensityUpdater(SensingUpdater):
     _weighting: ClassVar[type[Weighting]]
     _feature_set: FeatureSet | None = None
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.number("gate_tolerance", self.gate_tolerance, 1e-200, 1)
         checks.integer("max_detections", self.max_detections, 1)
@@ -135,7 +135,7 @@ class IntensityUpdater(SensingUpdater):
         predicted_state: CPHDState,
         measurement_model: MeasurementModel | None = None,
         measurement_noise: bool = True,
-        **kwargs: Any,
+        **kwargs: object,
     ) -> CPHDMeasurementPrediction:
         """Return the mean y and the covariance S of each particle's measurement, (44) and (46)."""
         if (source := measurement_model or self.measurement_model) is None:
@@ -157,7 +157,10 @@ class IntensityUpdater(SensingUpdater):
         )
 
     def update(
-        self, hypothesis: Collection[SingleHypothesis], scan: AnyScan | None = None, **kwargs: Any
+        self,
+        hypothesis: Collection[SingleHypothesis],
+        scan: AnyScan | None = None,
+        **kwargs: object,
     ) -> CPHDUpdate:
         """Update a prediction with a scan, one sensor after another.
 
@@ -244,7 +247,7 @@ class IntensityUpdater(SensingUpdater):
         record = record_of(inputs, updated)
         if inputs.weighting.keeps_labels:
             updated, record = regrouped(updated, record)
-            updated = without_doubles(updated, record) if inputs.scan.is_reports else updated
+            updated = without_doubles(updated, record)
         return updated, record
 
     def _with_traits(
@@ -377,13 +380,15 @@ def reach_of(
     A scan bears on every target, unless it is one sensor's position reports, with the same chance
     for every state and mode.
     """
-    if not has_reports(updater) or updater.common_step or models.visibilities(motion) is not None:
+    if timing_of(updater).misses or updater.common_step or models.visibilities(motion) is not None:
         return {}
     posterior, feature_set = posterior_of(updated), features_of(updater)
     scans = scans_for(updater, given, posterior, time, motion.ndim_state)
-    if len(scans) != 1 or not scans[0].is_reports or scans[0].delays is not None:
+    if len(scans) != 1 or scans[0].delays is not None:
         return {}
     (scan,), sensor = scans, sensor_of(updater, scans[0].sensor)
+    if not isinstance(sensor.prob_detect, DetectionRate):
+        return {}
     if sensor.prob_detect.view or (feature_set and feature_set.shapes):
         return {}
     clutter = intensities(posterior.context.clutter.get(scan.sensor, sensor.clutter), scan)
@@ -420,7 +425,7 @@ class ParticleUpdater(Seeded, IntensityUpdater):
         default=None, doc="If set, a scan draws this many particles for each expected target."
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         if self.particles_per_target is not None:
             self._check_particles("particles_per_target")

@@ -6,9 +6,11 @@ To change the format is to make a new version of it, with a migration.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
+from stonesoup.types.detection import Detection
 from stonesoup.types.state import State
 from stonesoup.types.track import Track
 
@@ -24,6 +26,8 @@ from .._maths.smoothing import Bank, Future
 from .._maths.traits import FeatureLikelihoods
 from .._models.measurement_set import MeasurementSet, ModelGroup
 from .._models.rows import Rows
+from .._models.timing import SCANS, Reports
+from .._models.traits import TraitValue
 from .._smoothing.paths import Backward, Paths, Slice
 from .._smoothing.stages import Heads, HistoryEntry, Stage
 from .._smoothing.window import Window
@@ -40,7 +44,7 @@ class Kind(NamedTuple):
     """One kind of stored object. ``read`` takes the fields that ``write`` gives, by name."""
 
     cls: type
-    write: Callable[[Any], dict[str, Any]]
+    write: Callable[[Any], dict[str, object]]
     read: Callable[..., Any]
 
 
@@ -61,7 +65,7 @@ _STATE = (
 _UPDATE = "hypothesis diagnostics count=num_targets origins records=looks"
 
 
-def _write_estimate(estimate: TargetEstimate) -> dict[str, Any]:
+def _write_estimate(estimate: TargetEstimate) -> dict[str, object]:
     before, motion, metadata = past_of(estimate)
     return {
         "mean": estimate.state_vector,
@@ -81,17 +85,17 @@ def _read_estimate(
     time: datetime,
     mass: float,
     label: int,
-    detection: Any,
+    detection: Detection | None,
     modes: Array | None = None,
     past: tuple[Any, ...] = (),
-    traits: Any = None,
+    traits: dict[str, TraitValue] | None = None,
 ) -> TargetEstimate:
     fed = [] if detection is None else [detection]
     estimate = estimate_of(mean, covariance, time, mass, label, fed, modes, traits)
     return with_past(estimate, Past(*past))
 
 
-def _write_cardinality(distribution: CardinalityDistribution) -> dict[str, Any]:
+def _write_cardinality(distribution: CardinalityDistribution) -> dict[str, object]:
     log_table, existences, poisson = terms_of(distribution)
     return {"log_table": log_table, "existences": existences, "poisson": poisson}
 
@@ -102,7 +106,7 @@ def _read_cardinality(
     return distribution_of(CountTerms(log_table, existences, poisson))
 
 
-def _write_track(track: Track) -> dict[str, Any]:
+def _write_track(track: Track) -> dict[str, object]:
     return {
         "id": track.id,
         "states": track.states,
@@ -117,7 +121,23 @@ def _read_track(id: str, states: list[State], first: dict[str, Any], metadata: l
     return track
 
 
-def _write_rows(rows: Rows) -> dict[str, Any]:
+_SCAN = _kind(
+    MeasurementSet,
+    "sensor time=timestamp position heading detections points groups angles period delays "
+    "noise clues=features",
+)
+
+
+def _write_scan(scan: MeasurementSet) -> dict[str, object]:
+    exposure = scan.timing.exposure if isinstance(scan.timing, Reports) else 0.0
+    return _SCAN.write(scan) | {"exposure": exposure}
+
+
+def _read_scan(exposure: float = 0.0, **fields: object) -> MeasurementSet:
+    return replace(_SCAN.read(**fields), timing=Reports(exposure) if exposure else SCANS)
+
+
+def _write_rows(rows: Rows) -> dict[str, object]:
     return {
         "values": rows.values,
         "samples": [kind(0) for kind in rows.kinds],
@@ -154,11 +174,7 @@ KINDS: dict[str, Kind] = {
         "sample_size=effective_sample_size",
     ),
     "group": _kind(ModelGroup, "model columns"),
-    "scan": _kind(
-        MeasurementSet,
-        "sensor time=timestamp position heading detections points groups angles period delays "
-        "exposure noise clues=features",
-    ),
+    "scan": Kind(MeasurementSet, _write_scan, _read_scan),
     "clues": _kind(FeatureLikelihoods, "plan beliefs strengths scaling names may_start"),
     "roll": _kind(IdentityRegistry, "entries ids named"),
     "sighting": _kind(LastSeen, "name source time place deviation"),

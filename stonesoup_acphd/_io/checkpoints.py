@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+from stonesoup.models.measurement.base import MeasurementModel
 
 from .._filters.features import outline_of
 from .._models import models
@@ -200,7 +201,7 @@ def _generators(tracker: AnyTracker) -> list[np.random.BitGenerator]:
     return generators_of(filter_of(tracker).predictor, filter_of(tracker).updater)
 
 
-def _own_models(tracker: AnyTracker) -> list[Any]:
+def _own_models(tracker: AnyTracker) -> list[MeasurementModel]:
     """Return the models that are not stored but referred to; the last is the motion."""
     inner = filter_of(tracker)
     return [*measurement_models(inner.updater), inner.predictor.transition_model]

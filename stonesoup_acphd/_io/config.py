@@ -87,7 +87,7 @@ class Config:
                         return int(self.build(value, name.value))
         return 1
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Config, (self.path, self.text, self.limits)
 
     @classmethod

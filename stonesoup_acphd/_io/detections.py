@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
-from typing import Any
 
 from stonesoup.base import Property
 from stonesoup.buffered_generator import BufferedGenerator
@@ -75,7 +74,7 @@ class CSVScanReader(FileFormat, DetectionReader):
     )
     _textual = ("sensor",)
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         if self.angle_unit is not None:
             checks.choice("angle_unit", self.angle_unit, ANGLES)

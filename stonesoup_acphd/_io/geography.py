@@ -1,7 +1,6 @@
 """Latitude and longitude as metres, and back."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pymap3d
@@ -31,7 +30,7 @@ class Plane:
         self._centre = np.array(pymap3d.geodetic2ecef(latitude, longitude, 0))[:, None]
         self._basis = np.array([pymap3d.enu2uvw(*axis, latitude, longitude) for axis in np.eye(3)])
 
-    def to_metres(self, latitudes: Any, longitudes: Any) -> Array:
+    def to_metres(self, latitudes: Array, longitudes: Array) -> Array:
         """Return east and north, (2, n), of places in degrees; NaN for those that are too far."""
         earth = np.reshape(pymap3d.geodetic2ecef(latitudes, longitudes, 0 * latitudes), (3, -1))
         # Place by place, so that no result depends on which others are converted with it.
@@ -52,7 +51,7 @@ class Plane:
         latitudes = np.arctan2(z, np.hypot(x, y) * (_AXES[2] / _AXES[0]) ** 2)
         return np.degrees([latitudes, np.arctan2(y, x)])
 
-    def seen_from(self, places: Any, offsets: Array) -> Array:
+    def seen_from(self, places: Array, offsets: Array) -> Array:
         """Turn sensors' own east, north and up, (3, n), into offsets from them on this plane."""
         latitudes, longitudes, altitudes = map(
             np.atleast_1d, pymap3d.enu2geodetic(*offsets, *places)

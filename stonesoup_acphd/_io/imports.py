@@ -34,7 +34,7 @@ def _check_module(module: str, allowed: Collection[str]) -> None:
         )
 
 
-def find_function(name: str, allowed: Collection[str]) -> Any:
+def find_function(name: str, allowed: Collection[str]) -> object:
     """Return the function module:name."""
     module = name.partition(":")[0] if ":" in name else name.rpartition(".")[0]
     _check_module(module, allowed)

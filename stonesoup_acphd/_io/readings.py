@@ -100,7 +100,7 @@ class Readings(NamedTuple):
         """Whether each row is a detection."""
         return ~np.isnan(self.values[0])
 
-    def take(self, index: Any) -> "Readings":
+    def take(self, index: Index | list[int] | slice) -> "Readings":
         """Select rows by positions, by a mask or by a slice."""
         extras = {title: cells[index] for title, cells in self.extras.items()}
         return Readings._make([*(field[..., index] for field in self[:5]), extras])  # type: ignore[call-overload]
@@ -424,7 +424,7 @@ def _with_polar_names(reader: Any) -> Any:
     return changed(reader, measurement=None, columns=others | listed)
 
 
-def polar_offsets(values: Array, layout: Layout, headings: Any) -> Array:
+def polar_offsets(values: Array, layout: Layout, headings: Array | float) -> Array:
     """Return polar measurements as offsets (3, n) from their sensor; a direction is 1 km long."""
     named = dict(zip(layout.columns, values, strict=False))
     bearings = named["bearing"] + headings
@@ -434,7 +434,7 @@ def polar_offsets(values: Array, layout: Layout, headings: Any) -> Array:
     return named.get("range", 1000.0) * np.array(directions)
 
 
-def as_polar(offsets: Array, values: Array, layout: Layout, headings: Any) -> Array:
+def as_polar(offsets: Array, values: Array, layout: Layout, headings: Array | float) -> Array:
     """Undo `polar_offsets`; what is no part of a position is taken from ``values``."""
     x, y, z = offsets
     ground, z = np.hypot(x, y), z * ("elevation" in layout.columns)

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from stonesoup.models.base import Model
@@ -45,7 +45,7 @@ class FileScan(NamedTuple):
         return MeasurementSet.of_rows(self.rows, self.sensor, time, *self[2:])
 
 
-def periods_of(given: Any) -> dict[str | None, float]:
+def periods_of(given: object) -> dict[str | None, float]:
     """Return a scan_period as that of each sensor by its name, or that of all under None."""
     named = {str(k): v for k, v in given.items()} if isinstance(given, Mapping) else {None: given}
     return {

@@ -9,6 +9,7 @@ from operator import attrgetter
 from types import FunctionType
 from typing import Any
 
+from ruamel.yaml import YAML, RoundTripConstructor, RoundTripRepresenter
 from ruamel.yaml.constructor import ConstructorError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 from ruamel.yaml.representer import RepresenterError
@@ -26,7 +27,7 @@ _RUN_TIME = ("weight", "context", "diagnostics", "looks")
 """Properties of states that are not dumped: one repeats log_weight, a checkpoint keeps the rest."""
 
 
-def register(yaml: Any) -> None:
+def register(yaml: YAML) -> None:
     """Teach a YAML instance the package's tags. Stone Soup calls this through an entry point."""
     for cls in _classes().values():
         yaml.representer.add_representer(cls, _represent)
@@ -43,7 +44,7 @@ def find_class(name: str) -> type:
     return classes[name]
 
 
-def check_version(what: str, version: Any, supported: int) -> None:
+def check_version(what: str, version: object, supported: int) -> None:
     """Refuse a stored format that is newer than this package."""
     if checks.integer("format_version", version, 1) > supported:
         raise ValueError(
@@ -114,7 +115,7 @@ class _FunctionName(str):
     """The importable name of a function, which is dumped in its place."""
 
 
-def _represent(dumper: Any, component: Base) -> Node:
+def _represent(dumper: RoundTripRepresenter, component: Base) -> Node:
     dumper.add_representer(_FunctionName, _represent_function)
     values: dict[str, Any] = OrderedDict()
     if isinstance(component, ScanTracker) or "format_version" in type(component).properties:
@@ -127,18 +128,18 @@ def _represent(dumper: Any, component: Base) -> Node:
     return dumper.represent_omap(PREFIX + type(component).__name__, values)
 
 
-def _is_same(value: Any, default: Any) -> bool:
+def _is_same(value: object, default: object) -> bool:
     comparable = tuple(value) if isinstance(value, list) else value
     return type(comparable) is type(default) and comparable == default
 
 
-def _represent_function(dumper: Any, name: str) -> Node:
+def _represent_function(dumper: RoundTripRepresenter, name: str) -> Node:
     if "<" in name:
         raise RepresenterError(f"only a function at the top of a module can be dumped, not {name}")
     return dumper.represent_scalar(f"{PREFIX}function", str(name))
 
 
-def _construct_function(constructor: Any, node: Node) -> Any:
+def _construct_function(constructor: RoundTripConstructor, node: Node) -> Any:
     """Find a function for Stone Soup's own loader, where no user can allow an import."""
     module, colon, name = node.value.partition(":")
     module, name = (module, name) if colon else module.rsplit(".", 1)
@@ -148,7 +149,7 @@ def _construct_function(constructor: Any, node: Node) -> Any:
     return attrgetter(name)(sys.modules[module])
 
 
-def _construct(constructor: Any, name: str, node: Node) -> Base:
+def _construct(constructor: RoundTripConstructor, name: str, node: Node) -> Base:
     try:
         cls: Any = find_class(name)
         values = {

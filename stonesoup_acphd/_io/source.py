@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, timedelta
 from itertools import zip_longest
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -47,7 +47,7 @@ class Cells(NamedTuple):
         return np.asarray(column, dtype=float) if is_numeric else None
 
 
-def text_of(value: Any) -> str:
+def text_of(value: object) -> str:
     """Return a table's value as text."""
     if isinstance(value, str):
         return value

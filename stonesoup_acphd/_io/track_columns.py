@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._maths.arrays import Array
+from .._models.cells import Cell
 from .data_frames import NamedArrays, objects
 from .tracks import Block, TrackLayout, TrackRows
 
@@ -18,7 +19,7 @@ _DECIMAL = re.compile(
 """Not 007, +47 or 3e45, which are likelier a code than a number."""
 
 
-def from_values(values: Sequence[Any]) -> Array:
+def from_values(values: Sequence[Cell]) -> Array:
     """Return some values, with None for a missing one, as the plainest array that holds them."""
     kinds = {*map(type, values)}
     if kinds == {bool} or (kinds == {int} and max(map(abs, values)) < 2**63):
@@ -58,7 +59,7 @@ class TrackColumns(TrackRows):
 def columns_of(
     layout: TrackLayout,
     blocks: Sequence[tuple[datetime, Block]],
-    spell_time: Callable[[datetime], Any] = lambda time: time,
+    spell_time: Callable[[datetime], Cell] = lambda time: time,
 ) -> dict[str, Array]:
     """Return the rows of some times as columns. Ids and further cells are left as objects."""
     sizes, own = [len(block.ids) for _, block in blocks], [block for _, block in blocks]

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from .._maths.arrays import Array
-from .._models.cells import numbers_of
+from .._models.cells import Cell, numbers_of
 from .data_frames import ID
 from .output import as_text
 from .source import text_of
@@ -91,7 +91,7 @@ class MOTWriter(TrackWriter):
         return rows.write_csv(include_header=False).encode()
 
 
-def cells_of(values: Iterable[Any]) -> list[str | None]:
+def cells_of(values: Iterable[Cell]) -> list[str | None]:
     """Return some values as text that no spreadsheet runs, with None for a blank."""
     return [as_text(own if type(own) is str else text_of(own)) or None for own in values]
 
@@ -103,7 +103,7 @@ def _series(title: str, values: Array) -> pl.Series:
 
 
 def relabelled(
-    text: bytes, rename: Callable[[Iterable[str]], Mapping[str, str]], cells: Mapping[str, Any]
+    text: bytes, rename: Callable[[Iterable[str]], Mapping[str, str]], cells: Mapping[str, Cell]
 ) -> pl.DataFrame:
     """Return the printed rows of a recording with new ids, and with the ``cells`` that name it."""
     rows = pl.read_csv(text, infer_schema=False)

@@ -77,7 +77,7 @@ def write_workbook(columns: Mapping[str, Any], stream: IO[bytes], path: Path) ->
     book = library.Workbook(write_only=True)
     sheet = book.create_sheet()
 
-    def cell_of(value: Any) -> Any:
+    def cell_of(value: object) -> Any:
         if not isinstance(value := _storable(value), str):
             return value
         with suppress(library.utils.exceptions.IllegalCharacterError):
@@ -93,7 +93,7 @@ def write_workbook(columns: Mapping[str, Any], stream: IO[bytes], path: Path) ->
     book.save(stream)
 
 
-def _storable(value: Any) -> Any:
+def _storable(value: object) -> Any:
     """Return a value as it is if a workbook can hold it, and else as text."""
     if isinstance(value, float):
         is_storable = math.isfinite(value)

@@ -7,7 +7,7 @@ import math
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -207,7 +207,10 @@ def _blurred(future: Future, covars: Stack) -> tuple[Matrix, Stack, Stacks]:
     return levels, slopes, curvatures
 
 
-def take(arrays: Any, index: Index) -> Any:
+_Record = TypeVar("_Record", bound=NamedTuple)
+
+
+def take(arrays: _Record, index: Index) -> _Record:
     """Select targets from a named tuple of arrays, of such tuples, and of None."""
     return arrays._make(
         [
@@ -217,14 +220,14 @@ def take(arrays: Any, index: Index) -> Any:
     )
 
 
-def copied(arrays: Any) -> Any:
+def copied(arrays: _Record) -> _Record:
     """Copy a named tuple of arrays."""
     return arrays._make(
         [own.copy() if isinstance(own, np.ndarray) else own and copied(own) for own in arrays]
     )
 
 
-def stacked(*parts: Any) -> Any:
+def stacked(*parts: _Record) -> _Record:
     """Put the targets of some named tuples of arrays end to end."""
     fields = zip(*parts, strict=True)
     return parts[0]._make(
@@ -235,7 +238,7 @@ def stacked(*parts: Any) -> Any:
     )
 
 
-def assign_at(arrays: Any, index: Index, values: Any) -> None:
+def assign_at(arrays: _Record, index: Index, values: _Record) -> None:
     """Replace some targets of a named tuple of arrays, in place."""
     for field, new in zip(arrays, values, strict=True):
         if field is not None:

@@ -13,8 +13,11 @@ from .._maths.arrays import Vector
 
 _BLANKS = {"", "nan", "nat", "<na>", "n/a", "null"}
 
+Cell = Any
+"""Whatever a user's table or a detection's metadata holds."""
 
-def numbers_of(cells: Sequence[Any]) -> Vector:
+
+def numbers_of(cells: Sequence[Cell]) -> Vector:
     """Return cells as floats, with NaN for one that is blank, infinite or no number."""
     try:
         numbers = [*map(float, cells)]
@@ -25,19 +28,19 @@ def numbers_of(cells: Sequence[Any]) -> Vector:
     return np.array(numbers)
 
 
-def _number(cell: Any) -> float:
+def _number(cell: Cell) -> float:
     try:
         return float(cell.replace(",", ".") if isinstance(cell, str) else cell)
     except (TypeError, ValueError, OverflowError):
         return math.nan
 
 
-def named(cell: Any) -> tuple[float, str]:
+def named(cell: Cell) -> tuple[float, str]:
     """Return the code and the name of a cell, or 0 and no text for a blank. 3.0 is 3."""
     return _named("" if cell is None else str(cell))
 
 
-def bare(cell: Any) -> str:
+def bare(cell: Cell) -> str:
     """Return a cell's name in lower case, and with no zeros as padding."""
     name = named(cell)[1]
     return name[:-1].lstrip("0").casefold() + name[-1:].casefold()

@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta, timezone
 from functools import lru_cache
 from numbers import Integral, Real
@@ -24,7 +24,7 @@ def suggestion(word: object, names: Iterable[str]) -> str:
     return f"; choose from {', '.join(names)}" if 0 < len(names) <= 20 else ""
 
 
-def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """Check for a finite number from ``low`` to ``high``."""
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite number, not {value!r}")
@@ -34,33 +34,33 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     return float(value)
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
     """Check for a finite number above zero."""
-    if number(name, value) <= 0:
+    if (checked := number(name, value)) <= 0:
         raise ValueError(f"{name} must be above zero, not {value}")
-    return float(value)
+    return checked
 
 
-def probability(name: str, value: Any) -> float:
+def probability(name: str, value: object) -> float:
     """Check for a number from 0 to 1."""
     return number(name, value, 0, 1)
 
 
-def integer(name: str, value: Any, low: int = 0) -> int:
+def integer(name: str, value: object, low: int = 0) -> int:
     """Check for a whole number of at least ``low``."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < low:
         raise ValueError(f"{name} must be a whole number of at least {low}, not {value!r}")
     return int(value)
 
 
-def choice(name: str, value: Any, options: Iterable[str]) -> str:
+def choice(name: str, value: object, options: Iterable[str]) -> str:
     """Check for one of some words."""
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} cannot be {value!r}{suggestion(value, options)}")
     return value
 
 
-def instance(name: str, value: Any, kind: Any) -> Any:
+def instance(name: str, value: object, kind: Any) -> Any:
     """Check for an instance of a class, or of one of a union. The error names public classes."""
     if not isinstance(value, kind):
         names = [found for own in get_args(kind) or [kind] for found in _public_names(own)]
@@ -84,13 +84,13 @@ def _a(name: str) -> str:
     return f"an {name}" if re.match("[AEIOaeio]|Un(?!i)|Up", name) else f"a {name}"
 
 
-def duration(name: str, value: Any) -> timedelta:
+def duration(name: str, value: object) -> timedelta:
     """Check for a positive time span, given as such or in seconds."""
     seconds = value.total_seconds() if isinstance(value, timedelta) else value
     return timedelta(seconds=number(f"{name} in seconds", seconds, 1e-6))
 
 
-def floats(name: str, value: Any) -> Array:
+def floats(name: str, value: object) -> Array:
     """Check for an array of finite numbers."""
     try:
         array = np.array(value, dtype=float, order="C")
@@ -101,7 +101,7 @@ def floats(name: str, value: Any) -> Array:
     return array
 
 
-def dimensions(name: str, value: Any, ndim: float = math.inf) -> list[int]:
+def dimensions(name: str, value: Sequence[int], ndim: float = math.inf) -> list[int]:
     """Check for a list of state dimensions."""
     if np.ndim(value) != 1 or not len(value):
         raise ValueError(f"{name} must be a list of state dimensions, not {value!r}")
@@ -111,7 +111,7 @@ def dimensions(name: str, value: Any, ndim: float = math.inf) -> list[int]:
     return indices
 
 
-def bounds(name: str, value: Any) -> Array:
+def bounds(name: str, value: object) -> Array:
     """Check for one pair [lower, upper] per dimension."""
     array = floats(name, value)
     if array.ndim != 2 or array.shape[1] != 2:
@@ -124,7 +124,7 @@ def bounds(name: str, value: Any) -> Array:
     return array
 
 
-def covariance(name: str, value: Any) -> Array:
+def covariance(name: str, value: object) -> Array:
     """Check for a symmetric matrix with no negative variance in any direction."""
     array = floats(name, value)
     if array.ndim != 2 or array.shape[0] != array.shape[1]:
@@ -146,7 +146,7 @@ def _covariance_fault(data: bytes, ndim: int) -> str | None:
     return "positive semi-definite" if np.linalg.eigvalsh(scaled)[0] < -1e-7 else None
 
 
-def distribution(name: str, value: Any) -> Array:
+def distribution(name: str, value: object) -> Array:
     """Check for probabilities of 0, 1, 2, ... that sum to one."""
     array = floats(name, value)
     if array.ndim != 1 or (array < 0).any() or abs(array.sum() - 1) > 1e-5:

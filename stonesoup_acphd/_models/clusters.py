@@ -6,7 +6,6 @@ Those bear the package's name, since a sensor that clusters by itself writes suc
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from stonesoup.types.angle import Angle
@@ -14,6 +13,7 @@ from stonesoup.types.detection import Detection
 
 from .._maths.arrays import Index, Matrix, group, members, span
 from . import models
+from .cells import Cell
 from .measurement_set import MeasurementSet, ModelGroup
 from .rows import Rows, column_of, some_of, times_of, titles_of
 
@@ -33,7 +33,7 @@ def is_clustered(scan: MeasurementSet) -> bool:
 
 
 def as_clusters(
-    heads: MeasurementSet, centres: Matrix, columns: Mapping[str, list[Any]]
+    heads: MeasurementSet, centres: Matrix, columns: Mapping[str, list[Cell]]
 ) -> MeasurementSet:
     """Return a scan of centres (p, m), each of which is like one of some points in all else."""
     found = heads.detections

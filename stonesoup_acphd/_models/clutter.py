@@ -3,7 +3,6 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from stonesoup.base import Base, Property
@@ -35,7 +34,7 @@ class ClutterDensity(Base):
         "CPHD filters use them.",
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.number("rate", self.rate, 0)
         if self.count_variance is not None:
@@ -70,7 +69,7 @@ class UniformClutter(ClutterDensity):
 
     bounds: np.ndarray = Property(doc="One [lower, upper] for each measurement dimension.")
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         self.bounds = checks.bounds("bounds", self.bounds)
 
@@ -90,7 +89,7 @@ class FunctionClutter(ClutterDensity):
         doc="Maps measurements (p, m) to the false alarms a scan per unit of measurement space."
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         if not callable(self.function):
             raise TypeError(f"function must be callable, not {self.function!r}")
@@ -116,7 +115,7 @@ def intensities(clutter: ClutterDensity, scan: MeasurementSet) -> Array:
     """Return the clutter intensity at each detection of a scan."""
     if type(clutter) is UniformClutter and scan.detections:  # it needs no check
         even = clutter.intensity(scan.points, scan.groups[0].model)
-        return even * scan.rate_factor
+        return even * scan.timing.exposure
     intensity = np.zeros(len(scan.detections))
     for model, columns in scan.filled_groups:
         values = np.ravel(clutter.intensity(scan.points[:, columns], model))
@@ -126,7 +125,7 @@ def intensities(clutter: ClutterDensity, scan: MeasurementSet) -> Array:
                 f"number for each of the {len(columns)} detections, not {values}"
             )
         intensity[columns] = values
-    return intensity * scan.rate_factor
+    return intensity * scan.timing.exposure
 
 
 def volume_of(clutter: UniformClutter) -> float:
@@ -146,7 +145,7 @@ class StaticClutterMap(UniformClutter):
     )
     mapping: Sequence[int] = Property(default=(0, 2), doc="The state's position dimensions.")
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         self.spots = checks.floats("spots", self.spots)
         width = len(checks.dimensions("mapping", self.mapping)) + 2

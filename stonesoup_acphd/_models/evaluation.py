@@ -85,12 +85,12 @@ def require_continuous(name: str, model: Model) -> None:
         )
 
 
-def parts_of(model: Model) -> Sequence[Any]:
+def parts_of(model: Model) -> Sequence[Model]:
     """Return the models that a combined one is made of."""
     return getattr(model, "model_list", ())
 
 
-def evaluate(model: Model, function: Callable[..., Any], states: Array, **options: Any) -> Array:
+def evaluate(model: Model, function: Callable[..., Any], states: Array, **options: object) -> Array:
     """Call a model's function on copies of the states: at once if it can, else one by one."""
 
     def single(column: int) -> Array:
@@ -117,7 +117,7 @@ def evaluate(model: Model, function: Callable[..., Any], states: Array, **option
     return checked_output(model, images, states)
 
 
-def checked_output(model: Model, result: Any, states: Array) -> Array:
+def checked_output(model: Model, result: object, states: Array) -> Array:
     """Return a model's result as floats, or say what is wrong with it."""
     images, name = np.array(result, dtype=float, order="C"), type(model).__name__
     if images.shape != (model.ndim, states.shape[1]):
@@ -132,7 +132,7 @@ def checked_output(model: Model, result: Any, states: Array) -> Array:
     return images
 
 
-def output_kinds(model: Model, **options: Any) -> tuple[type, ...]:
+def output_kinds(model: Model, **options: object) -> tuple[type, ...]:
     """Return the type of each output of a model, float or an angle, by calling it once."""
     if type(model) is LinearGaussian:
         return (float,) * model.ndim_meas
@@ -151,7 +151,7 @@ def angle_rows(kinds: tuple[type, ...]) -> tuple[int, ...]:
     return tuple(row for row, kind in enumerate(kinds) if issubclass(kind, Angle))
 
 
-def by_value(value: Any) -> Hashable:
+def by_value(value: object) -> Hashable:
     """Describe a component by the values of its properties."""
     if type(value) in (float, int):
         return value

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from stonesoup.base import Property
@@ -37,7 +36,7 @@ class LearnedRateClutter(UniformClutter):
 
     memory: float = Property(default=30.0, doc="The number of scans over which it forgets.")
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.number("memory", self.memory, 1)
         if self.count_probabilities is not None:
@@ -76,7 +75,7 @@ class ClutterMap(UniformClutter):
     )
     mapping: Sequence[int] = Property(default=(0, 2), doc="The state's position dimensions.")
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.positive("bandwidth", self.bandwidth)
         checks.number("memory", self.memory, 1)
@@ -206,7 +205,7 @@ _LEARNED = {
 """The attributes that hold what has been learned, by the names under which they are stored."""
 
 
-def learned_values(clutter: ClutterDensity) -> dict[str, Any]:
+def learned_values(clutter: ClutterDensity) -> dict[str, object]:
     """Return all that a model holds besides its properties; a user's attributes start with '.'."""
     is_ours = isinstance(clutter, LearnedRateClutter | ClutterMap)
     names = {attribute: name for name, attribute in _LEARNED.items()} if is_ours else {}
@@ -217,7 +216,7 @@ def learned_values(clutter: ClutterDensity) -> dict[str, Any]:
     return {names.get(key, f".{key}"): value for key, value in found.items()}
 
 
-def restore_learned(clutter: ClutterDensity, values: dict[str, Any]) -> ClutterDensity:
+def restore_learned(clutter: ClutterDensity, values: dict[str, object]) -> ClutterDensity:
     """Put `learned_values` back into a new model."""
     clutter.__dict__.update({_LEARNED.get(name, name[1:]): value for name, value in values.items()})
     return clutter

@@ -7,7 +7,6 @@ import copy
 import warnings
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
-from typing import Any
 
 import numpy as np
 from stonesoup.functions import build_rotation_matrix
@@ -105,7 +104,7 @@ def _planar_rotation(angles: bytes) -> Array:
 
 def with_noise(
     model: MeasurementModel, deviations: Array, tidy: Callable[[Array], Array] = np.asarray
-) -> Any:
+) -> MeasurementModel:
     """Return a copy of a model with other deviations, and the same correlations."""
     model = copy.copy(model)
     if hasattr(model, "model_list"):
@@ -201,7 +200,7 @@ def _checked_noise(name: str, data: bytes, shape: tuple[int, ...], ndim: int) ->
 _POSE = ("translation_offset", "rotation_offset", "velocity")
 
 
-def placed_parts(model: MeasurementModel) -> list[Any]:
+def placed_parts(model: MeasurementModel) -> list[MeasurementModel]:
     """Return the model, or those of its parts, that have a position."""
     if getattr(model, "translation_offset", None) is not None:
         return [model]

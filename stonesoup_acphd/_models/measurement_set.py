@@ -18,6 +18,7 @@ from .._maths.unscented import ArrayModel
 from . import checks, models
 from .rows import Rows, some_of, times_of
 from .scans import Scan
+from .timing import SCANS, Timing
 
 _shape_of, _type_of, _bytes_of = attrgetter("shape"), attrgetter("dtype"), np.ndarray.tobytes
 _FLOATS = {np.dtype(float)}
@@ -47,7 +48,7 @@ class MeasurementSet:
     angles: tuple[int, ...] = ()  # the rows that the detections give as angles
     period: float = 0.0  # the seconds of a turn, if each detection counts at its own time
     delays: Array | None = None  # (m,), the seconds from the scan's time to each of those
-    exposure: float = 0.0  # the seconds since the sensor's last scan, if it gives reports
+    timing: Timing = SCANS
     noise: Array | None = None  # (p, p), if it replaces that of the models
     features: FeatureLikelihoods | None = None  # if the updater has evidence
     given: Index | None = None  # (m,), where each was in the scan as given, if some have moved
@@ -142,16 +143,6 @@ class MeasurementSet:
         return self.points if len(self.groups) == 1 else self.points.take(columns, 1)
 
     @property
-    def is_reports(self) -> bool:
-        """Whether each target reports at its own times, so that silence says little of it."""
-        return bool(self.exposure)
-
-    @property
-    def rate_factor(self) -> float:
-        """What turns a sensor's rate of false alarms into the number that this scan expects."""
-        return self.exposure or 1.0
-
-    @property
     def filled_groups(self) -> list[ModelGroup]:
         """The groups, or none if the scan is empty."""
         return self.groups if self.detections else []
@@ -183,8 +174,8 @@ def _sorted_set(
         place = checks.floats("the position of a scan", position).ravel()
     if len(order) > 1:
         detections, points = some_of(detections, order), points.take(order, 1)
-    timing = _timing(period, detections, time)
-    return MeasurementSet(sensor, time, place, heading, detections, points, groups, angles, *timing)
+    sweep = _sweep(period, detections, time)
+    return MeasurementSet(sensor, time, place, heading, detections, points, groups, angles, *sweep)
 
 
 def _by_model(points: Array, owners: list[MeasurementModel]) -> tuple[Index, list[ModelGroup]]:
@@ -237,7 +228,7 @@ def _describe(detection: Detection) -> str:
     return f"the detection {values} at {detection.timestamp}"
 
 
-def _timing(
+def _sweep(
     period: float | str | None, detections: Sequence[Detection], time: datetime
 ) -> tuple[float, Array | None]:
     """Return the period of a turn, and the delays."""

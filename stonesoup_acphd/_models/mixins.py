@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from stonesoup.base import Base, Property, clearable_cached_property
 
 from .._maths.unscented import Scaling
 from . import checks
+
+_Component = TypeVar("_Component", bound=Base)
 
 
 class Unscented(Base):
@@ -18,7 +20,7 @@ class Unscented(Base):
     beta: float = Property(default=1.0, doc="The weight of the centre; the paper has alpha^2.")
     kappa: float = Property(default=2.0, doc="The secondary spread; with alpha = 1, it is lambda.")
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.positive("alpha", self.alpha)
         checks.number("beta", self.beta)
@@ -35,7 +37,7 @@ class Seeded(Base):
     seed: int = Property(default=None, doc="The seed of its generator; setting it starts anew.")
     max_particles: int = Property(default=5_000_000, doc="The limit on particles a scan.")
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         if self.seed is not None:
             checks.integer("seed", self.seed)
@@ -73,7 +75,7 @@ def rewound_on_error(*parts: object) -> Iterator[None]:
         raise
 
 
-def changed(component: Base, **values: Any) -> Any:
+def changed(component: _Component, **values: object) -> _Component:
     """Build a component anew, with some properties changed."""
     return type(component)(
         **{name: getattr(component, name) for name in type(component).properties} | values

@@ -5,7 +5,6 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 from stonesoup.base import Base, Property
@@ -46,7 +45,7 @@ class FieldOfView(StateProbability):
         default=None, doc="The centre, where no scan or model gives one; the origin by default."
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.probability("probability", self.probability)
         checks.number("min_range", self.min_range, 0)
@@ -97,7 +96,7 @@ class DetectionRate(Base):
         default=None, doc="Where they are received; everywhere by default."
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.positive("rate", self.rate)
         if self.view is not None:
@@ -114,7 +113,7 @@ def prob_detect_in(
     """Return the probability of detection that holds for one scan."""
     if not isinstance(chance, DetectionRate):
         return chance
-    probability = -math.expm1(-chance.rate * scan.exposure)
+    probability = -math.expm1(-chance.rate * scan.timing.exposure)
     if chance.view is None:
         return probability
     view = copy.copy(chance.view)

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 from stonesoup.functions import mod_bearing
+from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.types.angle import Bearing
 from stonesoup.types.array import StateVector
 from stonesoup.types.detection import Detection
 
 from .._maths.arrays import Index, Matrix
+from .cells import Cell
 
 
 class Rows(Sequence[Detection]):
@@ -21,8 +23,8 @@ class Rows(Sequence[Detection]):
         values: Matrix,
         kinds: Sequence[type],
         times: list[datetime],
-        models: list[Any],
-        columns: Mapping[str, list[Any]],
+        models: list[MeasurementModel],
+        columns: Mapping[str, Sequence[Cell]],
     ) -> None:
         """``kinds`` are float or a kind of angle. ``columns`` are the metadata, by name."""
         self.values, self.kinds, self.times, self.models = values, kinds, times, models
@@ -42,7 +44,7 @@ class Rows(Sequence[Detection]):
             self._made[at] = Detection(vector, self.times[at], self.models[at], self.metadata(at))
         return self._made[at]
 
-    def metadata(self, at: int) -> dict[str, Any]:
+    def metadata(self, at: int) -> dict[str, object]:
         """Return the further cells of a row."""
         return {name: cells[at] for name, cells in self.columns.items()}
 
@@ -75,14 +77,14 @@ def some_of(detections: Sequence[Detection], index: Index) -> Sequence[Detection
     return [*map(detections.__getitem__, index.tolist())]
 
 
-def metadata_at(detections: Sequence[Detection], at: int) -> Mapping[str, Any]:
+def metadata_at(detections: Sequence[Detection], at: int) -> Mapping[str, object]:
     """Return the metadata of one of some detections, and make none."""
     return (
         detections.metadata(at) if isinstance(detections, Rows) else detections[at].metadata or {}
     )
 
 
-def columns_in(detections: Sequence[Detection]) -> Callable[[str], Sequence[Any]]:
+def columns_in(detections: Sequence[Detection]) -> Callable[[str], Sequence[Cell]]:
     """Return what gives any one entry of the metadata of some detections, and makes none."""
     if type(detections) is Rows:
         return lambda name: detections.columns.get(name, ())
@@ -90,12 +92,12 @@ def columns_in(detections: Sequence[Detection]) -> Callable[[str], Sequence[Any]
     return lambda name: [own.get(name) if own else None for own in entries]
 
 
-def column_of(detections: Sequence[Detection], name: str) -> Sequence[Any]:
+def column_of(detections: Sequence[Detection], name: str) -> Sequence[Cell]:
     """Return one entry of the metadata of some detections, and make none."""
     return columns_in(detections)(name)
 
 
-def titles_of(detections: Sequence[Detection]) -> Collection[Any]:
+def titles_of(detections: Sequence[Detection]) -> Collection[str]:
     """Return the keys of the metadata of some detections, and make none."""
     if isinstance(detections, Rows):
         return detections.columns.keys()

@@ -15,6 +15,7 @@ from stonesoup.types.detection import Clutter, Detection, MissedDetection, TrueD
 
 from . import checks, models
 
+TimedScan = tuple[datetime, Collection[Detection]]
 _USUAL = {Detection, TrueDetection, Clutter}
 
 
@@ -79,7 +80,7 @@ def split_unnamed(
     return [groups[key] for key in sorted(groups)]
 
 
-def scans_of(detector: Iterable[tuple[datetime, Any]]) -> Iterator[tuple[datetime, Any]]:
+def scans_of(detector: Iterable[TimedScan]) -> Iterator[TimedScan]:
     """Iterate over a detector, telling which sensor each scan of a platform simulation is from."""
     return (
         _platform_scans(detector)
@@ -88,7 +89,7 @@ def scans_of(detector: Iterable[tuple[datetime, Any]]) -> Iterator[tuple[datetim
     )
 
 
-def timed_scans(scans: Iterable[Any]) -> Iterator[tuple[datetime, Any]]:
+def timed_scans(scans: Iterable[Any]) -> Iterator[TimedScan]:
     """Iterate over a detector, or over bare sets of detections, which tell their own times."""
     items: Iterator[Any] = scans_of(scans)
     first = [*islice(items, 1)]
@@ -102,11 +103,11 @@ def timed_scans(scans: Iterable[Any]) -> Iterator[tuple[datetime, Any]]:
     return zip(_times_of(sets), map(as_scan, sets), strict=True)
 
 
-def _listed(item: Any) -> list[Any]:
+def _listed(item: object) -> list[Any]:
     return [*item] if isinstance(item, Iterable) else [item]
 
 
-def _is_timed(item: Any) -> bool:
+def _is_timed(item: object) -> bool:
     return isinstance(item, tuple | list) and len(item) == 2 and isinstance(item[0], datetime)
 
 

@@ -18,6 +18,7 @@ from .clutter import ClutterDensity
 from .measurement_set import AnyScan, MeasurementSet
 from .probabilities import DetectionRate, ProbabilityModel, StateProbability, check_probability
 from .scans import Scan, part_of_scan, split_unnamed
+from .timing import REPORTS, SCANS, Reports, Timing
 
 
 class SensorModel(Base):
@@ -35,7 +36,7 @@ class SensorModel(Base):
         doc="The constant error of each of its measured values, which is taken off them.",
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         self.name = str(self.name)
         if not self.name:
@@ -56,7 +57,7 @@ class Sensor(NamedTuple):
 
     model: MeasurementModel
     clutter: ClutterDensity
-    prob_detect: Any
+    prob_detect: ProbabilityModel | DetectionRate
     offset: Sequence[float] | None = None
 
 
@@ -65,7 +66,7 @@ class HasSensors(Protocol):
 
     measurement_model: MeasurementModel
     clutter: ClutterDensity
-    prob_detect: Any
+    prob_detect: ProbabilityModel | DetectionRate
     sensors: Sequence[SensorModel]
 
 
@@ -94,9 +95,10 @@ def measurement_models(updater: HasSensors) -> list[MeasurementModel]:
     return [model for model in found if model is not None]
 
 
-def has_reports(updater: HasSensors) -> bool:
-    """Tell whether the targets of any sensor report at their own times."""
-    return any(isinstance(own.prob_detect, DetectionRate) for own in (updater, *updater.sensors))
+def timing_of(updater: HasSensors) -> Timing:
+    """Return that of an updater's sensors together."""
+    rates = (isinstance(own.prob_detect, DetectionRate) for own in (updater, *updater.sensors))
+    return REPORTS if any(rates) else SCANS
 
 
 def by_sensor(
@@ -112,7 +114,7 @@ def by_sensor(
     whole = detections if isinstance(detections, Scan) else Scan(detections)
     if whole.sensor is not None:
         return [part_of_scan(whole, whole, _name(whole.sensor, [own.name for own in sensors]))]
-    groups: dict[str, Any] = {"": whole}
+    groups: Mapping[str, Collection[Detection]] = {"": whole}
     if sensors or any("sensor" in (own.metadata or ()) for own in whole):
         groups = _by_name(whole, sensors, default)
     scans = []
@@ -243,7 +245,7 @@ def _is_by(scan: MeasurementSet, model: MeasurementModel) -> bool:
 def _as_taken(
     scan: MeasurementSet, sensor: Sensor, overrides_noise: bool, last: MeasurementSet | None
 ) -> MeasurementSet:
-    """Give a scan its noise and, if it is of reports, its exposure; and take off its offset."""
+    """Give a scan its noise and its timing, and take off its offset."""
     model, _, chance, offset = sensor
     if offset is not None:
         scan = without_offset(scan, offset)
@@ -257,4 +259,4 @@ def _as_taken(
         0.0 if last is None else checks.elapsed(last.timestamp, scan.timestamp).total_seconds()
     )
     # As the step goes to zero, only the ratios of the rates are left, so any short one will do.
-    return replace(scan, exposure=seconds or 1e-3 / chance.rate)
+    return replace(scan, timing=Reports(seconds or 1e-3 / chance.rate))

@@ -3,7 +3,6 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from stonesoup.base import Base, Property
@@ -31,7 +30,7 @@ class Strength(Base):
         "saves the time of following the plainest ghosts.",
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.instance("column", self.column, str)
         checks.number("ghosts", self.ghosts, 0, 0.999)
@@ -53,7 +52,7 @@ class RayleighAmplitude(Strength):
     threshold: float = Property(doc="The least amplitude of a detection.")
     noise_power: float = Property(default=1.0, doc="The mean squared amplitude of the noise.")
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.number("snr", self.snr, 0)
         checks.number("threshold", self.threshold, 0)
@@ -73,7 +72,7 @@ class StrengthCurve(Strength):
         doc="The log likelihood ratio at each. It is straight between them, and level beyond."
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         values, logs = checks.floats("values", self.values), checks.floats("logs", self.logs)
         if values.ndim != 1 or not len(values) or (np.diff(values) <= 0).any():

@@ -49,7 +49,7 @@ class SwitchingTransitionModel(TransitionModel):
         "is one of hiding, as behind a tree. A new target is in sight.",
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         if not isinstance(self.transition_models, Sequence) or not self.transition_models:
             raise TypeError("transition_models must be a list of transition models")
@@ -107,7 +107,7 @@ class SwitchingTransitionModel(TransitionModel):
             return self.transition_models[0].ndim_state
         return 1 + int(max(map(max, self.model_mappings)))
 
-    def function(self, state: State, noise: Any = False, **kwargs: Any) -> Any:
+    def function(self, state: State, noise: bool | Array = False, **kwargs: Any) -> StateVectors:
         states: Array = np.array(state.state_vector, dtype=float)
         moved: Array = np.zeros(states.shape)
         if noise is True:
@@ -134,14 +134,19 @@ class SwitchingTransitionModel(TransitionModel):
             moved += 0 if noise is None or noise is False else np.asarray(noise, dtype=float)
         return moved.view(StateVector if moved.shape[1] == 1 else StateVectors)
 
-    def covar(self, **kwargs: Any) -> CovarianceMatrix:
+    def covar(self, **kwargs: object) -> CovarianceMatrix:
         """Return the long-run mean of the modes' noise."""
         total = np.zeros((self.ndim_state,) * 2)
         for share, (model, rows) in zip(chain_of(self).shares, mapped_models(self), strict=True):
             total[np.ix_(rows, rows)] += share * model.covar(**kwargs)
         return CovarianceMatrix(total)
 
-    def rvs(self, num_samples: int = 1, random_state: Any = None, **kwargs: Any) -> Any:
+    def rvs(
+        self,
+        num_samples: int = 1,
+        random_state: np.random.RandomState | None = None,
+        **kwargs: object,
+    ) -> StateVectors:
         random = random_state or self.random_state
         modes = next_modes(
             self,
@@ -157,7 +162,7 @@ class SwitchingTransitionModel(TransitionModel):
                 )
         return noise.view(StateVector if num_samples == 1 else StateVectors)
 
-    def logpdf(self, state1: State, state2: State, **kwargs: Any) -> Any:
+    def logpdf(self, state1: State, state2: State, **kwargs: object) -> float | Array:
         logs = [
             model.logpdf(
                 *(State(state.state_vector[rows, :]) for state in (state1, state2)), **kwargs
@@ -166,7 +171,7 @@ class SwitchingTransitionModel(TransitionModel):
         ]
         return log_sum(np.array(logs, dtype=float).T + log(chain_of(self).shares))
 
-    def pdf(self, state1: State, state2: State, **kwargs: Any) -> Any:
+    def pdf(self, state1: State, state2: State, **kwargs: object) -> float | Array:
         return Probability.from_log_ufunc(self.logpdf(state1, state2, **kwargs))
 
 
@@ -205,7 +210,7 @@ def switches_over(model: SwitchingTransitionModel, seconds: Array) -> Array:
     return powers(*chain_of(model)[:2], np.abs(seconds) / model.time_unit.total_seconds())
 
 
-def mapped_models(model: SwitchingTransitionModel) -> list[tuple[Any, list[int]]]:
+def mapped_models(model: SwitchingTransitionModel) -> list[tuple[TransitionModel, list[int]]]:
     """Return each mode's model with the dimensions that it moves."""
     mappings = model.model_mappings or [range(model.ndim_state)] * len(model.transition_models)
     return [

@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from datetime import timedelta
-from typing import Any
 
 import numpy as np
 from stonesoup.base import Base, Property, clearable_cached_property
@@ -20,9 +19,10 @@ from . import checks
 from .cells import bare, named, numbers_of
 from .measurement_set import MeasurementSet
 
-Cells = Callable[[str], Sequence[Any]]
+Cells = Callable[[str], Sequence[object]]
 """Gives the cells of a column, one for each detection."""
-Described = dict[str, list[Any]]
+TraitValue = float | str | None
+Described = dict[str, Sequence[TraitValue]]
 """By its title, one value or None for each target."""
 
 _PLACEHOLDERS = ("0", "-1", "none", "unknown")
@@ -32,7 +32,7 @@ _FOREVER = 1e300
 class TraitModel(Base):
     """Base class of what a target carries from one detection to the next."""
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.instance("column", getattr(self, "column", ""), str)
 
@@ -55,7 +55,7 @@ class TraitModel(Base):
         """Return what each detection tells by itself. Its codes are added to ``names``."""
 
     @abstractmethod
-    def values(self, beliefs: Matrix, names: Mapping[float, str]) -> list[list[Any]]:
+    def values(self, beliefs: Matrix, names: Mapping[float, str]) -> Sequence[Sequence[TraitValue]]:
         """Return, for each title, what some beliefs say."""
 
 
@@ -104,7 +104,7 @@ class NumericTrait(TraitModel):
         default=0.0, doc="The chance, at each detection, that the target's own is drawn anew."
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.number("mean", self.mean)
         checks.positive("spread", self.spread)
@@ -135,7 +135,7 @@ class NumericTrait(TraitModel):
         """Return the value that each belief stands for, or NaN if it knows nothing."""
         return number_estimates(beliefs, self._population)
 
-    def values(self, beliefs: Matrix, names: Mapping[float, str]) -> list[list[Any]]:
+    def values(self, beliefs: Matrix, names: Mapping[float, str]) -> Sequence[Sequence[TraitValue]]:
         return [as_values(self.estimates(beliefs))]
 
     @clearable_cached_property("mean", "spread", "noise", "error", "logarithmic")
@@ -161,7 +161,7 @@ class _Nominal(TraitModel):
         default=None, doc="That share for some values, among targets and among false alarms."
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.probability("error", self.error)
         checks.probability("change", self.change)
@@ -188,7 +188,7 @@ class _Nominal(TraitModel):
         beliefs[2] = [shares.get(name, self.rarity) for _, name in found]
         return beliefs
 
-    def values(self, beliefs: Matrix, names: Mapping[float, str]) -> list[list[Any]]:
+    def values(self, beliefs: Matrix, names: Mapping[float, str]) -> Sequence[Sequence[TraitValue]]:
         codes, weights, shares = beliefs[0::3], beliefs[1::3], beliefs[2::3]
         chances = weights + (1 - weights.sum(axis=0)) * shares
         best, each = chances.argmax(axis=0), np.arange(beliefs.shape[1])
@@ -196,7 +196,7 @@ class _Nominal(TraitModel):
         pairs = zip(likeliest, chances[best, each].round(6).tolist(), strict=True)
         return [likeliest, [name and chance for name, chance in pairs]]
 
-    def _named(self, cell: Any) -> tuple[float, str]:
+    def _named(self, cell: object) -> tuple[float, str]:
         return named(cell)
 
 
@@ -221,7 +221,7 @@ class Identity(_Nominal):
         doc="Values that stand for no name, in any case and with any padding.",
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.number("max_speed", self.max_speed, 0)
         if isinstance(self.placeholders, str) or not isinstance(self.placeholders, Sequence):
@@ -229,7 +229,7 @@ class Identity(_Nominal):
         self.max_silence = checks.duration("max_silence", self.max_silence)
         checks.dimensions("mapping", self.mapping)
 
-    def _named(self, cell: Any) -> tuple[float, str]:
+    def _named(self, cell: object) -> tuple[float, str]:
         return named(None if bare(cell) in self._blanks else cell)
 
     @clearable_cached_property("placeholders")

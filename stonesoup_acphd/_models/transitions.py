@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from datetime import timedelta
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from stonesoup.base import Property
@@ -45,11 +45,11 @@ class AxisMotion(LinearGaussianTransitionModel, TimeVariantModel):
         """The dimension of the state."""
         return 2
 
-    def matrix(self, time_interval: timedelta, **kwargs: Any) -> Array:
+    def matrix(self, time_interval: timedelta, **kwargs: object) -> Array:
         """Return the transition matrix."""
         return self._step(time_interval)[0]
 
-    def covar(self, time_interval: timedelta, **kwargs: Any) -> CovarianceMatrix:
+    def covar(self, time_interval: timedelta, **kwargs: object) -> CovarianceMatrix:
         """Return the covariance of the noise."""
         return CovarianceMatrix(self._step(time_interval)[1])
 
@@ -72,7 +72,7 @@ class DampedVelocity(AxisMotion):
         doc="The variance that the position gains in a second, besides."
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         for name in "noise_diff_coeff", "damping_coeff", "position_diff_coeff":
             checks.number(name, getattr(self, name), 0)
@@ -91,7 +91,7 @@ class Jump(AxisMotion):
     jolt: float = Property(doc="That of a further step in the position.")
     duration: timedelta = Property(doc="The time that it takes: about one scan.")
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.number("speed", self.speed, 0)
         checks.number("jolt", self.jolt, 0)
@@ -113,7 +113,7 @@ class DiscreteNoiseConstantTurn(ConstantTurn):
     change of the turn rate in a step.
     """
 
-    def covar(self, time_interval: timedelta, **kwargs: Any) -> CovarianceMatrix:
+    def covar(self, time_interval: timedelta, **kwargs: object) -> CovarianceMatrix:
         """Return G Q G' for a step."""
         seconds = time_interval.total_seconds()
         gain = np.zeros((5, 3))

@@ -3,7 +3,6 @@
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count
-from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -49,7 +48,7 @@ class TrackSmoother(Base):
         default=30, doc="The most scans with no detection over which a track is sought."
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.integer("min_detections", self.min_detections, 1)
         checks.number("min_evidence", self.min_evidence)
@@ -82,7 +81,11 @@ def smoothed_snapshots(
             smoother, take(last.filtered, going_on), run_model.endings(stages)[due - 1]
         )
         numbers.carried = dict(
-            zip(start.names.tolist(), map(given.get, last.rows[going_on].tolist()), strict=True)
+            zip(
+                start.names.tolist(),
+                map(given.__getitem__, last.rows[going_on].tolist()),
+                strict=True,
+            )
         )
         run_model.forget()
 
@@ -189,10 +192,10 @@ def estimates_at(
     existences: Array,
     extra: Array | None = None,
 ) -> tuple[Index, Estimates]:
-    """Return the targets of a stage, and their smoothed states; of reports, only those fed."""
+    """Return the targets that are due at a stage, and their smoothed states."""
     scan = stage.entry.record.scan
-    is_due = now.columns >= (0 if scan.is_reports else -1)
-    at = (is_due & ~np.isnan(existences)).nonzero()[0]
+    at = stage.timing.due(now.columns >= 0)
+    at = at[~np.isnan(existences[at])]
     bank = smooth(take(now.filtered, at), take(backward.future, at))
     means, covars = bank.moments()
     covars = covars if extra is None else covars + extra.take(at, 2)
@@ -236,7 +239,7 @@ def _without_first_guess(run_model: SmootherModel, stages: Sequence[Stage], path
 class _Numbers:
     """The numbers of the smoothed tracks."""
 
-    carried: dict[int, Any] = field(default_factory=dict)
+    carried: dict[int, int] = field(default_factory=dict)
     """By its name, that of each trajectory which comes from the window before."""
     taken: set[int] = field(default_factory=set)
 

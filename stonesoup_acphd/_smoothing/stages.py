@@ -27,6 +27,7 @@ from .._models.clutter import NO_CLUTTER, FunctionClutter
 from .._models.measurement_set import MeasurementSet
 from .._models.probabilities import ProbabilityModel, at_points, over_components, prob_detect_in
 from .._models.sensors import Sensor, sensor_of
+from .._models.timing import Timing
 
 
 class HistoryEntry(NamedTuple):
@@ -63,6 +64,11 @@ class Stage(NamedTuple):
     interval: timedelta  # since the stage before
     start_odds: Array  # (m,), the log intensity of first detections over that of the clutter
     starts: Bank
+
+    @property
+    def timing(self) -> Timing:
+        """That of its scan."""
+        return self.entry.record.scan.timing
 
 
 class Heads(NamedTuple):
@@ -112,7 +118,7 @@ class SmootherModel:
         self._in_sight = np.ones(1) if visibilities is None else visibilities
         self.feature_set = features_of(updater)
         self._modes: dict[timedelta, models.Modes] = {}
-        self._sensors: dict[int, tuple[Any, list[Any]]] = {}
+        self._sensors: dict[int, tuple[MeasurementSet, list[Any]]] = {}
 
     def forget(self) -> None:
         """Let go of what it has worked out for the stages so far."""

@@ -69,8 +69,8 @@ def _swaps(
     """Return the likeliest swap of each pair of targets that has one, in both directions."""
     found = []
     for index, (stage, now, ahead) in enumerate(zip(stages, slices, backwards, strict=True)):
-        own = is_target[now.rows].nonzero()[0]
-        if len(own) < 2 or stage.entry.record.scan.is_reports:
+        own = stage.timing.due(now.columns >= 0)
+        if len(own := own[is_target[now.rows[own]]]) < 2:
             continue
         means, covars = take(now.predicted, own).moments()
         for one, other in candidates(means, _REACH * deviations_of(covars), means, ()):

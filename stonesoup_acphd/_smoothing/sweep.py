@@ -41,6 +41,19 @@ class _Pairs(NamedTuple):
     odds: Array  # log pD g / c
 
 
+class _Step(NamedTuple):
+    """The heads and the tails that meet at one stage."""
+
+    run_model: SmootherModel
+    stage: Stage
+    heads: Heads
+    missed: Array  # the log chance that each head is missed
+    pairs: _Pairs
+    now: Slice
+    backward: Backward
+    ending: float  # the log chance that a target is not seen again
+
+
 def sweep(
     run_model: SmootherModel,
     stages: Sequence[Stage],
@@ -64,30 +77,12 @@ def sweep(
         unseen, missed = predicted.given(1 - seen)
         heads = heads._replace(bank=unseen, scores=heads.scores + lasting)
         pairs = _pairs(run_model, stage, *predicted.given(seen))
-        links = _join(
-            run_model,
-            heads,
-            missed,
-            pairs,
-            positions(now.rows, links),
-            now,
-            backward,
-            len(stage.start_odds),
-        )
-        taken = _deal(
-            run_model,
-            heads,
-            missed,
-            pairs,
-            links,
-            now,
-            backward,
-            stage.start_odds + endings[index],
-            endings[index],
-        )
+        step = _Step(run_model, stage, heads, missed, pairs, now, backward, endings[index])
+        links = _join(step, positions(now.rows, links))
+        taken = _deal(step, links)
 
         fed, columns = pairs.head[taken], pairs.column[taken]
-        improved = _advance(heads, missed, take(pairs, taken), endings[index], bool(stage.interval))
+        improved = _advance(step, take(pairs, taken))
         ends[improved] = index
         is_free = stage.start_odds > -np.inf
         is_free[columns] = False
@@ -104,9 +99,7 @@ def sweep(
         links = tails[np.concatenate([links, _owners(now, len(is_free))[free]])]
         heads, ends = stacked(heads, born), np.concatenate([ends, np.full(len(free), index)])
         drops = np.where(heads.values > 0, _CONFIRMED_DROP, _TENTATIVE_DROP)
-        is_over = heads.scores < heads.peaks - drops
-        if not stage.entry.record.scan.is_reports:
-            is_over |= heads.gaps > max_gap
+        is_over = (heads.scores < heads.peaks - drops) | (heads.gaps > max_gap)
         if (is_over := is_over & (links < 0)).any():
             if len(kept := (is_over & (heads.values > 0)).nonzero()[0]):
                 done.append((take(heads, kept), ends[kept]))
@@ -155,21 +148,13 @@ def _pairs(run_model: SmootherModel, stage: Stage, predicted: Bank, log_seen: Ar
     return _Pairs(head, column, updated, odds + log_seen[head])
 
 
-def _join(
-    run_model: SmootherModel,
-    heads: Heads,
-    missed: Array,
-    pairs: _Pairs,
-    links: Index,
-    now: Slice,
-    backward: Backward,
-    count: int,
-) -> Index:
+def _join(step: _Step, links: Index) -> Index:
     """Give each head a tail or -1: that of a detection near it, or its own through a miss.
 
     The gain is against ending the head at its best place, and beginning the tail at its best.
     """
-    owners = _owners(now, count)[pairs.column]
+    run_model, stage, heads, missed, pairs, now, backward, _ = step
+    owners = _owners(now, len(stage.start_odds))[pairs.column]
     seen, kept = (owners >= 0).nonzero()[0], (links >= 0).nonzero()[0]
     head = np.concatenate([pairs.head[seen], kept])
     tail = np.concatenate([owners[seen], links[kept]])
@@ -186,22 +171,13 @@ def _join(
     return links
 
 
-def _deal(
-    run_model: SmootherModel,
-    heads: Heads,
-    missed: Array,
-    pairs: _Pairs,
-    links: Index,
-    now: Slice,
-    backward: Backward,
-    alone: Array,
-    ending: float,
-) -> Index:
+def _deal(step: _Step, links: Index) -> Index:
     """Return the pairs in which heads take the detections.
 
     A head with a tail weighs a detection by all of its others, before and after. One with none
     counts the chance that it is no target at all, so that it can grow while it is still in doubt.
     """
+    run_model, stage, heads, missed, pairs, now, backward, ending = step
     slack = (heads.scores - heads.values + ending)[pairs.head]
     gains = np.logaddexp(0, slack + pairs.odds) - np.logaddexp(0, slack + missed[pairs.head])
     joined, at = (links >= 0).nonzero()[0], (links[pairs.head] >= 0).nonzero()[0]
@@ -210,7 +186,8 @@ def _deal(
     ahead = backward.overlap(run_model, pairs.updated, at, links[pairs.head[at]])
     gains[at] = pairs.odds[at] + ahead - unfed[pairs.head[at]]
 
-    prices, is_loose = np.logaddexp(0, alone), now.columns >= 0  # what each is worth as a start
+    prices = np.logaddexp(0, stage.start_odds + ending)  # what each is worth as a start
+    is_loose = now.columns >= 0
     is_loose[links[joined]] = False
     loose = now.columns[is_loose]
     prices[loose] = np.maximum(prices[loose], (backward.here - backward.later)[is_loose])
@@ -219,14 +196,15 @@ def _deal(
     return useful[assign(pairs.head[useful], pairs.column[useful], gains[useful])]
 
 
-def _advance(heads: Heads, missed: Array, taken: _Pairs, ending: float, is_new_time: bool) -> Index:
+def _advance(step: _Step, taken: _Pairs) -> Index:
     """Apply a stage to the heads, in place. Returns those that are now best ended here."""
-    fed, changes = taken.head, missed.copy()
+    heads, ending = step.heads, step.ending
+    fed, changes = taken.head, step.missed.copy()
     changes[fed] = taken.odds
     heads.scores[:] += changes
     np.maximum(heads.peaks, heads.scores, out=heads.peaks)
     assign_at(heads.bank, fed, taken.updated)
-    heads.gaps[:] += is_new_time
+    heads.gaps[:] += step.stage.timing.misses if step.stage.interval else 0
     heads.gaps[fed], heads.pending[fed] = 0, heads.pending[fed] + 1
     better = fed[heads.scores[fed] + ending > heads.values[fed]]
     heads.values[better], heads.hits[better] = heads.scores[better] + ending, heads.pending[better]

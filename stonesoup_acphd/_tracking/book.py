@@ -1,7 +1,6 @@
 """Stone Soup's tracks, which are kept up from what a tracker reports on arrays."""
 
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
 
 from stonesoup.models.transition.base import TransitionModel
 from stonesoup.types.track import Track
@@ -16,7 +15,7 @@ class TrackBook:
     def __init__(self, tracks: Iterable[Track] = ()) -> None:
         self.tracks = {track.id: track for track in tracks}
 
-    def open(self, name: str, metadata: Mapping[str, Any]) -> None:
+    def open(self, name: str, metadata: Mapping[str, object]) -> None:
         """Begin a track whose target already has some metadata."""
         self.tracks[name] = Track(id=name, init_metadata=dict(metadata))
 

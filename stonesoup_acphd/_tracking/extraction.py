@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 from stonesoup.base import Base, Property
@@ -77,7 +76,7 @@ class KMeansExtraction(Extraction):
         default=None, doc="The state dimensions to cluster on; all by default."
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.integer("replicates", self.replicates, 1)
         if self.mapping is not None:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
 
 from stonesoup.base import Property
 from stonesoup.reader import DetectionReader
@@ -13,6 +12,7 @@ from stonesoup.types.track import Track
 from .._filters.estimates import Snapshot
 from .._models import checks
 from .._models.measurement_set import AnyScan
+from .._models.timing import joint_timing
 from .._smoothing.stages import SmootherModel
 from .._smoothing.window import Window
 from .book import TrackBook
@@ -50,7 +50,7 @@ class FixedLagTracker(ScanTracker):
         default=None, doc="The scans to iterate over; by default the inner tracker's."
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         with_models(self.tracker)
         checks.integer("lag", self.lag, 1)
@@ -102,9 +102,7 @@ class FixedLagTracker(ScanTracker):
         time, count = memory.waiting.pop(0)
         if not count or memory.window is None:  # no sensor looked
             return time, []
-        is_reports = any(
-            stage.entry.record.scan.is_reports for stage in memory.window.stages[:count]
-        )
+        timing = joint_timing(stage.timing for stage in memory.window.stages[:count])
         snapshots: list[Snapshot] = []
         run_model = SmootherModel(inner.predictor, inner.updater)
         for names, estimates in memory.window.settle(run_model, inner.smoother, count):
@@ -113,7 +111,7 @@ class FixedLagTracker(ScanTracker):
                     memory.issued += 1
                     memory.ids[name] = f"{inner.id_prefix}{memory.issued}"
             ids = [memory.ids[name] for name in names]
-            snapshot = Snapshot(time, ids, estimates, is_reports or bool(snapshots))
+            snapshot = Snapshot(time, ids, estimates, timing.is_partial or bool(snapshots))
             snapshots.append(
                 with_names(snapshot, run_model.feature_set, memory_of(inner).names, memory.registry)
             )

@@ -1,7 +1,6 @@
 """The filter as an initiator for Stone Soup's own trackers."""
 
 from datetime import datetime
-from typing import Any
 
 import numpy as np
 from stonesoup.base import Property
@@ -42,7 +41,7 @@ class CPHDInitiator(GaussianInitiator):
     )
     id_prefix: str = Property(default="", doc="The start of each track's id.")
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         confirm_after = checks.integer("confirm_after", self.confirm_after, 1)
         self._tracker = CPHDTracker(
@@ -61,7 +60,7 @@ class CPHDInitiator(GaussianInitiator):
         return GaussianState(np.zeros(ndim), np.eye(ndim))
 
     def initiate(
-        self, detections: set[Detection], timestamp: datetime, **kwargs: Any
+        self, detections: set[Detection], timestamp: datetime, **kwargs: object
     ) -> set[Track]:
         """Return a new track for each target that these detections confirm."""
         # Once the other tracker has added to a track, it takes that target's detections. What is

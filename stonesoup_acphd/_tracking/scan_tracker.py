@@ -2,30 +2,30 @@
 
 from collections.abc import Iterator
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from stonesoup.tracker import Tracker
 from stonesoup.types.track import Track
 
 from .._models import checks
-from .._models.scans import scans_of
+from .._models.scans import TimedScan, scans_of
 
 
 class ScanTracker(Tracker):
     """Base class of a tracker that is iterated over its ``detector``, or fed scan by scan."""
 
-    _scans: Iterator[tuple[datetime, Any]] | None = None
+    _scans: Iterator[TimedScan] | None = None
     _tracks: set[Track]
     _place: tuple[datetime, int] | None = None
     """The time of the last scan taken, and how many had that time."""
     _is_resuming = False
     """Whether the detector will start anew, at scans that have been taken already."""
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         self._tracks = set()
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         restarts = self._scans is not None and not isinstance(self.detector, Iterator)
         return self.__dict__ | {"_scans": None, "_is_resuming": self._is_resuming or restarts}
 
@@ -37,7 +37,7 @@ class ScanTracker(Tracker):
     def __next__(self) -> tuple[datetime, set[Track]]:
         return self.update_tracker(*self._next_scan())
 
-    def _next_scan(self) -> tuple[datetime, Any]:
+    def _next_scan(self) -> TimedScan:
         if self.detector is None:
             raise ValueError("the tracker has no detector; set one, or call update_tracker")
         if self._scans is None:
@@ -46,7 +46,7 @@ class ScanTracker(Tracker):
                 self._scans = _after(self._scans, *self._place)
         return next(self._scans)
 
-    def _source(self) -> Iterator[tuple[datetime, Any]]:
+    def _source(self) -> Iterator[TimedScan]:
         return scans_of(self.detector)
 
     def _note(self, time: datetime) -> None:
@@ -55,7 +55,7 @@ class ScanTracker(Tracker):
         self._place = time, 1 if checks.elapsed(last, time) else count + 1
 
 
-def _after(scans: Iterator[tuple[datetime, Any]], last: datetime, count: int) -> Iterator[Any]:
+def _after(scans: Iterator[TimedScan], last: datetime, count: int) -> Iterator[TimedScan]:
     """Skip the scans up to a place."""
     for time, detections in scans:
         seconds = checks.elapsed(last, time).total_seconds()

@@ -21,14 +21,15 @@ from .._filters.estimates import Estimates, Snapshot, forecast
 from .._maths.arrays import Array
 from .._maths.gaussian import UNLABELLED, Mixture
 from .._models import checks, models
+from .._models.traits import TraitValue
 
 
 class Past(NamedTuple):
     """What an update needs to make its hypothesis."""
 
     before: tuple[Array, Array, datetime] | None = None  # the mean, covariance and time
-    motion: Any = None
-    metadata: dict[str, Any] | None = None  # where several detections fed it
+    motion: TransitionModel = None
+    metadata: dict[str, object] | None = None  # where several detections fed it
 
 
 class TargetEstimate(GaussianState):
@@ -43,7 +44,7 @@ class TargetEstimate(GaussianState):
     mode_probabilities: np.ndarray = Property(
         default=None, doc="The probability of each mode of a `SwitchingTransitionModel`."
     )
-    traits: Mapping[str, Any] = Property(
+    traits: Mapping[str, TraitValue] = Property(
         default=None,
         doc="What the updater's evidence tells of the target, as in {'class_estimate': 'car', "
         "'class_probability': 0.98}.",
@@ -105,7 +106,7 @@ def estimate_of(
     label: int = UNLABELLED,
     detections: Sequence[Detection] = (),
     modes: Array | None = None,
-    traits: Mapping[str, Any] | None = None,
+    traits: Mapping[str, TraitValue] | None = None,
 ) -> TargetEstimate:
     """Make an update, or a prediction if no detection fed it, of a mean (d, 1) and a covariance.
 
@@ -127,7 +128,7 @@ def estimate_of(
 
 
 def as_states(
-    estimates: Estimates, time: datetime, traits: Mapping[str, Sequence[Any]] | None = None
+    estimates: Estimates, time: datetime, traits: Mapping[str, Sequence[TraitValue]] | None = None
 ) -> list[TargetEstimate]:
     """Make the state of each of some estimates. It shares no memory with another."""
     means, covars, masses, labels, side = estimates.components
@@ -162,7 +163,7 @@ def components_of_states(states: Sequence[State], ndim: int) -> Mixture:
     )
 
 
-def snapshots_of(states: Iterable[tuple[str, Any]]) -> list[Snapshot]:
+def snapshots_of(states: Iterable[tuple[str, State]]) -> list[Snapshot]:
     """Return states, each with the id of its track, as one report for each time."""
     by_time = defaultdict(list)
     for name, state in states:
@@ -180,7 +181,7 @@ def snapshots_of(states: Iterable[tuple[str, Any]]) -> list[Snapshot]:
     return snapshots
 
 
-def traits_of_states(states: Sequence[State]) -> dict[str, list[Any]]:
+def traits_of_states(states: Sequence[State]) -> dict[str, list[TraitValue]]:
     """Return the traits of some states, as a `Snapshot` has them."""
     traits = [getattr(state, "traits", None) or {} for state in states]
     titles = dict.fromkeys(title for own in traits for title in own)
@@ -213,7 +214,7 @@ def with_past(estimate: TargetEstimate, past: Past) -> TargetEstimate:
     return estimate
 
 
-def metadata_of(estimate: TargetEstimate) -> Mapping[str, Any]:
+def metadata_of(estimate: TargetEstimate) -> Mapping[str, object]:
     """Return the metadata of all the detections that fed an estimate."""
     found = estimate.detection
     return {} if found is None else past_of(estimate).metadata or found.metadata or {}
@@ -239,7 +240,7 @@ def extend(track: Track, estimate: TargetEstimate, motion: TransitionModel) -> N
     states.append(estimate)
 
 
-def _in_place_of(earlier: Any, estimate: TargetEstimate) -> TargetEstimate:
+def _in_place_of(earlier: State, estimate: TargetEstimate) -> TargetEstimate:
     """Return an estimate that is also fed by whatever fed an earlier one of its time."""
     if getattr(earlier, "detection", None) is None:
         return estimate

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
@@ -25,6 +25,7 @@ from .._maths.track_matching import (
 )
 from .._models import checks
 from .._models.checks import elapsed
+from .._models.timing import Timing
 
 
 class TrackLife(Base):
@@ -49,7 +50,7 @@ class TrackLife(Base):
         default=None, doc="The most states that a track keeps; by default all of them."
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.integer("confirm_after", self.confirm_after)
         checks.integer("delete_after", self.delete_after, checks.integer("coast", self.coast))
@@ -57,6 +58,8 @@ class TrackLife(Base):
             checks.integer("max_states", self.max_states, 1)
 
 
+Metadata = Mapping[str, object]
+Absence = tuple[datetime, int, float]
 _GATE = 1e-3
 """The chance that a target which comes back under a new label is not recognised."""
 _NO_TRAITS = np.zeros((0, 0))
@@ -67,7 +70,7 @@ class TableInputs(NamedTuple):
 
     interval: int  # the microseconds since the last scan
     components: Mixture  # the filter's
-    is_reports: bool  # whether targets report at their own times, so only a fed track gets a state
+    timing: Timing
     life: TrackLife
     motion: TransitionModel
     plan: Array | None  # of the traits, if there are any
@@ -82,9 +85,9 @@ class TrackTable(NamedTuple):
     """The tracks so far."""
     entered: int = 0
     """The targets so far."""
-    absences: Mapping[int, tuple[tuple[datetime, int, float], ...]] = {}
+    absences: Mapping[int, tuple[Absence, ...]] = {}
     """By a track's number, the time, the age and the mass of each scan that has left it out."""
-    metadata: Mapping[int, Mapping[str, Any]] = {}
+    metadata: Mapping[int, Metadata] = {}
     """By the serial of a target with no track, that of the detections that have fed it."""
 
     @classmethod
@@ -100,7 +103,7 @@ class Advance(NamedTuple):
     table: TrackTable
     estimates: Estimates
     """The new states of the tracks, which have their numbers as a side array."""
-    metadata: dict[int, Mapping[str, Any]]
+    metadata: dict[int, Metadata]
     """By the number of a new track, that of the detections that fed it before."""
     before: TrackTable
     waiting: Vector
@@ -147,18 +150,17 @@ def advance(table: TrackTable, estimates: Estimates, inputs: TableInputs) -> Adv
     numbers = targets.side["numbers"][: len(owners)]
     reported = Estimates(estimates.components.beside(numbers=numbers), *estimates[1:])
 
-    metadata: dict[int, Any] = {}
-    firsts: dict[int, Any] = {}
+    metadata: dict[int, Metadata] = {}
+    firsts: dict[int, Metadata] = {}
     if life.confirm_after or table.metadata:
         serials = targets.side["serials"][: len(owners)], known.side["serials"][lost]
         metadata, firsts = _carried_metadata(table, reported, *serials)
-    if life.confirm_after or inputs.is_reports:
-        confirmed = numbers.nonzero()[0]
-        reported = reported.take(
-            confirmed[is_detected[confirmed]] if inputs.is_reports else confirmed
-        )
-    if life.coast and len(waiting) and not inputs.is_reports:
+    if life.confirm_after:
+        reported = reported.take(numbers.nonzero()[0])
+    if life.coast and len(waiting):
         reported = reported.with_missed(_coasting(targets, waiting, inputs))
+    if len(due := inputs.timing.due(reported.is_detected)) < len(reported.components.weights):
+        reported = reported.take(due)
     after = TrackTable(targets, issued, entered, {}, metadata)
     return Advance(after, reported, firsts, table, waiting)
 
@@ -198,7 +200,7 @@ def _match(known: Mixture, found: Mixture, inputs: TableInputs) -> tuple[Index, 
     """
     owners, new, lost, back = owners_of(known.labels, known.side["gaps"], found.labels)
     limit = _limit(len(found.means))
-    if len(back) and not inputs.is_reports:  # a label that has spread wide may have met a stranger
+    if len(back) and inputs.timing.misses:  # a label that has spread wide may have met a stranger
         expected = _present(known, owners[back], inputs.motion, inputs.interval)[1]
         strangers = back[vagueness(found.covars.take(back, 2), expected) > limit]
         if len(strangers):
@@ -226,7 +228,7 @@ def _present(
 
 def _carried_metadata(
     table: TrackTable, estimates: Estimates, serials: Index, lost: Index
-) -> tuple[dict[int, Any], dict[int, Any]]:
+) -> tuple[dict[int, Metadata], dict[int, Metadata]]:
     """Return the metadata of the targets that have no track, and that of the new tracks."""
     before, firsts = table.metadata, {}
     carried = {serial: before[serial] for serial in lost.tolist() if serial in before}
@@ -278,7 +280,7 @@ def returned(step: Advance, now: datetime) -> Absences | None:
 
 def still_absent(
     step: Advance, hidden: set[int], now: datetime, most: int | None
-) -> dict[int, Any]:
+) -> dict[int, tuple[Absence, ...]]:
     """Return the `TrackTable.absences` after a scan that has left out the ``hidden`` tracks."""
     side, before, absences = step.table.targets.side, step.before.absences, {}
     first = len(side["numbers"]) - len(step.waiting)

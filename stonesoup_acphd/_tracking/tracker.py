@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
 
 from stonesoup.base import Property
 from stonesoup.models.transition.base import TransitionModel
@@ -21,6 +20,7 @@ from .._models import checks, models
 from .._models.measurement_set import AnyScan
 from .._models.mixins import rewound_on_error
 from .._models.scans import as_scan
+from .._models.timing import SCANS
 from .._smoothing.smoother import TrackSmoother, smoothed_snapshots
 from .._smoothing.stages import HistoryEntry, SmootherModel, history_of
 from .book import TrackBook
@@ -96,7 +96,7 @@ class CPHDTracker(ScanTracker):
         "commands for files need a predictor and an updater.",
     )
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         if self.filter is None:
             IntensityFilter(self.predictor, self.updater, self.extraction).check()
@@ -203,7 +203,7 @@ class CPHDTracker(ScanTracker):
         inputs = TableInputs(
             interval=checks.elapsed(last, time) // models.MICROSECOND,
             components=result.posterior.components,
-            is_reports=result.is_reports,
+            timing=result.timing,
             life=self.track_life,
             motion=self._motion,
             plan=feature_set.plan if feature_set and feature_set.size else None,
@@ -217,10 +217,9 @@ class CPHDTracker(ScanTracker):
     def _snapshot(
         self, time: datetime, estimates: Estimates, feature_set: FeatureSet | None
     ) -> Snapshot:
-        result = self._memory.result
-        is_reports = result is not None and result.is_reports
+        timing = self._memory.result.timing if self._memory.result else SCANS
         ids = self._ids(estimates.components.side["numbers"].tolist())
-        snapshot = Snapshot(time, ids, estimates, is_reports)
+        snapshot = Snapshot(time, ids, estimates, timing.is_partial)
         return with_names(snapshot, feature_set, self._memory.names, self._memory.registry)
 
     def _keep_tracks(self, step: Advance, snapshot: Snapshot, is_later: bool) -> None:
@@ -293,7 +292,7 @@ def catch_up(tracker: CPHDTracker) -> None:
     """Give a tracker that has run on arrays alone the tracks of its last scan."""
     memory = tracker._memory
     if memory.result and memory.reported and not memory.book.tracks:
-        time: Any = memory.result.posterior.timestamp
+        time = memory.result.posterior.timestamp
         snapshot = tracker._snapshot(time, memory.reported, tracker._feature_set)
         memory.book.add(snapshot, tracker._motion)
         tracker._tracks = memory.book.those_of(snapshot.ids)
