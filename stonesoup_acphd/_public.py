@@ -31,6 +31,7 @@ from ._filters.mixture import (
 )
 from ._filters.predictors import BootstrapPredictor, UnscentedAuxiliaryPredictor
 from ._filters.states import CPHDPrediction, CPHDState, CPHDUpdate
+from ._filters.wide_noise import WideNoise
 from ._io.checkpoints import load_checkpoint, save_checkpoint
 from ._io.detections import CSVScanReader
 from ._io.truth import CSVTruthReader
@@ -116,6 +117,7 @@ __all__ = [
     "UnscentedAuxiliaryPHDUpdater",
     "UnscentedAuxiliaryPMBUpdater",
     "UnscentedAuxiliaryPredictor",
+    "WideNoise",
     "check_tracker",
     "fit_tracker",
     "link_table",

@@ -32,7 +32,7 @@ from .._io.scan_file import ScanFile
 from .._io.scans import FileScan
 from .._io.source import Source
 from .._io.units import NM
-from .._learning.fit import Timing, checked_recording, timing_of
+from .._learning.fit import SensorTiming, checked_recording, sensor_timing
 from .._learning.rates import frame_step
 from .._learning.recording import Recording
 from .._learning.windows import sampled
@@ -182,7 +182,9 @@ def read_unknown(
         timing = timing or "scans"
     recording = reading.recording
     found = {
-        name: Timing(timing) if timing else timing_of(recording, name, reading.is_geographic)
+        name: SensorTiming(timing)
+        if timing
+        else sensor_timing(recording, name, reading.is_geographic)
         for name in recording.coverages
     }
     periods = {name: own.period for name, own in found.items() if own.period}

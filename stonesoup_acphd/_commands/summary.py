@@ -12,6 +12,7 @@ from .._extended.extent import Extent, spreads_of
 from .._filters.features import Feature, columns_of
 from .._io.config_writer import Remarks
 from .._io.scale import Scale
+from .._learning.disturbances import CommonSteps, WideErrors
 from .._learning.fit import Fit
 from .._models import models
 from .._models.clusters import COUNT
@@ -42,6 +43,9 @@ _REMARKS = {
     "memory": "The rate follows that of about so many scans.",
     "offset": "What is taken off this sensor's values, to agree with the first.",
     "common_step": "A step that all targets take at once, as when a camera is knocked.",
+    "wide_noise": "The share of reports with larger errors: of their times, and on their noise.",
+    "in_view_only": "A track is reported only where some sensor could detect it.",
+    "longest_ghost": "A track with more detections is a target, however faint.",
     "spots": "Where they gather: the place, its standard deviation and its rate.",
     "evidence": "What the detections tell besides their places.",
     "spread_weight": "The points that this spread is worth beside a target's own.",
@@ -135,13 +139,18 @@ def _sensor(found: Fit, name: str, scale: Scale) -> Iterator[tuple[str, str]]:
 
 
 def _targets(found: Fit, scale: Scale) -> Iterator[tuple[str, str]]:
-    task, kinematics, (_, hiding, *_), _, lives, _, knocks = found.settings
-    unit, x = task.scales.seconds, task.recording.mapping[0]
+    problem, kinematics, lives = (
+        found.settings.problem,
+        found.settings.kinematics,
+        found.settings.lives,
+    )
+    hiding, disturbance = found.settings.detection.hiding, found.settings.disturbance
+    unit, x = problem.scales.seconds, problem.recording.mapping[0]
 
     def wait(chance: float) -> str:
         return scale.span(_number(unit / chance))
 
-    steps = models.modes_over(found.tracker.predictor.transition_model, task.scales.unit).steps
+    steps = models.modes_over(found.tracker.predictor.transition_model, problem.scales.unit).steps
     steps = steps[: len(kinematics.values.get("shares", steps))]
     strays = " or ".join(scale.distance(_number(math.sqrt(step.noise[x, x]))) for step in steps)
     text = f"{len(steps)} mode{'s' * (len(steps) > 1)}, straying by {strays}"
@@ -154,25 +163,35 @@ def _targets(found: Fit, scale: Scale) -> Iterator[tuple[str, str]]:
         "targets",
         f"moving about {speed}; a new one every {wait(lives.births)}, lasting {wait(lives.deaths)}",
     )
-    if hiding and not task.given:
+    if hiding and not problem.given:
         every, length = map(wait, hiding)
         yield "hiding", f"a target hides every {every}, for about {length}"
-    if knocks and knocks.seen and not task.given:
-        yield "common steps", f"all targets stepped at once in {knocks.seen} of the scans"
+    if lives.places:
+        count, share = len(lives.places), sum(own.share for own in lives.places)
+        yield "births", f"{share:.0%} of the targets appear at {count} place{'s' * (count > 1)}"
+    if disturbance.seen and isinstance(disturbance, CommonSteps):
+        yield "common steps", f"all targets stepped at once in {disturbance.seen} of the scans"
+    if disturbance.probability and isinstance(disturbance, WideErrors):
+        error = scale.span(_number(disturbance.deviation))
+        yield (
+            "wide errors",
+            f"{_number(100 * disturbance.probability)}% of the reports, of about {error} in time, "
+            f"and {_number(disturbance.factor**0.5)} times the noise",
+        )
 
 
 def _evidence(found: Fit, scale: Scale) -> Iterator[tuple[str, str]]:
-    task, feature_set = found.settings.problem, found.settings.evidence.as_used()
+    problem, feature_set = found.settings.problem, found.settings.evidence
     for feature in feature_set:
         yield _feature(feature, scale)
-    if task.box and task.box.overlap:
+    if problem.box and problem.box.overlap:
         yield (
             "doubles",
-            f"boxes that overlap by {task.box.overlap:.0%} or more are one target's; "
+            f"boxes that overlap by {problem.box.overlap:.0%} or more are one target's; "
             "--extent 0 takes each by itself",
         )
     used = {column for feature in feature_set for column in columns_of(feature)}
-    tried = [*task.roles.named, *task.suggested.strength, *task.suggested.trait]
+    tried = [*problem.roles.named, *problem.suggested.strength, *problem.suggested.trait]
     if unused := [repr(column) for column in tried if column not in {*used, COUNT}]:
         yield "not used", f"{', '.join(unused)}: the data do not bear out any use as evidence"
     if found.grouping:
@@ -181,7 +200,7 @@ def _evidence(found: Fit, scale: Scale) -> Iterator[tuple[str, str]]:
             "close points were taken for separate targets; if each group is one, add "
             f"--extent {found.grouping:g}",
         )
-    if name := task.suggested.identity:
+    if name := problem.suggested.identity:
         yield "not used", f"{name!r}; if it names the targets, add --identity {shlex.quote(name)}"
 
 
@@ -199,6 +218,8 @@ def _feature(feature: Feature, scale: Scale) -> tuple[str, str]:
             text += f", which is {way} for targets"
         if ghosts := feature.ghosts:
             text += f"; {ghosts:.0%} of the tracks are like false alarms in it, and are left out"
+            if feature.longest_ghost:
+                text += f" unless they reach {feature.longest_ghost} detections"
         return "strength", text
     if isinstance(feature, NumericTrait):
         noise = (

@@ -15,7 +15,7 @@ from stonesoup.types.angle import Angle
 from .._filters.features import box_of, has_ghosts
 from .._learning.detection import looks_within
 from .._learning.kinematics import Kinematics
-from .._learning.problem import Problem, scales_of
+from .._learning.problem import Problem
 from .._learning.recording import Recording
 from .._learning.rounding import rounded
 from .._learning.tracks import LEAST_HITS, Tracks
@@ -131,15 +131,13 @@ class ConfigCheck:
         recording = tracks.recording
         if len(tracks.rows) < _FEW or recording.has_own_noise:
             return
-        is_reports = timing_of(self.tracker.updater).is_partial
-        problem = Problem(
-            recording, scales_of(recording, is_reports), is_reports, given=self.tracker
-        )
-        problem = problem._replace(box=box_of(self.tracker.updater.evidence))
+        updater = self.tracker.updater
+        problem = Problem.of(recording, timing_of(updater))
+        problem = problem._replace(given=self.tracker, box=box_of(updater.evidence))
         given = Kinematics.guess(problem, problem.scales.step, None, None)
         # The filter has taken the offsets off these scans already.
         given = given.with_offsets({name: 0 * own for name, own in given.offsets.items()})
-        fitted = given.updated(tracks)
+        fitted = given.fitted(tracks)
         for name, variances in given.variances.items():
             ratios = np.sqrt(fitted.variances[name] / variances)
             if f"{name}.noise_covar" not in fitted.guesses or ratios.min() < _NOISE[0] ** 2:

@@ -10,7 +10,7 @@ import numpy as np
 from .._filters.features import box_of
 from .._filters.posterior import ScanRecord
 from .._filters.updater import features_of
-from .._learning.problem import scales_of
+from .._learning.problem import Problem
 from .._learning.recording import NothingToLearnError
 from .._learning.tracks import Tracks
 from .._models import models
@@ -100,7 +100,7 @@ class SignCounter:
         recording, counts = tracks.recording, self._counts
         coverages = recording.coverages
         timing = joint_timing(record.scan.timing for record in records)
-        scales = scales_of(recording, timing.is_partial)
+        scales = Problem.of(recording, timing).scales
         if (feature_set := features_of(self.tracker.updater)) and feature_set.real_share < 1:
             features = (
                 look.measured.features or feature_set.read(look.measured)

@@ -7,16 +7,19 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .._learning.density import APART
+from .._learning.false_tracks import have_moved
 from .._learning.links import next_distances, plain_links
 from .._learning.problem import Scales
 from .._learning.tracks import Tracks
-from .._maths.arrays import Array, Index
+from .._maths.arrays import Array, Index, Mask
 
 _SOLID = 6
 """The detections of a track that is no accident."""
 _GAPS = (3.5, 15.0, 60.0)
 """The time units within which the start of a track is sought after the end of another."""
 _NEAREST = 8
+_EXIT = 3
+"""A place is an exit if tracks end within a step of it at more than so many times."""
 _TWIN = 4.0
 """The deviations of the noise within which two tracks are likely one target's."""
 _BY_CHANCE = 0.2
@@ -36,6 +39,8 @@ class _Meetings(NamedTuple):
     offsets: Array  # (2, E, R)
     velocities: Array  # (2, E, 1)
     strides: Array  # (E, 1), the mean of the last steps
+    is_exit: Mask  # (E, 1), whether others end there at other times, as at a gate
+    goes_on: Mask  # (E, R), whether the start heads the same way
 
 
 def breaks(tracks: Tracks, scales: Scales) -> int:
@@ -73,21 +78,25 @@ def _meetings(tracks: Tracks, scales: Scales, gap: float) -> _Meetings:
     is_there = units[tracks.lasts[rivals]] > units[ends, None]
     lags = np.where(is_there, units[starts[rivals]] - units[ends, None], np.nan)
     offsets = places[:, starts[rivals]] - places[:, ends, None]
-    return _Meetings(
-        units[ends], lags, offsets, velocities[..., None], steps.mean(axis=1, keepdims=True)
-    )
+    strides = steps.mean(axis=1, keepdims=True)
+    beside = cKDTree(places[:, ends].T).query_ball_point(places[:, ends].T, strides[:, 0])
+    is_exit = np.array([[len({*(units[ends[own]] // _GAPS[0])}) > _EXIT] for own in beside])
+    ways = places[:, np.minimum(starts + _SOLID - 1, tracks.lasts)] - places[:, starts]
+    goes_on = (ways[:, rivals] * velocities[..., None]).sum(axis=0) > 0
+    return _Meetings(units[ends], lags, offsets, velocities[..., None], strides, is_exit, goes_on)
 
 
 def _joined(meetings: _Meetings, gap: float, near: float) -> int:
     """Count the ends that a start follows within a gap: in place, or on the way.
 
-    In the shortest gap it may also be ``near``, or at an offset that other ends then have too.
+    In the shortest gap it may also be ``near``, or at an offset that other ends then have too. At an
+    exit, only a target that goes on counts, as behind a pillar.
     """
-    times, lags, offsets, velocities, strides = meetings
+    times, lags, offsets, velocities, strides, is_exit, goes_on = meetings
     onward, is_soon = velocities * lags, (lags >= 0) & (lags < gap)
     misses = np.minimum(*(np.linalg.norm(own, axis=0) for own in (offsets, offsets - onward)))
     reach = 3 * strides * np.sqrt(np.maximum(lags / 4, 1)) + 0.15 * np.linalg.norm(onward, axis=0)
-    is_joined = is_soon & (misses < reach)
+    is_joined, is_soon = is_soon & (misses < reach) & (goes_on | ~is_exit), is_soon & ~is_exit
     if gap == _GAPS[0] and is_soon.any():
         ends = is_soon.nonzero()[0]
         scaled = offsets[:, is_soon] / (3 * np.median(strides) or 1.0)
@@ -157,7 +166,7 @@ def missed(tracks: Tracks, variances: Mapping[str, Array]) -> int:
     for gain in 0.0, 0.6:
         names = plain_links(ends, times, places, gate, 2.5, gain)
         chains = Tracks(recording, names, rows, states, None, 2 * _SOLID)
-        found.append(len(chains.moving(variances, is_radar).rows))
+        found.append(chains.sizes[have_moved(chains, variances, is_radar)].sum())
     return round(max(found) / share)
 
 

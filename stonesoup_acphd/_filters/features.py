@@ -15,7 +15,7 @@ from .._extended.extent import Extent
 from .._maths.arrays import Index, Mask, Matrix, Vector, group, total
 from .._maths.feature_values import add_strengths, with_ghosts
 from .._maths.gaussian import UNLABELLED, Mixture, merge
-from .._maths.traits import REALITY, ROWS, FeatureLikelihoods, Trait, of_the_heaviest
+from .._maths.traits import REALITY, ROWS, TALLY, FeatureLikelihoods, Trait, of_the_heaviest
 from .._models import checks
 from .._models.cells import numbers_of
 from .._models.measurement_set import MeasurementSet
@@ -49,12 +49,20 @@ def has_ghosts(evidence: Sequence[Feature]) -> bool:
     return any(feature.ghosts for feature in evidence if isinstance(feature, Strength))
 
 
+def _longest_ghost(evidence: Sequence[Feature]) -> int:
+    """Return the most detections of a ghost, or 0 if there is no such limit."""
+    haunted = (own for own in evidence if isinstance(own, Strength) and own.ghosts)
+    return max((own.longest_ghost or 0 for own in haunted), default=0)
+
+
 def outline_of(evidence: Sequence[Feature]) -> list[str]:
     """Name the evidence that a stored state must share with a tracker to make sense to it."""
     names = [
         f"{type(feature).__name__} of {', '.join(columns_of(feature))}" for feature in evidence
     ]
-    return names + ["ghosts"] * has_ghosts(evidence)
+    return (
+        names + ["ghosts"] * has_ghosts(evidence) + ["their lives"] * bool(_longest_ghost(evidence))
+    )
 
 
 class FeatureSet:
@@ -75,6 +83,10 @@ class FeatureSet:
                 first, self.size = self.size, self.size + sum(ROWS[part.kind] for part in own)
                 self.traits.append((feature, slice(first, self.size)))
         self.real_share = 1 - max((own.ghosts for own in self.strengths), default=0.0)
+        self._longest_ghost = _longest_ghost(evidence)
+        if self._longest_ghost:
+            parts.append(Trait(TALLY, 0.0))  # of its detections
+            self.size += 1
         if self.real_share < 1:
             parts.append(Trait(REALITY, 0.0, self.real_share))
             self.size += 1
@@ -141,6 +153,8 @@ class FeatureSet:
         parts = [feature.beliefs(cells, seconds, names) for feature, _ in self.traits]
         beliefs = np.concatenate(parts or [np.zeros((0, count))]) if len(parts) != 1 else parts[0]
         strengths, may_start = self._strengths(scan, cells), None
+        if self._longest_ghost:
+            beliefs = np.concatenate([beliefs, np.ones((1, count))])
         if self.real_share < 1:  # a new target may be a ghost
             least = float(max(own.least_start for own in self.strengths))
             beliefs, allowed = with_ghosts(beliefs, strengths, self.real_share, least)
@@ -173,10 +187,12 @@ class FeatureSet:
         parts = [
             feature.beliefs(lambda _: [None], _seconds(time), {}) for feature, _ in self.traits
         ]
-        return np.concatenate([*parts, np.zeros((int(self.real_share < 1), 1))])
+        return np.concatenate([*parts, np.zeros((self.size - sum(map(len, parts)), 1))])
 
     def realities(self, beliefs: Matrix) -> Vector | None:
         """Return the chance that each target is no ghost, or None if there are no ghosts."""
+        if self._longest_ghost:
+            return np.where(beliefs[-2] > self._longest_ghost, 1, self.real_share + beliefs[-1])
         return None if self.real_share == 1 else self.real_share + beliefs[-1]
 
     def described(self, beliefs: Matrix, names: Mapping[float, str]) -> Described:
@@ -192,7 +208,7 @@ def layout_of(evidence: Sequence[Feature]) -> list[object]:
     return [
         (feature, feature.plan(), feature.titles)
         if isinstance(feature, TraitModel)
-        else (feature, feature.ghosts)
+        else (feature, feature.ghosts, feature.longest_ghost)
         for feature in evidence
     ]
 

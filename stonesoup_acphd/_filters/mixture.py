@@ -23,6 +23,7 @@ from .gate import conditioned, gate_scan
 from .stages import AssociationGraph, SensorUpdate, UpdateInputs
 from .updater import IntensityUpdater
 from .weightings import BernoulliWeighting, CardinalisedWeighting, PoissonWeighting
+from .wide_noise import BothModes, WideNoise
 
 
 class GaussianMixtureUpdater(Unscented, IntensityUpdater):
@@ -41,11 +42,16 @@ class GaussianMixtureUpdater(Unscented, IntensityUpdater):
         doc="Whether the noise of its own models also holds for detections that carry a model, "
         "which then gives only the sensor's pose.",
     )
+    wide_noise: WideNoise = Property(
+        default=None, doc="Larger errors that some detections have; none by default."
+    )
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.number("prune_threshold", self.prune_threshold, 0, 1)
         checks.number("merge_threshold", self.merge_threshold, 0)
+        if self.wide_noise is not None:
+            checks.instance("wide_noise", self.wide_noise, WideNoise)
 
     @property
     def _negligible(self) -> float:
@@ -60,17 +66,19 @@ class GaussianMixtureUpdater(Unscented, IntensityUpdater):
         groups = gate_scan(
             scan, components, inputs.motion, inputs.gate, self._scaling, inputs.visible
         )
+        if both := self.wide_noise and BothModes.of(self.wide_noise, inputs, groups):
+            groups = both.usual + both.wide
         pairs = Pairs.concatenate([group.pairs for group in groups])
         graph = AssociationGraph.of(inputs, pairs)
         shares = inputs.weighting.shares(graph.association)
         labels = inputs.weighting.labels(graph.association, shares, inputs.first_label)
 
-        missed = graph.missed_masses(shares)
+        masses, missed = graph.pair_masses(shares), graph.missed_masses(shares)
         kept, ancestors, origins, weights, new_labels, least = descendants(
             pairs.component,
             pairs.detection,
             graph.pair_edge,
-            graph.pair_masses(shares),
+            masses,
             labels,
             components.labels,
             missed,
@@ -91,8 +99,9 @@ class GaussianMixtureUpdater(Unscented, IntensityUpdater):
             merged = Mixture.concatenate([components.weighted(missed).take(resting), merged])
             ancestors = np.concatenate([resting, ancestors])
             origins = np.concatenate([full(len(resting), -1), origins])
+        judged = both and both.judged(scan, masses)
         return SensorUpdate(
-            merged, ancestors, origins, graph.association, shares, labels, graph.repeats
+            merged, ancestors, origins, graph.association, shares, labels, graph.repeats, judged
         )
 
     def _reduced(self, updated: SensorUpdate) -> SensorUpdate:

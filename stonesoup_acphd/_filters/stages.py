@@ -140,6 +140,7 @@ class SensorUpdate(NamedTuple):
     shares: Shares
     edge_labels: Index
     repeats: Index
+    scan: MeasurementSet | None = None  # if the update has found other noise for it
 
     def of_components(self, components: Mixture, sources: Index) -> "SensorUpdate":
         """Return the same update with other components, each of which comes from one of these."""
@@ -171,7 +172,12 @@ def record_of(inputs: UpdateInputs, updated: SensorUpdate) -> ScanRecord:
     if features is not None:  # the clutter was divided by the strengths' ratios
         log_likelihood += total(features.strengths)
     return ScanRecord(
-        inputs.scan, clutter, masses, associated_labels, associated_masses, log_likelihood
+        updated.scan or inputs.scan,
+        clutter,
+        masses,
+        associated_labels,
+        associated_masses,
+        log_likelihood,
     )
 
 

@@ -1,9 +1,11 @@
 """Learning a tracker from detections alone.
 
-`learner` is the loop, and `Settings` holds the parts of the model.
+`fit` poses the problem, `learner` is the loop, and `priors` has all that is assumed.
 
 - `recording`, `windows`: the detections as columns, and the samples of them that are run.
-- `starts`, `e_step`, `tracks`: first settings; one pass of GM-PMB; the links that it made.
-- `kinematics`, `detection`, `clutter`, `birth_and_survival`, `features`, `extent`: one part of the
-  model each, which updates itself from `Tracks` and states its penalty.
+- `starts`, `e_step`, `false_tracks`: first settings; one pass of GM-PMB; what in it is no target.
+- `settings`: the parts of the model together, and the tracker that they stand for.
+- `kinematics`, `detection`, `clutter`, `birth_and_survival`, `strengths`, `features`,
+  `disturbances`: one `Part` each.
+- `timing`, `extent`: what the detections are, which is settled before the loop.
 """

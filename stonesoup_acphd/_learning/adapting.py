@@ -47,7 +47,7 @@ def adapted(tracker: CPHDTracker, settings: Settings, override_noise: bool) -> C
         else:
             own |= values
     own |= {"override_noise": True} if override_noise else {}
-    own["evidence"] = settings.evidence.as_used() or ()
+    own["evidence"] = settings.evidence or ()
     updater = changed(updater, sensors=[*sensors.values()] or (), **own)
     return changed(tracker, predictor=changed(old, **changes), updater=updater)
 

@@ -1,54 +1,67 @@
-"""How targets come and go, and how they all step at once."""
+"""How targets come and go."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from stonesoup.types.state import WeightedGaussianState
 
 from .._filters.birth import UniformBirth
-from .._filters.common_step import CommonStep
 from .._maths.arrays import Array, Index
 from .clutter import places_and_stretches
-from .density import birth_places
+from .density import Place, birth_places
+from .kinematics import velocities_of
+from .part import Association, Part
 from .problem import Problem
 from .recording import Recording
 from .rounding import rounded, rounded_places
 from .tracks import Tracks
 
+if TYPE_CHECKING:
+    from .settings import Settings
+
 _FEW = 3
 """A rate that rests on fewer events is a guess."""
 _MOST_BIRTHS = 300
 """The first detections among which places of birth are sought."""
+_FIRST_STEPS = 3
+"""Those over which a new target's velocity is measured."""
 
 
-class BirthAndSurvival(NamedTuple):
+@dataclass(frozen=True)
+class BirthAndSurvival(Part):
     """The deaths of one target and the births in the whole area, in a time unit."""
 
     deaths: float
     births: float
     initial: float
-    places: tuple[tuple[float, Array, Array], ...] = ()
-    """Where births gather: the share of them, the centre and the widths."""
-    penalty: float = 0.0
-    guesses: frozenset[str] = frozenset()
+    places: tuple[Place, ...] = ()
+    """Where births gather: in position, and then in any velocity."""
 
     @classmethod
     def guess(cls, problem: Problem) -> "BirthAndSurvival":
         """Make one under which a good part of the detections are targets'."""
         seconds, coverages = problem.scales.seconds, problem.recording.coverages.values()
         per_unit = max(own.detections * seconds / max(own.seconds, seconds) for own in coverages)
-        targets = per_unit if problem.is_reports else max(0.3 * per_unit, 1)
-        return cls(0.005 if problem.is_reports else 0.02, 0.02 * targets, targets)
+        targets = max(problem.priors.targets * per_unit, 1)
+        return cls(problem.priors.deaths, 0.02 * targets, targets)
+
+    def updated(self, found: Association, settings: "Settings") -> "BirthAndSurvival":
+        """Count births and deaths. Ghosts count only as births, since they too must be started."""
+        lives = self._counted(found.tracks, settings)
+        if found.targets is found.tracks:
+            return lives
+        return replace(lives, deaths=self._counted(found.targets, settings).deaths)
+
+    def rivals(self, found: Association, settings: "Settings") -> Iterator["Settings"]:
+        if self.places:
+            yield replace(settings, lives=replace(self, places=(), penalty=0.0))
 
     @classmethod
-    def of(
-        cls, problem: Problem, tracks: Tracks, margin: float, noise: float
-    ) -> "BirthAndSurvival":
-        """Count births and deaths. Within ``margin`` units of either end of a run there are none.
-
-        No place of birth is narrower than the ``noise``. Clusters get none: their points tell a
-        new target at once, and the places would be those of reflections, or where targets fade.
-        """
+    def _counted(cls, tracks: Tracks, settings: "Settings") -> "BirthAndSurvival":
+        """Count those of some tracks. Near either end of a run, a miss explains them."""
+        problem, margin = settings.problem, settings.detection.margin(settings.problem)
         recording, table = tracks.recording, tracks.recording.table
         units = table.seconds / problem.scales.seconds
         lengths = np.zeros(table.runs.max() + 1)
@@ -59,67 +72,59 @@ class BirthAndSurvival(NamedTuple):
         born = int(is_born.sum())
         died = int((lengths[table.runs[lasts]] - units[lasts] >= margin).sum())
         lived = (units[lasts] - units[firsts]).sum()
-        places = (
-            ()
-            if problem.is_reports or problem.extent
-            else _places(recording, np.sort(tracks.rows[tracks.firsts[is_born]]), noise)
-        )
+        places = _places(tracks, is_born.nonzero()[0], settings)
         counts = {"birth": born, "prob_survival": died}
         return cls(
             (died + 0.5) / (lived + died + 0.5 * max(duration / runs, 10)),
             (born + 0.5) / duration / recording.share,
             max((len(tracks) - born) / runs, 0.5) / recording.share,
             places,
-            2 * np.log(len(tracks) + 1) * len(places),
-            frozenset(name for name, count in counts.items() if count < _FEW),
+            penalty=np.log(born + 1) * sum(len(own.mean) for own in places),
+            guesses=frozenset(name for name, count in counts.items() if count < _FEW),
         )
 
     def birth(self, recording: Recording, covar: Array) -> UniformBirth:
         """Return the birth in a recording's area, for a covariance of all but the position."""
         mapping, components = recording.mapping, []
-        for share, centre, width in self.places:
+        for share, centre, widths in self.places:
+            rows = [*mapping, *(row + 1 for row in mapping)][: len(centre)]
             mean, wide = np.zeros(len(covar)), covar.copy()
-            mean[mapping], wide[mapping, mapping] = rounded_places(centre, width.min()), width**2
+            mean[rows], wide[rows, rows] = [*map(rounded_places, centre, widths)], widths**2
             weight = rounded(share * self.births, 2)
             components.append(WeightedGaussianState(mean, rounded(wide), weight=weight))
-        even = self.births * (1 - sum(share for share, _, _ in self.places))
+        even = self.births * (1 - sum(own.share for own in self.places))
         rate, initial = (rounded(own * recording.share, 2) for own in (even, self.initial))
         return UniformBirth(rate, rounded(covar), initial, components or ())
 
 
-def _places(
-    recording: Recording, rows: Index, noise: float
-) -> tuple[tuple[float, Array, Array], ...]:
-    """Return where first detections gather, for one sensor that stays put and sees positions."""
+def _places(tracks: Tracks, born: Index, settings: "Settings") -> tuple[Place, ...]:
+    """Return where some tracks start, for one sensor that stays put and scans positions.
+
+    Clusters get none: their points tell a new target at once, and the places would be those of
+    reflections, or where targets fade.
+    """
+    problem, recording, table = settings.problem, tracks.recording, tracks.recording.table
     coverage, *others = recording.coverages.values()
-    is_plain = not (others or coverage.is_moving) and len(coverage.bounds) == len(recording.mapping)
-    if not is_plain or recording.share < 1 or not _FEW <= len(rows) <= _MOST_BIRTHS:
+    is_plain = not (
+        others or coverage.is_moving or problem.extent or problem.priors.timing.is_partial
+    )
+    is_whole = len(coverage.bounds) == len(recording.mapping) and recording.share == 1
+    born = born[tracks.sizes[born] > 1]
+    if not (is_plain and is_whole and _FEW <= len(born) <= _MOST_BIRTHS):
         return ()
-    places, stretches = places_and_stretches(recording, rows)
-    found = birth_places(places, 1 / (np.diff(coverage.bounds).prod() * stretches), 2 * noise)
-    return tuple((len(own) / (len(rows) + 0.5), centre, width) for own, centre, width in found)
-
-
-class Knocks(NamedTuple):
-    """The steps that all targets take at once. The prior keeps one possible where none was seen."""
-
-    probability: float
-    deviation: float
-    seen: int = 0
-
-    @classmethod
-    def of(cls, problem: Problem, steps: Array) -> "Knocks":
-        """Count the steps (d, L) of some looks."""
-        mapping, bounds = (
-            problem.recording.mapping,
-            problem.recording.coverages[problem.recording.busiest].bounds,
-        )
-        taken = steps[mapping][:, steps.any(axis=0)]
-        count, usual = taken.shape[1], 0.05 * np.diff(bounds[:2]).max()
-        variance = (np.square(taken).mean(axis=0).sum() + usual**2) / (count + 1)
-        return cls((count + 0.1) / (steps.shape[1] + 100), float(np.sqrt(variance)), count)
-
-    def common_step(self, recording: Recording) -> CommonStep:
-        """Return the component."""
-        mapping = tuple(recording.mapping)
-        return CommonStep(rounded(self.probability, 2), rounded(self.deviation, 2), mapping)
+    born = born[tracks.rows[tracks.firsts[born]].argsort()]
+    first = tracks.rows[tracks.firsts[born]]
+    later = tracks.rows[np.minimum(tracks.firsts[born] + _FIRST_STEPS, tracks.lasts[born])]
+    places, stretches = places_and_stretches(recording, first)
+    centre = places.mean(axis=1, keepdims=True)
+    states = [places - centre]
+    if sum(map(len, velocities_of(problem))) == len(places):
+        seconds = (table.times[later] - table.times[first]).clip(problem.scales.seconds)
+        states.append((table.places[:, later] - places) / seconds)
+    even = 1 / (np.diff(coverage.bounds).prod() * stretches)
+    found = birth_places(
+        np.vstack(states), even, np.full(len(places), 2 * settings.kinematics.noise)
+    )
+    for place in found:
+        place.mean[: len(places)] += centre[:, 0]
+    return tuple(found)

@@ -27,9 +27,10 @@ class Chained(NamedTuple):
 def chained(tracks: Tracks, channels: dict[str, Index], most: int, box: BoxSize | None) -> Chained:
     """Return about the ``most`` hits of some tracks. ``channels`` number each sensor's values.
 
-    A chain of boxes is given in units of its own scale.
+    A chain of boxes is given in units of its own scale. Hits with a wide noise are left out.
     """
     recording, table = tracks.recording, tracks.recording.table
+    tracks = tracks.relinked(np.where(tracks.wide_errors[1, tracks.rows], -1, tracks.names))
     hits, ends = _pieces(tracks, most)
     rows, looks, states = tracks.rows[hits], tracks.looks[hits], tracks.states.take(hits, 1)
     places = table.places[:2, rows]

@@ -23,6 +23,8 @@ from .links import next_distances
 _LEAST_EXCESS, _LEAST_CLOSE = 0.03, 12
 """The share of the points, and their number, that must have a neighbour beyond chance."""
 _TIMES_CHANCE = 2.0
+_STILL_SHARE, _STILL_TIMES = 0.2, 10.0
+"""The same for cells that stay in place, which a busy part of the area must not pass for."""
 _MOVED, _BESIDE, _MOST_SOUGHT = 1.5, 2.0, 500
 """Clumps move if their points have so many times the chance neighbours, within so many spreads."""
 _WEIGHTS = 3.0, 30.0
@@ -65,6 +67,34 @@ def telling_distances(scans: Index, places: Matrix) -> Vector:
     by_chance = np.sort(far, axis=None).searchsorted(distances, "right") / len(far)
     is_many = close - by_chance >= max(_LEAST_EXCESS * len(own), _LEAST_CLOSE)
     return distances[is_many & (close > _TIMES_CHANCE * by_chance)]
+
+
+def still_distances(scans: Index, places: Matrix) -> Vector:
+    """Return those within which points have a neighbour far more than if they were spread evenly.
+
+    It counts only if it is as near as any point of the next scan, as in a cloud that is drawn anew.
+    """
+    own, later = (next_distances(scans, places, lag) for lag in (0, 1))
+    if not len(near := np.sort(own[np.isfinite(own) & (own <= later)])):
+        return near
+    distances = np.quantile(near, np.linspace(0.02, 0.98, 49), method="lower")
+    close, area = near.searchsorted(distances, "right"), np.ptp(places[:2], axis=1).max() ** 2
+    by_chance = -len(own) * np.expm1(
+        -np.pi * distances**2 * len(own) / (scans.max() + 1) / (area or 1)
+    )
+    is_many = close >= max(_STILL_SHARE * len(own), _LEAST_CLOSE)
+    return distances[is_many & (close > _STILL_TIMES * by_chance)]
+
+
+def has_point_targets(scans: Index, places: Matrix, clumping: Clumping) -> bool:
+    """Tell whether the points outside the large cells follow one another from scan to scan."""
+    sizes = np.bincount(clumping.cells)[clumping.cells]
+    if len(outside := (sizes < np.median(sizes) / 4).nonzero()[0]) < _LEAST_CLOSE:
+        return False
+    scans, places = scans[outside], places.take(outside, 1)
+    soon, late = (next_distances(scans, places, lag) for lag in (1, max(scans.max() // 2, 2)))
+    is_known = np.isfinite(late)
+    return bool(is_known.any() and np.mean(2 * soon[is_known] < late[is_known]) > 0.5)
 
 
 def do_move(scans: Index, places: Matrix, clumping: Clumping) -> bool:

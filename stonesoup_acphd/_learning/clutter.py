@@ -1,25 +1,59 @@
 """One sensor's clutter: even, following the scans, or on a map."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .._maths.arrays import Array, Index, Mask
 from .._models.clutter import StaticClutterMap, UniformClutter, places_of, spot_density
 from .._models.learned_clutter import LearnedRateClutter
+from . import priors
 from .density import APART, clutter_spots
+from .part import Association, Part
 from .problem import Problem
 from .rates import best_memory
 from .recording import Recording, centre_of
 from .rounding import rounded, rounded_places
 
-_LEAST_EVEN = 0.05
-"""The share of the false alarms that a map leaves to its even floor, at least."""
+if TYPE_CHECKING:
+    from .settings import Settings
+
 _SCANS_OF_REPORTS = 100
 """Reports have no scans, so for a map each run is cut into as many as a radar's has."""
 _MOST_POSES = 300
 """Those of a moving sensor by which it is judged how long a spot was in view."""
+
+
+@dataclass(frozen=True)
+class Clutter(Part):
+    """The false alarms of each sensor."""
+
+    sensors: Mapping[str, "FalseAlarms"]
+
+    @classmethod
+    def guess(cls, problem: Problem, windows: Recording, share: float) -> "Clutter":
+        """Make that of some windows, if some share of their detections is false."""
+        found = {}
+        for name in problem.recording.coverages:
+            own = windows if name in windows.coverages else problem.recording
+            alarms = FalseAlarms.of(problem, own, name, np.ones(own.size, dtype=bool))
+            found[name] = alarms._replace(rate=share * alarms.rate)
+        return cls(found, penalty=sum(own.penalty for own in found.values()))
+
+    @property
+    def has_map(self) -> bool:
+        """Whether the false alarms of any sensor gather at fixed places."""
+        return any(own.spots is not None for own in self.sensors.values())
+
+    def updated(self, found: Association, settings: "Settings") -> "Clutter":
+        taken = found.tracks.recording.without_offsets(settings.kinematics.offsets)
+        sensors = {**self.sensors}
+        for name in taken.coverages:
+            sensors[name] = FalseAlarms.of(settings.problem, taken, name, found.is_false)
+        return Clutter(sensors, penalty=sum(own.penalty for own in sensors.values()))
 
 
 class FalseAlarms(NamedTuple):
@@ -37,12 +71,11 @@ class FalseAlarms(NamedTuple):
         table, looks = recording.table, recording.looks_of(name)
         rows = (is_false & np.isin(table.looks, looks)).nonzero()[0]
         counts = np.bincount(table.looks[rows], minlength=len(table.ends))[looks]
-        exposure = (
-            max(recording.coverages[name].seconds, 1e-6) if problem.is_reports else len(looks)
-        )
+        is_timed = problem.priors.timing.is_partial  # so that the rate is for a second
+        exposure = max(recording.coverages[name].seconds, 1e-6) if is_timed else len(looks)
         even = cls((len(rows) + 0.5) / exposure / recording.share)
         rivals = [(0.0, even)]
-        if not problem.is_reports:
+        if not is_timed:
             memory, gain = best_memory(counts)
             penalty = math.log(len(looks))
             rivals.append((gain - penalty, even._replace(memory=memory, penalty=penalty)))
@@ -50,7 +83,7 @@ class FalseAlarms(NamedTuple):
             rivals.append(even._mapped(problem, recording, name, rows, exposure))
         return max(rivals, key=lambda pair: pair[0])[1]
 
-    def clutter(self, recording: Recording, name: str) -> UniformClutter:
+    def model(self, recording: Recording, name: str) -> UniformClutter:
         """Return the model for one sensor of a recording."""
         bounds = recording.coverages[name].bounds
         bounds = np.array([rounded_places(own, np.ptp(own)) for own in bounds])
@@ -74,7 +107,7 @@ class FalseAlarms(NamedTuple):
         own = looks.searchsorted(table.looks[rows])
         numbers = np.arange(len(looks)) - table.runs[looks].searchsorted(table.runs[looks])
         scans = numbers[own]  # each run counts its own
-        if problem.is_reports:
+        if problem.priors.timing.is_partial:
             scans = scans * min(_SCANS_OF_REPORTS, numbers.max() + 1) // (numbers.max() + 1)
         centres = np.array([centre_of(recording.looks[at]) for at in looks.tolist()])
         extent = max(float(np.ptp(places[:2], axis=1).max()), 1e-9)
@@ -93,7 +126,7 @@ class FalseAlarms(NamedTuple):
             spots[:, -1] /= is_in_view.mean(axis=1).clip(APART / len(looks))
         spots[:, :-2] = rounded_places(spots[:, :-2], 100 * spots[:, -2].min())
         spots[:, -2:] = rounded(spots[:, -2:], 2)
-        rate = max(left, _LEAST_EVEN * len(rows)) / exposure / recording.share
+        rate = max(left, priors.LEAST_EVEN * len(rows)) / exposure / recording.share
         uneven = spot_density(spots, places) * stretches * volume / recording.share
         surplus = (rate * recording.share + spots[:, -1].sum()) * exposure - len(rows)
         own_gain = float(np.log((rate + uneven) / self.rate).sum()) - surplus

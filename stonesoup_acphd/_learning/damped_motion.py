@@ -1,7 +1,6 @@
 """The motion that is learned with no tracker to start from: damped modes, and a rare jump."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 from stonesoup.models.transition.linear import CombinedLinearGaussianTransitionModel
@@ -11,6 +10,7 @@ from .._maths.formulas import damped_steps
 from .._maths.markov import powers
 from .._models.switching import SwitchingTransitionModel
 from .._models.transitions import Axis, DampedVelocity, Jump
+from . import priors
 from .chaining import Chained
 from .chains import Moves
 from .detection import Hiding
@@ -19,18 +19,8 @@ from .rounding import rounded
 from .scoring import Prior, Values
 
 _OF_A_MODE = ("diffusions", "climbs", "dampings", "shares", "leavings")
-_MOST_MODES = 3
-"""Besides the jump and hiding."""
 _LIVELIER = 8.0
 """The ratio of the noise of a new mode to that of the liveliest, from which its fit begins."""
-_RARE = 2e-3
-"""The first guess of the chance of a jump in a time unit, and in clutter the most."""
-_WILD = 2.0
-"""The least jolt, in strays of the liveliest mode, so that the motion keeps a heavy tail."""
-_HOP = 8.0
-"""The spacing of the detections, over the deviation of the widest hop that is sought."""
-_MOORED = 0.002
-"""Among reports, the most chance in a time unit that a target stops lying still."""
 _STILL = 30.0
 """The damping, per time unit, from which that of a target that lies still is fitted."""
 
@@ -49,9 +39,7 @@ class DampedFamily:
         self.problem, self.seconds = problem, problem.scales.seconds
         self.has_height = len(problem.recording.mapping) > 2
         extent = np.diff(problem.recording.coverages[problem.recording.busiest].bounds).max()
-        self._widest_hop = (min(problem.scales.spacing, 0.25 * extent) / _HOP) ** 2
-        if problem.is_wary and problem.has_inertia:  # there a hop is far likelier a false alarm
-            self._widest_hop = 0.0
+        self._widest_hop = (min(problem.scales.spacing, 0.25 * extent) / priors.HOP) ** 2
 
     def guess(self, stray: float) -> Values:
         """Return a motion under which a target strays by some distance in a time unit."""
@@ -60,66 +48,81 @@ class DampedFamily:
         values = {name: np.array([value]) for name, value in moving.items()}
         values |= {
             "wander": np.zeros(1),
-            "jumps": np.array([_RARE]),
+            "jumps": np.array([priors.RARE_JUMP]),
             "jolt": np.array([(5 * stray) ** 2]),
         }
-        if not self.problem.is_reports or self.problem.has_echoes:
+        if not self.problem.priors.has_moorings:
             return values
-        # A new target's unknown speed dies out at once in this mode. Without it, the second report
-        # of a moored ship could as well be that of any other near it.
-        still = 0.01 * diffusion, 0.01 * diffusion, _STILL / self.seconds, 0.5, _MOORED
+        still = 0.01 * diffusion, 0.01 * diffusion, _STILL / self.seconds, 0.5, priors.MOORED
         return _with_mode(values, still)
 
-    def priors(self, values: Values, noise: float) -> dict[str, Prior]:
-        """Return those of the values that matter, given the sensors' noise as a length."""
-        seconds, variance = self.seconds, self.problem.scales.step**2
-        noise = max(noise, 0.1 * self._strays(values).min() ** 0.5)
-        stride = values["speeds"][0] * seconds**2 + self._strays(values).min()
-        widest = (self.problem.scales.spacing / 2) ** 2  # a wider jump could land on any neighbour
-        wild = min(_WILD**2 * self._strays(values).max(), widest / 2)
-        priors = {
+    def priors(
+        self, values: Values, noise: float, leeway: float, has_inertia: bool
+    ) -> dict[str, Prior]:
+        """Return those of the values that matter, given the sensors' noise as a length.
+
+        A jump or a mode that strays further than targets go would string false alarms together. So
+        without leeway, modes differ from the quietest only in how they turn, by up to a stride.
+        """
+        seconds, variance, strays = self.seconds, self.problem.scales.step**2, self._strays(values)
+        noise = max(noise, 0.1 * strays.min() ** 0.5)
+        stride = values["speeds"][0] * seconds**2 + strays.min()
+        widest = self._widest_jump(values, leeway, has_inertia)
+        wild = min(priors.WILD_JUMP**2 * strays.max(), widest / 2)
+        found = {
             "diffusions": Prior(0.01 * variance / seconds**3),
             "dampings": Prior(0.01 / seconds, most=1e3 / seconds, is_optional=True),
             "wander": Prior(0.1 * noise**2 / seconds, is_optional=True),
-            "jumps": Prior(_RARE, 1.0, _RARE / 2, 0.05),
-            "jolt": Prior(wild + 0.1 * stride, 1.5, 0 if self.problem.is_wary else wild, widest),
+            "jumps": Prior(
+                priors.RARE_JUMP,
+                1.0,
+                priors.RARE_JUMP / 2,
+                min(leeway * priors.RARE_JUMP, self.problem.priors.most_jumps),
+            ),
+            "jolt": Prior(wild + 0.1 * stride, 1.5, wild * (1 - 1 / leeway), widest),
         }
-        if self.problem.is_wary:  # where a jump is far likelier a false alarm
-            priors["jolt"] = priors["jolt"]._replace(most=max(0.3 * stride, self._widest_hop))
-            priors["jumps"] = priors["jumps"]._replace(most=_RARE)
-        if self.problem.is_wary and len(values["shares"]) > 1:
-            # A mode that strays further than targets go would string false alarms together. So
-            # the others differ from the quietest only in how they turn, and by at most a stride.
-            quietest = self._strays(values).argmin()
-            limits = {"dampings": values["dampings"][quietest]}
-            limits["diffusions"] = stride / seconds**3
-            priors |= {name: priors[name]._replace(most=most) for name, most in limits.items()}
+        if len(strays) > 1:
+            damping = leeway * values["dampings"][strays.argmin()] + (leeway - 1) / seconds
+            limits = {
+                "dampings": min(damping, 1e3 / seconds),
+                "diffusions": leeway * stride / seconds**3,
+            }
+            found |= {name: found[name]._replace(most=most) for name, most in limits.items()}
         if self.has_height:
-            priors["climbs"] = priors["diffusions"]
+            found["climbs"] = found["diffusions"]
         if len(values["shares"]) > 1:
             most = np.full(len(values["shares"]), 0.9)
-            most[self.problem.is_reports & (values["dampings"] * seconds > 1)] = _MOORED
-            priors |= {"shares": Prior(1.0, 2.0), "leavings": Prior(most / 10, 2.0, most=most)}
-        return priors
+            most[self.problem.priors.has_moorings & (values["dampings"] * seconds > 1)] = (
+                priors.MOORED
+            )
+            found |= {"shares": Prior(1.0, 2.0), "leavings": Prior(most / 10, 2.0, most=most)}
+        return found
 
-    def opened(self, values: Values) -> Values:
+    def opened(self, values: Values, leeway: float, has_inertia: bool) -> Values:
         """Return the motion with more jumps, which reach as far as a hop is unlike a birth."""
-        if self.problem.is_reports:
+        if self.problem.priors.has_moorings:  # between two reports, any neighbour is a hop away
             return values
-        jumps = np.maximum(values["jumps"], _RARE if self.problem.is_wary else 5 * _RARE)
-        return values | {"jumps": jumps, "jolt": np.maximum(values["jolt"], self._widest_hop)}
+        hop = min(self._widest_hop, self._widest_jump(values, leeway, has_inertia))
+        jumps = np.maximum(values["jumps"], min(leeway, 5) * priors.RARE_JUMP)
+        return values | {"jumps": jumps, "jolt": np.maximum(values["jolt"], hop)}
+
+    def _widest_jump(self, values: Values, leeway: float, has_inertia: bool) -> float:
+        """Return its variance. Beyond half the spacing, a jump could land on any neighbour."""
+        stride = values["speeds"][0] * self.seconds**2 + self._strays(values).min()
+        limit = max(0.3 * stride, 0.0 if has_inertia else self._widest_hop)
+        return min(leeway * limit, max((self.problem.scales.spacing / 2) ** 2, limit / leeway))
 
     def rivals(self, values: Values) -> Iterator[Values]:
         """Yield a motion with a livelier mode, and one without the rarest."""
         count = len(values["shares"])
-        if count < _MOST_MODES:
+        if count < priors.MOST_MODES:
             top, strays = self._strays(values).argmax(), self._strays(values)
             stray = max(_LIVELIER * strays[top], np.sqrt(strays[top] * values["jolt"][0]))
             diffusion = 3 * stray / self.seconds**3
             climb = diffusion * values["climbs"][top] / values["diffusions"][top]
             noises = diffusion, min(climb, diffusion), values["dampings"][top]
             quieter = values | {name: values[name] / 2 for name in ("diffusions", "wander")}
-            quieter["jumps"] = np.minimum(values["jumps"], 5 * _RARE)
+            quieter["jumps"] = np.minimum(values["jumps"], 5 * priors.RARE_JUMP)
             yield _with_mode(quieter, (*noises, 0.2 * values["shares"][top], 0.2))
         if count > 1:
             rarest = values["shares"].argmin()
@@ -145,7 +148,7 @@ class DampedFamily:
 
         return moves
 
-    def model(self, values: Values, hiding: Hiding | None) -> Any:
+    def model(self, values: Values, hiding: Hiding | None) -> SwitchingTransitionModel:
         """Return the transition model: the modes from quiet to lively, the jump, and hiding."""
         order = self._strays(values).argsort()
         values = values | {name: values[name][order] for name in _OF_A_MODE}

@@ -1,15 +1,19 @@
 """Where false alarms and births gather, from their places (k, n)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._maths.arrays import TINY, Array, Index, Mask, sums
 from .._maths.gaussian import Mixture, merge
 from .._maths.spatial_index import candidates
+from . import priors
 
 APART = 12
 """Only detections over this many scans away vouch for a place, or a target would for itself."""
 _NEIGHBOURS = 40
 _MOST_SPOTS = 2000
+_MOST_PLACES, _ROUNDS = 6, 6
 
 
 def clutter_spots(
@@ -38,7 +42,7 @@ def clutter_spots(
         if score > best - np.log(count):
             is_used, shares, best = fewer, own, score
     gain = best - np.log(even).sum() - 2 * np.log(count)
-    if gain < 10:
+    if gain < priors.EVIDENCE:
         return none
     spots = np.concatenate(
         [_cells(places, own, width) for own, width in zip(shares[1:], widths, strict=True)]
@@ -79,37 +83,78 @@ def _cells(places: Array, weights: Array, width: float) -> Array:
     return np.vstack([means, spreads, totals]).T[totals > 0.5]
 
 
-def birth_places(places: Array, even: Array, least: float) -> list[tuple[Index, Array, Array]]:
-    """Find where first detections gather, given the ``even`` density at each and the least width.
+class Place(NamedTuple):
+    """A Gaussian from which a share of the targets is born."""
 
-    Returns the members, the centre and the widths of each group that pays for its parameters.
+    share: float
+    mean: Array
+    deviations: Array
+
+
+def birth_places(states: Array, even: Array, least: Array) -> list[Place]:
+    """Find where targets start, and how fast: their k positions, and then any velocities.
+
+    ``even`` is the even density at each position, and ``least`` (k,) its least deviations. Places
+    are added to a mixture one by one, while they foretell each start when that is held out.
     """
-    found, left, total = [], np.arange(places.shape[1]), places.shape[1]
-    while len(left) >= 3:
-        own, best = places[:, left], (0.0, left[:0], places[:, 0], places[:, 0])
-        ranks = np.square(own[:, :, None] - own[:, None]).sum(axis=0).argsort(axis=1, kind="stable")
-        for size in np.unique(np.geomspace(3, len(left), 8).round().astype(int)).tolist():
-            groups = own[:, ranks[:, :size]]
-            centres = groups.mean(axis=2)
-            squares = np.square(groups - centres[..., None]).sum(axis=2)
-            spreads = (squares + squares.mean(axis=0) / (size - 1)) / size  # a little rounder
-            variances = (spreads + least**2) * (1 + 1 / size)
-            density = np.log(size / total) - 0.5 * (np.log(2 * np.pi * variances) + 1).sum(axis=0)
-            # One member pays for the centre, which could have been anywhere.
-            gains = (
-                (size - 1) * (density - np.log(even[left[ranks[:, :size]]]).mean(axis=1))
-                - 2 * np.log(total)
-                - 4
+    ndim, count = len(least), states.shape[1]
+    speeds = np.square(states[ndim:]).mean(axis=1) + TINY
+    density, places = even * _gaussian(states[ndim:], speeds[:, None]), list[Place]()
+    is_left = np.ones(count, dtype=bool)
+    while len(places) < _MOST_PLACES and is_left.sum() >= 3:
+        members = _seeds(states[:ndim], is_left)
+        for _ in range(_ROUNDS):
+            sizes = members.sum(axis=1, keepdims=True)
+            totals, squares = ((members @ own.T)[..., None] for own in (states, states**2))
+            others, each = sizes - members, members[:, None] * states
+            means, variances = _fitted(
+                others, totals - each, squares - each * states, least, speeds
             )
-            if gains[at := gains.argmax()] > best[0]:
-                best = (
-                    gains[at],
-                    left[ranks[at, :size]],
-                    centres[:, at],
-                    np.sqrt(variances[:, at]),
-                )
-        if not best[0]:
+            shares = sizes / (count + 0.5)
+            own = others / count * _gaussian(states - means, variances)
+            mixed = own + (1 - shares) * density
+            members = own / (mixed + TINY)
+        gains = np.log((mixed + TINY) / (density + TINY)).sum(axis=1)
+        if gains[best := gains.argmax()] < 2 * np.log(count):
             break
-        found.append(best[1:])
-        left = np.setdiff1d(left, best[1])
-    return found
+        means, variances = (
+            own[best, :, 0] for own in _fitted(sizes, totals, squares, least, speeds)
+        )
+        share = float(shares[best, 0])
+        places = [own._replace(share=own.share * (1 - share)) for own in places]
+        places.append(Place(share, means, np.sqrt(variances)))
+        density, is_left = mixed[best], is_left & (members[best] < 0.5)
+    return places
+
+
+def _seeds(places: Array, is_left: Mask) -> Array:
+    """Return first members (S, n): the tightest groups of some sizes, and those at each border."""
+    left, groups = is_left.nonzero()[0], []
+    own = places[:, left]
+    distances = np.square(own[:, :, None] - own[:, None]).sum(axis=0)
+    ranks = distances.argsort(axis=1, kind="stable")
+    for size in np.unique(np.geomspace(3, len(left), 5).round().astype(int)).tolist():
+        groups.append(ranks[np.take_along_axis(distances, ranks[:, [size - 1]], 1).argmin(), :size])
+    groups += [row.argsort(kind="stable")[: max(len(left) // 8, 3)] for row in (*own, *-own)]
+    return 1.0 * np.array([np.isin(np.arange(len(is_left)), left[group]) for group in groups])
+
+
+def _fitted(
+    sizes: Array, totals: Array, squares: Array, least: Array, speeds: Array
+) -> tuple[Array, Array]:
+    """Return the means and the variances (S, d, n) that some sums foretell for one more start.
+
+    The prior makes a small group rounder, and gives it the ``speeds`` of all.
+    """
+    ndim, sizes = len(least), sizes[:, None].clip(1e-3)
+    means = totals / sizes
+    means[:, ndim:] = totals[:, ndim:] / (sizes + 1)
+    scatter = (squares - totals * means).clip(0)
+    rounder = scatter[:, :ndim].mean(axis=1, keepdims=True) / (sizes - 1).clip(1)
+    of_places = (scatter[:, :ndim] + rounder) / sizes + least[:, None] ** 2
+    of_speeds = (scatter[:, ndim:] + speeds[:, None]) / (sizes + 1)
+    return means, np.hstack([of_places, of_speeds]) * (1 + 1 / sizes)
+
+
+def _gaussian(offsets: Array, variances: Array) -> Array:
+    return np.exp(-0.5 * (offsets**2 / variances + np.log(2 * np.pi * variances)).sum(axis=-2))

@@ -1,112 +1,144 @@
 """How often targets are detected: by each sensor, and whether they hide from all."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from stonesoup.types.angle import Bearing
 
+from .._extended.extent import spreads_of
 from .._maths.arrays import Array, Index, Mask
 from .._models import models
 from .._models.probabilities import DetectionRate, FieldOfView
+from . import priors
+from .part import Association, Part
 from .problem import Problem
 from .rates import spells_of
 from .recording import Recording, centre_of
 from .rounding import rounded, rounded_places
 from .tracks import Tracks
 
-_LEAST, _MOST = 0.2, 0.995
-"""The prior's range for a lone sensor. Below it, clutter could pass for targets seldom seen."""
-_OPEN = 0.95
-"""The most for a trial that is to find links across a miss."""
+if TYPE_CHECKING:
+    from .settings import Settings
+
 _FEW = 30
 """A probability that rests on fewer looks is a guess."""
 _CHANCES = np.arange(5, 100) / 100
 _FADES = (None, 0.75, 0.5, 0.2)
 """The shares of its range from which a sensor's probability may fade."""
-_SAMPLE, _NEARLY_ALL = 100, 0.9
-"""The detections of other sensors that are tried in a view, and the share that it must hold."""
-_SILENCE = 3.0
-"""The reports that a target may be expected to give in one of the longest silences."""
+_SAMPLE = 100
+"""The detections of other sensors that are tried in a view."""
+_WIDE = 4.0
+"""The width of a cluster, in spreads."""
+_BASE = 5
+"""The detections over which a step is measured, so that the jitter counts little."""
 
 
 class Hiding(NamedTuple):
     """The chances, in one time unit, that a target hides, and that it comes back into sight."""
 
-    hides: float = 0.005
-    returns: float = 0.1
+    hides: float = priors.HIDES
+    returns: float = priors.RETURNS
 
 
-class DetectionModel(NamedTuple):
-    """Each sensor's ``prob_detect``, and the hiding."""
+@dataclass(frozen=True)
+class Detection(Part):
+    """Each sensor's ``prob_detect`` in a scan, and the hiding."""
 
     chances: dict[str, Any]
     hiding: Hiding | None = None
-    penalty: float = 0.0
-    guesses: frozenset[str] = frozenset()
 
-    @classmethod
-    def guess(cls, problem: Problem, offsets: Mapping[str, Array]) -> "DetectionModel":
+    @staticmethod
+    def guess(problem: Problem, offsets: Mapping[str, Array]) -> "Detection":
         """Make one that is right for few files, but follows the targets of most."""
         recording, seconds = problem.recording, problem.scales.seconds
-        if problem.is_reports:
+        if problem.priors.timing.is_partial:
             duration = max(own.seconds for own in recording.coverages.values())
             rate = 1 / min(20 * seconds, max(duration / 3, seconds))
-            return cls(dict.fromkeys(recording.coverages, DetectionRate(rounded(rate, 2))))
+            return ReportRates(dict.fromkeys(recording.coverages, DetectionRate(rounded(rate, 2))))
         if len(recording.coverages) == 1:
-            return cls(dict.fromkeys(recording.coverages, 0.85))
+            return Detection(dict.fromkeys(recording.coverages, 0.85))
         taken = recording.without_offsets(offsets)
-        return cls({name: _view(taken, name, 0.7, None) for name in taken.coverages})
+        return Detection({name: _view(taken, name, 0.7, None) for name in taken.coverages})
 
-    def of_timing(self, tracks: Tracks) -> float:
-        """Return the log likelihood of the times of some tracks' reports, under the rates.
+    def margin(self, problem: Problem) -> float:
+        """Return the time units for which a target that is there may well go undetected."""
+        return priors.MARGIN
 
-        It is no part of the score, since a rate is the slowest target's and not the likeliest.
-        """
-        table, names = tracks.recording.table, [*tracks.recording.coverages]
-        times = table.times[tracks.rows]
-        lived = float((times[tracks.lasts] - times[tracks.firsts]).sum())
-        counts = np.bincount(table.sensors[tracks.looks], minlength=len(names))
-        pairs = ((count, self.chances[name]) for name, count in zip(names, counts, strict=True))
-        return sum(
-            count * math.log(own.rate) - lived * own.rate
-            for count, own in pairs
-            if isinstance(own, DetectionRate)
-        )
+    def opened(self, settings: "Settings") -> "Detection":
+        most = priors.OPEN_DETECTED
+        chances = {n: own if callable(own) else min(own, most) for n, own in self.chances.items()}
+        return replace(self, chances=chances, hiding=self.hiding or Hiding(), is_open=True)
 
-    def opened(self) -> "DetectionModel":
-        """Return the same with room for misses and for hiding."""
-        chances = {n: own if callable(own) else min(own, _OPEN) for n, own in self.chances.items()}
-        return self._replace(chances=chances, hiding=self.hiding or Hiding())
-
-    def updated(
-        self, problem: Problem, tracks: Tracks, offsets: Mapping[str, Array], is_thorough: bool
-    ) -> "DetectionModel":
+    def updated(self, found: Association, settings: "Settings") -> "Detection":
         """Count the hits and misses between the first and the last detection of each track."""
-        names = [*tracks.recording.coverages]
-        if problem.is_reports:  # a few reports would not show the slowest targets
-            rates = {name: rate for name in names if (rate := _report_rate(tracks, name))}
-            return DetectionModel(self.chances | rates) if is_thorough else self
+        problem, tracks, may_hide = settings.problem, found.targets, self.is_open
         hiding, is_hidden, penalty = None, np.zeros(len(tracks.rows), dtype=bool), 0.0
-        may_hide = is_thorough
         if problem.given:
             may_hide = models.visibilities(problem.given.predictor.transition_model) is not None
         if may_hide:
             hiding, is_hidden, penalty = _hiding(tracks, problem.scales.seconds)
         chances, guesses = dict(self.chances), set()
-        whole = problem.recording.without_offsets(offsets)
-        for name in names:
+        whole = problem.recording.without_offsets(settings.kinematics.offsets)
+        for name in tracks.recording.coverages:
             looks, states, is_hit = looks_within(tracks, name, is_hidden)
             if len(self.chances) == 1:
+                share = (is_hit.sum() + 1.8) / (len(looks) + 2)
                 chances[name] = rounded(
-                    np.clip((is_hit.sum() + 1.8) / (len(looks) + 2), _LEAST, _MOST), 3
+                    np.clip(share, priors.LEAST_DETECTED, priors.MOST_DETECTED), 3
                 )
             elif len(looks):
                 chances[name] = _best_view(whole, tracks.recording, name, looks, states, is_hit)
-            if len(looks) < _FEW or chances[name] == _LEAST:
+            if len(looks) < _FEW or chances[name] == priors.LEAST_DETECTED:
                 guesses.add(f"{name}.prob_detect")
-        return DetectionModel(chances, hiding, penalty, frozenset(guesses))
+        hiding = _behind_others(problem, tracks, hiding)
+        return replace(
+            self, chances=chances, hiding=hiding, penalty=penalty, guesses=frozenset(guesses)
+        )
+
+    def rivals(self, found: Association, settings: "Settings") -> Iterator["Settings"]:
+        """Take each spell of hiding for a death and a birth. Wide targets do hide each other."""
+        problem, tracks = settings.problem, found.tracks
+        if self.hiding and not (problem.given or problem.box or problem.extent):
+            is_hidden = _hiding(tracks, problem.scales.seconds)[1]
+            cut = Association.of(tracks.relinked(tracks.names + is_hidden.cumsum()))
+            detection = replace(self, hiding=None, penalty=0.0)
+            yield replace(
+                settings, detection=detection, lives=settings.lives.updated(cut, settings)
+            )
+
+
+class ReportRates(Detection):
+    """Each sensor's `DetectionRate`, which is that of its slowest targets."""
+
+    def margin(self, problem: Problem) -> float:
+        slowest = min(own.rate for own in self.chances.values())
+        return max(priors.MARGIN, 1.5 / slowest / problem.scales.seconds)
+
+    def opened(self, settings: "Settings") -> Detection:
+        return replace(self, is_open=True)
+
+    def updated(self, found: Association, settings: "Settings") -> Detection:
+        if not self.is_open:  # a few reports would not show the slowest targets
+            return self
+        names = found.targets.recording.coverages
+        rates = {name: rate for name in names if (rate := _report_rate(found.targets, name))}
+        return replace(self, chances=self.chances | rates)
+
+    def surplus(self, found: Association, settings: "Settings") -> float:
+        """Judge the times of each track's reports by its own rate, and not by the slowest."""
+        tracks, table = found.tracks, found.tracks.recording.table
+        times = table.times[tracks.rows]
+        lives, counts = times[tracks.lasts] - times[tracks.firsts], tracks.sizes - 1
+        rates = np.array([self.chances[name].rate for name in tracks.recording.coverages])
+        is_later = np.diff(tracks.names, prepend=-1) == 0
+        stated = (
+            np.log(rates[table.sensors[tracks.looks[is_later]]]).sum() - lives.sum() * rates.sum()
+        )
+        own = (counts + 1) / (lives + (lives.sum() + 1e-6) / (counts.sum() + 1))
+        return float(stated - (counts @ np.log(own) - lives @ own))
 
 
 def looks_within(tracks: Tracks, name: str, is_hidden: Mask) -> tuple[Index, Array, Mask]:
@@ -127,7 +159,7 @@ def looks_within(tracks: Tracks, name: str, is_hidden: Mask) -> tuple[Index, Arr
 
 
 def _hiding(tracks: Tracks, unit: float) -> tuple[Hiding | None, Mask, float]:
-    """Return the hiding if it pays its price, which hits end a spell of it, and that price.
+    """Return the hiding if it pays, which hits end a spell of it, and its penalty.
 
     The gaps are counted in the looks of the sensor with the most hits, since a look of one that
     cannot see so far is no miss.
@@ -150,6 +182,7 @@ def _hiding(tracks: Tracks, unit: float) -> tuple[Hiding | None, Mask, float]:
     if gain <= penalty:
         return None, is_hidden, 0.0
     is_hidden[pairs + 1] = shares > 0.5
+    penalty += shares.sum() * math.log(priors.BESIDE_A_DEATH)
     return Hiding(*(1 - (1 - own) ** (unit / step) for own in (hides, returns))), is_hidden, penalty
 
 
@@ -214,7 +247,7 @@ def _sees_all(view: FieldOfView, recording: Recording, name: str) -> bool:
         view(state[:, None], scan.position, scan.heading)[0] > 0
         for state, scan in zip(states.T, scans, strict=True)
     ]
-    return bool(is_seen) and np.mean(is_seen) > _NEARLY_ALL
+    return bool(is_seen) and np.mean(is_seen) > priors.NEARLY_ALL
 
 
 def _report_rate(tracks: Tracks, name: str) -> DetectionRate | None:
@@ -222,5 +255,24 @@ def _report_rate(tracks: Tracks, name: str) -> DetectionRate | None:
     own = np.isin(tracks.looks, tracks.recording.looks_of(name))
     times, names = tracks.recording.table.times[tracks.rows[own]], tracks.names[own]
     gaps = [np.diff(part) for part in np.split(times, np.diff(names).nonzero()[0] + 1)]
-    waits = [max(own.mean(), own.max() / _SILENCE) for own in gaps if len(own)]
+    waits = [max(own.mean(), own.max() / priors.SILENCE) for own in gaps if len(own)]
     return DetectionRate(rounded(1 / max(np.quantile(waits, 0.95), 1e-6), 2)) if waits else None
+
+
+def _behind_others(problem: Problem, tracks: Tracks, hiding: Hiding | None) -> Hiding | None:
+    """Let a target hide for at least as long as a typical one takes to move by its own width."""
+    if problem.box:
+        widths = tracks.recording.numbers(problem.box.shape.column)
+    elif problem.extent:
+        widths = np.full(tracks.recording.size, _WIDE * spreads_of(problem.extent)[0])
+    else:
+        return hiding
+    table, rows = tracks.recording.table, tracks.rows
+    early = (tracks.names[_BASE:] == tracks.names[:-_BASE]).nonzero()[0]
+    before, after = rows[early], rows[early + _BASE]
+    steps = np.linalg.norm(table.places[:2, after] - table.places[:2, before], axis=0)
+    spans = widths[before] * (table.times[after] - table.times[before]) / problem.scales.seconds
+    paces = steps[spans > 0] / spans[spans > 0]
+    pace = max(float(np.median(paces)), priors.SLOWEST_PACE) if len(paces) else 1.0
+    hides, returns = hiding or Hiding()
+    return Hiding(hides, min(returns, pace))

@@ -1,11 +1,12 @@
-"""One pass of the package's own filter over a recording: its likelihood, and its tracks."""
+"""One pass of a tracker's filter over some windows: its score, and its tracks."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
 from operator import attrgetter
-from typing import Any
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -17,19 +18,55 @@ from .._models.sensors import sensor_of
 from .._smoothing.stages import HistoryEntry
 from .._tracking.filter import IntensityFilter
 from .._tracking.tracker import CPHDTracker
+from . import priors
+from .false_tracks import have_moved, reflections_among
 from .links import likeliest_links
+from .part import Association
 from .recording import Look, Recording
+from .settings import Settings
 from .tracks import Tracks
 
 History = list[HistoryEntry]
 
 
-class EStep:
+class Scored(NamedTuple):
+    """Settings, and what their tracker made of some windows."""
+
+    score: float
+    settings: Settings
+    found: Association
+
+
+def e_step(settings: Settings, windows: Recording) -> Scored:
+    """Run the tracker of some settings, and score it.
+
+    Where still things are clutter, only the tracks that move count. The score then takes in how
+    unlikely the filter found it that the detections of the others are false.
+    """
+    problem, kinematics = settings.problem, settings.kinematics
+    run = FilterPass(settings.tracker(windows, problem.learns_noise), windows)
+    score, followed, masses = run.log_likelihood, run.tracks(), run.masses
+    tracks = followed
+    is_false = tracks.is_free & (masses < 0.5)  # the rest were lost as their labels changed
+    if problem.has_echoes:
+        tracks = tracks.those(have_moved(tracks, kinematics.variances, kinematics.has_inertia))
+        is_false, is_echo = tracks.is_free, tracks.is_free & ~followed.is_free
+        score += np.log((1 - masses[is_echo]).clip(priors.LEAST_FALSE)).sum()
+    if problem.extent:
+        tracks = tracks.those(~reflections_among(tracks))
+        is_false = is_false | (tracks.is_free & ~followed.is_free)
+    every = Association(followed, followed, is_false)
+    score -= sum(own.penalty + own.surplus(every, settings) for own in settings.parts.values())
+    found = Association(tracks, tracks, is_false)
+    return Scored(-math.inf if math.isnan(score) else score, settings, found)
+
+
+class FilterPass:
     """What a GM-PMB filter makes of a recording."""
 
     def __init__(self, tracker: CPHDTracker, recording: Recording) -> None:
         self.tracker, self.recording = tracker, recording
-        survival: Any = tracker.predictor.prob_survival
+        survival = cast(float, tracker.predictor.prob_survival)
         self._masses: list[Array] = []
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # a guess may well make a scan impossible
@@ -63,7 +100,7 @@ class EStep:
         step = IntensityFilter(self.tracker.predictor, self.tracker.updater).step
         state, first_label = no_targets(self.recording.ndim), 0
         for look in looks:
-            scan = self._as_trialled(look.measured)
+            scan = self._with_own_model(look.measured)
             state = step(state, scan.timestamp, scan)
             posterior, origins, (record,), *_ = result_of(state)
             self._masses.append(record.masses * (record.associated_labels < first_label))
@@ -72,8 +109,8 @@ class EStep:
             fed, masses = likeliest_links(components.labels, components.weights, origins)
             yield HistoryEntry(record, origins[fed], components.take(fed).weighted(masses))
 
-    def _as_trialled(self, scan: MeasurementSet) -> MeasurementSet:
-        """Put the trial's own model in place of the one that the recording gave a scan."""
+    def _with_own_model(self, scan: MeasurementSet) -> MeasurementSet:
+        """Put the tracker's own model in place of the one that the recording gave a scan."""
         (model, columns), *others = scan.groups
         if others or model is not self.recording.coverages[scan.sensor].model:
             return scan

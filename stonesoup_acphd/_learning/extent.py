@@ -6,25 +6,30 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from .._extended.boxes import BoxSize, overlaps_in, with_doubles_as_one
 from .._extended.extent import Extent, clustered, prior_of, spreads_of, tallied_sets
 from .._maths.arrays import Index, Matrix
 from .._maths.overlaps import doubles_from
 from .._models.clusters import TALLY
+from . import priors
 from .clustering import (
     Clumping,
     do_move,
     fitted_clumping,
+    has_point_targets,
     log_within,
     recurrence,
+    still_distances,
     telling_distances,
 )
 from .clutter import places_and_stretches
-from .learner import start_score
-from .problem import Problem, scales_of
+from .learner import Learner
+from .problem import Problem
 from .recording import Look, NothingToLearnError, Recording, extent_of
 from .rounding import cell_noise, rounded
+from .tracks import Tracks
 from .windows import windows_of
 
 _SAMPLE, _LEAST_SCANS = 3000, 4
@@ -37,13 +42,9 @@ _OF_EQUALS = 1e-6
 """The spread of equal points, as a share of the area's width."""
 _WINDOWS = 40, 1200, 12
 """The looks and the points on which the two models are compared, and the looks of one window."""
-_PATTERNED, _LARGE = 15, 60
-"""The points from which cells show whether they keep a pattern, and are slow to track singly."""
-_KEPT_PATTERN = 0.62
-"""The recurrence from which cells may be groups of targets. Lively flocks have about 0.8."""
+_LARGE = 60
+"""The points from which a cell is slow to track singly."""
 _PAIRS = 5
-_EVIDENCE = 10.0
-"""The score by which clusters must beat points."""
 
 
 class ExtentChoice(NamedTuple):
@@ -54,7 +55,9 @@ class ExtentChoice(NamedTuple):
     """If there is none, the spread of any large groups that the targets travel in."""
 
 
-def chosen_extent(recording: Recording, spread: float | None) -> ExtentChoice:
+def chosen_extent(
+    recording: Recording, spread: float | None, has_echoes: bool = False
+) -> ExtentChoice:
     """Find the sensors that give clusters. If the user gives a ``spread``, all with places do."""
     coverages = recording.coverages
     names = sorted(
@@ -64,7 +67,7 @@ def chosen_extent(recording: Recording, spread: float | None) -> ExtentChoice:
     if spread is not None and names:
         own = recording.part(recording.of(names[0]), 1.0)
         return ExtentChoice(_extent_of(own, fitted_clumping(*_sample(own), spread, True)))
-    found = {name: _of_a_sensor(recording, name) for name in names}
+    found = {name: _of_a_sensor(recording, name, has_echoes) for name in names}
     if not (giving := [name for name in names if found[name].extent]):
         return next((own for own in found.values() if own.grouping), ExtentChoice())
     extent = found[giving[0]].extent
@@ -91,19 +94,22 @@ def undoubled_recording(recording: Recording, box: BoxSize) -> Recording:
     )
 
 
-def _of_a_sensor(whole: Recording, name: str) -> ExtentChoice:
+def _of_a_sensor(whole: Recording, name: str, has_echoes: bool) -> ExtentChoice:
     """Try the ways to cell one sensor's points, from the likeliest on."""
     own = whole.part(whole.of(name), 1.0) if len(whole.coverages) > 1 else whole
     grouping = None
     if 2 <= len(own.coverages[name].bounds) <= len(own.mapping):  # it measures just a position
-        for clumping in sorted(_clumpings(*_sample(own)), key=lambda own: -own.gain):
+        sample = _sample(own)
+        found = [*_clumpings(*sample, is_still=False)]
+        found = found or ([] if has_echoes else [*_clumpings(*sample, is_still=True)])
+        for clumping in sorted(found, key=lambda own: -own.gain):
             extent = _extent_of(own, clumping)
             size = np.median(np.bincount(clumping.cells)[clumping.cells])
-            if size >= _PATTERNED and _is_drawn_anew(own, extent):
+            if size >= priors.PATTERNED and _is_drawn_anew(own, extent):
                 return ExtentChoice(extent)
             if size < _LARGE and _beats_points(own, extent):
                 return ExtentChoice(extent)
-            if size >= _PATTERNED:  # so might a lidar's points, which lie on its lines
+            if size >= priors.LEAST_RIGID:  # so might a lidar's points, which lie on its lines
                 grouping = grouping or float(spreads_of(extent)[0])
     return ExtentChoice(grouping=grouping)
 
@@ -126,18 +132,20 @@ def _sample(recording: Recording) -> tuple[Index, Matrix]:
     return np.arange(count).repeat([own.shape[1] for own in parts]), np.hstack(parts)
 
 
-def _clumpings(scans: Index, places: Matrix) -> Iterator[Clumping]:
+def _clumpings(scans: Index, places: Matrix, is_still: bool) -> Iterator[Clumping]:
     """Yield the distinct fits that gain, from starts at which points are closer than by chance.
 
-    Equal points count once, since the likelihood of a spread of zero has no bound.
+    Equal points count once, since the likelihood of a spread of zero has no bound. A cloud that
+    ``is_still`` beside point targets is taken for a patch of clutter.
     """
-    if not len(distances := telling_distances(scans, places)):
+    telling = still_distances if is_still else telling_distances
+    if not len(distances := telling(scans, places)):
         return
     if not distances[0]:
         yield fitted_clumping(scans, places, _OF_EQUALS * extent_of(places), True)._replace(gain=0)
         kept = np.sort(np.unique(np.vstack([scans, places]), axis=1, return_index=True)[1])
         scans, places = scans[kept], places.take(kept, 1)
-        if not len(distances := telling_distances(scans, places)):
+        if not len(distances := telling(scans, places)):
             return
     count = 1 + math.ceil(math.log(distances[-1] / distances[0], _STARTS_APART))
     starts = np.geomspace(distances[-1], distances[0], min(count, 3)) / 2
@@ -145,7 +153,9 @@ def _clumpings(scans: Index, places: Matrix) -> Iterator[Clumping]:
     spreads: list[float] = []
     for fit in sorted(fits, key=lambda own: -own.gain):
         is_new = all(not 0.5 < fit.spreads[0] / own < 2 for own in spreads)
-        if is_new and fit.gain > _EVIDENCE and do_move(scans, places, fit):
+        if not is_new or fit.gain <= priors.EVIDENCE:
+            continue
+        if not has_point_targets(scans, places, fit) if is_still else do_move(scans, places, fit):
             spreads.append(fit.spreads[0])
             yield fit
 
@@ -169,7 +179,7 @@ def _is_drawn_anew(recording: Recording, extent: Extent) -> bool:
     for pair in pairs[:: 1 + len(pairs) // _PAIRS]:
         before, after = (_places_of(own, recording) / spreads_of(extent)[:, None] for own in pair)
         shares.append(recurrence(before, after, prior_of(extent)))
-    return bool(shares) and float(np.mean(shares)) < _KEPT_PATTERN
+    return bool(shares) and float(np.mean(shares)) < priors.KEPT_PATTERN
 
 
 def _beats_points(recording: Recording, extent: Extent) -> bool:
@@ -183,13 +193,13 @@ def _beats_points(recording: Recording, extent: Extent) -> bool:
         places = recording.table.places[:2]
         points = points.no_finer_than(min(cell_noise(places), spreads_of(extent)[0]))
     try:
-        as_points = start_score(Problem(points, scales_of(points, False)), points)
-        as_centres = start_score(
-            Problem(centres, scales_of(centres, False), extent=extent), centres
+        as_points = Learner().best_start(Problem.of(points), points).score
+        as_centres = (
+            Learner().best_start(Problem.of(centres)._replace(extent=extent), centres).score
         )
     except NothingToLearnError:
         return False
-    return as_centres + _log_within(points, centres, extent) > as_points + _EVIDENCE
+    return as_centres + _log_within(points, centres, extent) > as_points + priors.EVIDENCE
 
 
 def _log_within(points: Recording, centres: Recording, extent: Extent) -> float:
@@ -201,3 +211,21 @@ def _log_within(points: Recording, centres: Recording, extent: Extent) -> float:
     units = (points.size - centres.size) * np.log(spreads_of(extent)).sum()
     units -= np.log(stretches).sum() - np.log(of_centres).sum()
     return log_within(sets, extent.spread_weight) - units
+
+
+def are_rigid(tracks: Tracks, noise: float, spread: float) -> bool:
+    """Tell whether most tracks travel, and keep their distance to the nearest within the noise."""
+    places = tracks.recording.table.places[:2, tracks.rows]
+    apart = 2 * np.ptp(places, axis=1).max() * tracks.looks
+    points = np.vstack([places, apart]).T
+    nearest = cKDTree(points).query(points[tracks.firsts], [2])[1][:, 0].clip(max=len(points) - 1)
+    hits, count = np.split(np.arange(len(points)), tracks.firsts[1:]), 0
+    for own, other in zip(hits, tracks.names[nearest].tolist(), strict=True):
+        _, at, beside = np.intersect1d(
+            tracks.looks[own], tracks.looks[hits[other]], return_indices=True
+        )
+        if len(at) >= _LEAST_SCANS:
+            way, partner = places[:, own[at]], places[:, hits[other][beside]]
+            is_kept = np.linalg.norm(way - partner, axis=0).std() < priors.RIGID * noise
+            count += len(own) * bool(is_kept and np.ptp(way, axis=1).max() > 4 * spread)
+    return 2 * count > len(points)

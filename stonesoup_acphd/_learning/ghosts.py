@@ -11,32 +11,17 @@ import numpy as np
 from scipy.special import expit, logit
 
 from .._maths.arrays import Index, Mask, Vector
-from .._models.clusters import COUNT
+from . import priors
 from .curves import change_point
 from .tracks import Tracks
 
 _ROUNDS = 6
-_WAY, _WAY_OF_A_CONFIDENCE = 0.36, 0.5
-"""Where ghosts end, from the false mean to the real one. Real tracks differ more than ghosts do,
-unless their values crowd at a ceiling."""
-_FURTHEST_WAY = 0.75
-"""A box's score that is negative is log odds or a margin, so ghosts reach up to zero, or so far."""
-_CEILING = 0.15
-"""The best tenth of a confidence lies within this share of its lead over the false ones. For
-Gaussian values that is above 0.25, and for a power about 1."""
-_CONFIDENT, _MOST = 0.55, 0.6
-"""A confidence above that share of the best is no ghost's, unless this share of the tracks would be
-ghosts. If they are fewer, the weak detections have been left out already."""
 _FEW = 4
-_SHORTER = 2.0
-"""Weak tracks are ghosts, and not faint targets, if the others last so many times as long."""
 _USUAL = 0.9
 """No track counts as longer than this quantile, since a few ghosts, such as a pole, never end."""
 _LEAST_SEEN = 0.25
 """The least share of a life that the windows are taken to show. Of targets that outlast them, the
 faint ones would else seem short-lived by a few breaks."""
-_SPARSE, _FITFUL = 0.4, 0.7
-"""A reflection has less than that share of the usual points, in less than this of the scans."""
 
 
 class Ghosts(NamedTuple):
@@ -46,6 +31,8 @@ class Ghosts(NamedTuple):
     share: float
     logs: Vector
     """The log odds of being real that a detection adds, at each of some values."""
+    life: float
+    """Their mean number of detections."""
 
 
 class _Sample(NamedTuple):
@@ -93,9 +80,9 @@ def ghosts_among(
     own, values = is_known[tracks.rows], values.clip(knots[0], knots[-1])
     seen, false = values[tracks.rows[own]], values[is_known & is_false]
     is_confidence, rises = _has_ceiling(seen, false), seen.mean() > false.mean()
-    way = _WAY_OF_A_CONFIDENCE if is_confidence else _WAY
+    way = priors.GHOST_WAY_OF_A_CONFIDENCE if is_confidence else priors.GHOST_WAY
     is_signed = is_boxes and rises and false.mean() < 0
-    ways = way, _FURTHEST_WAY if is_signed else way
+    ways = way, priors.FURTHEST_GHOST_WAY if is_signed else way
     if not is_confidence:
         seen, false, knots = _stabilised(seen, false, knots)
 
@@ -103,11 +90,11 @@ def ghosts_among(
     ghosts = _parted(sample, ways, math.inf)
     if is_boxes and not is_signed:  # with other sensors, the far targets flicker too
         ghosts = _with_the_flickering(ghosts, sample, tracks, is_known)
-    if is_confidence and rises and knots[0] >= 0 and ghosts.share < _MOST:
-        ghosts = _parted(sample, ways, _CONFIDENT * knots[-1])
+    if is_confidence and rises and knots[0] >= 0 and ghosts.share < priors.MOST_GHOSTS:
+        ghosts = _parted(sample, ways, priors.CONFIDENT * knots[-1])
     if ghosts.is_ghost.sum() < _FEW or ghosts.is_ghost.all():
         return None
-    is_shorter = _SHORTER * _life(tracks, ghosts.is_ghost) <= _life(tracks, ~ghosts.is_ghost)
+    is_shorter = priors.SHORTER * _life(tracks, ghosts.is_ghost) <= _life(tracks, ~ghosts.is_ghost)
     return ghosts if is_shorter else None
 
 
@@ -161,31 +148,14 @@ def _parted(sample: _Sample, ways: tuple[float, float], highest: float, aim: flo
         realities = expit(kinds.odds(sizes) + logs)
         kinds = _Kinds.of(realities, sizes)
     logs = slope * (knots - boundary) + kinds.lasting
-    return Ghosts(realities < 0.5, 1 - kinds.share, logs)
-
-
-def reflections_among(tracks: Tracks) -> Mask:
-    """Tell which tracks of clusters are multipath: they have few points, and only now and then.
-
-    The model would otherwise learn from them that targets hide and may be small, and follow them.
-    """
-    table, counts = tracks.recording.table, tracks.recording.numbers(COUNT)[tracks.rows]
-    if not (is_counted := ~np.isnan(counts)).any():
-        return np.zeros(len(tracks), dtype=bool)
-    names, counts = tracks.names[is_counted], counts[is_counted]
-    hits, points = (np.bincount(names, own, len(tracks)) for own in (None, counts))
-    is_counting = np.isin(table.sensors, table.sensors[tracks.looks[is_counted]])
-    so_far = is_counting.cumsum()[tracks.looks]
-    looks = so_far[tracks.lasts] - so_far[tracks.firsts] + 1
-    usual = np.average(points[names] / hits[names], weights=counts)
-    return (points < _SPARSE * usual * hits) & (hits < _FITFUL * looks)
+    return Ghosts(realities < 0.5, 1 - kinds.share, logs, kinds.ghost_size)
 
 
 def _has_ceiling(seen: Vector, false: Vector) -> bool:
     """Tell whether the best values crowd at a bound, as a confidence's do on any scale."""
     sign = 1 if seen.mean() >= false.mean() else -1
     good, best = np.quantile(sign * seen, [0.9, 0.99])
-    return bool(best - good < _CEILING * (good - sign * false.mean()))
+    return bool(best - good < priors.CEILING * (good - sign * false.mean()))
 
 
 def _stabilised(*parts: Vector) -> list[Vector]:

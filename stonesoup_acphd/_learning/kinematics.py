@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,10 +15,14 @@ from .chaining import chained
 from .chains import Channels, log_likelihoods
 from .damped_motion import DampedFamily
 from .own_motion import OwnFamily
+from .part import Association, Part
+from .priors import CENTRE_NOISE, MOST_LEEWAY
 from .problem import Problem
 from .scoring import Prior, Values, maximise
 from .tracks import Tracks
-from .wide_targets import least_noise
+
+if TYPE_CHECKING:
+    from .settings import Settings
 
 _MOST_HITS = 1200
 _ITERATIONS = 15
@@ -31,7 +36,8 @@ _TURN = 0.1
 """The deviation, per time unit, of what else a state has: a rate of turn, or an acceleration."""
 
 
-class Kinematics(NamedTuple):
+@dataclass(frozen=True)
+class Kinematics(Part):
     """A family of motions and its values, among which are speeds, and a.noise_covar and a.offset.
 
     The last two are the variances and the offsets of what the sensor a measures.
@@ -39,9 +45,8 @@ class Kinematics(NamedTuple):
 
     family: DampedFamily | OwnFamily
     values: Values
-    penalty: float = 0.0
-    """Half the log of the detections for each value in use: the Bayesian information criterion."""
-    guesses: frozenset[str] = frozenset()
+    leeway: float = 1.0
+    """That of its limits, by the false alarms of the last E step."""
 
     @classmethod
     def guess(
@@ -50,13 +55,15 @@ class Kinematics(NamedTuple):
         """Make one from some lengths. Those that are None are as the given tracker has them."""
         given, family = problem.given, family_of(problem)
         values = family.guess(stray)  # type: ignore[arg-type]
-        values["speeds"] = np.full(len(_velocities(problem)), (step / problem.scales.seconds) ** 2)
+        values["speeds"] = np.full(
+            len(velocities_of(problem)), (step / problem.scales.seconds) ** 2
+        )
         for name, coverage in problem.recording.coverages.items():
             models.require_gaussian("to be fitted, measurement_model", coverage.model)
             variances = models.measurement(coverage.model).noise.diagonal().copy()
             if noise and problem.learns_noise and not problem.knows("noise_covar", name):
                 variances = np.maximum(noise / problem.levers(name), coverage.finest) ** 2
-                variances = np.maximum(variances, least_noise(problem) ** 2)
+                variances = np.maximum(variances, _least_noise(problem) ** 2)
             offset = given and sensor_of(given.updater, name).offset
             values[f"{name}.noise_covar"] = variances
             values[f"{name}.offset"] = np.zeros(len(variances)) + (0 if offset is None else offset)
@@ -76,7 +83,7 @@ class Kinematics(NamedTuple):
     def with_offsets(self, offsets: Mapping[str, Array]) -> "Kinematics":
         """Return the same with other offsets for some sensors."""
         changes = {f"{name}.offset": own for name, own in offsets.items()}
-        return self._replace(values=self.values | changes)
+        return replace(self, values=self.values | changes)
 
     @property
     def noise(self) -> float:
@@ -98,18 +105,34 @@ class Kinematics(NamedTuple):
         return math.sqrt(slopes @ self.birth_covar @ slopes), math.sqrt(step.noise[x, x])
 
     @property
+    def has_inertia(self) -> bool:
+        """Whether a target's velocity tells more of its next step than chance does."""
+        stride, stray = self.stride_and_stray
+        return self.family.problem.is_radar or stride > stray
+
+    @property
     def birth_covar(self) -> Array:
         """That of a new target, but for its position."""
         return np.diag(_unseen_variances(self.family.problem, self.values["speeds"]))
 
-    def updated(self, tracks: Tracks, has_rivals: bool = True) -> "Kinematics":
-        """Return the values that make some tracks likeliest, with modes that pay their price.
+    def opened(self, settings: "Settings") -> "Kinematics":
+        leeway = 1.0 if settings.problem.has_echoes else self.leeway
+        values = self.family.opened(self.values, leeway, self.has_inertia)
+        return replace(self, values=values, leeway=leeway, is_open=True)
 
-        They are fitted to a sample of the tracks, which pays its share of the price.
+    def updated(self, found: Association, settings: "Settings") -> "Kinematics":
+        leeway = settings.problem.leeway(float(found.is_false.mean()))
+        return replace(self, leeway=leeway).fitted(found.targets)
+
+    def fitted(self, tracks: Tracks) -> "Kinematics":
+        """Return the values that make some tracks likeliest, with modes that pay their penalty.
+
+        That is half the log of the detections for each value in use: the Bayesian information
+        criterion. They are fitted to a sample of the tracks, which pays its share of it.
         """
         terms, share = self._likelihood(tracks)
-        whole_price = 0.5 * math.log(len(tracks.rows))
-        penalty, rivals = share * whole_price, self.family.rivals
+        each = 0.5 * math.log(len(tracks.rows))
+        penalty, rivals = share * each, self.family.rivals
 
         def fitted(start: Values) -> tuple[float, Kinematics]:
             priors = self._priors(start, tracks)
@@ -123,11 +146,11 @@ class Kinematics(NamedTuple):
                 other = maximise(terms, lean, held, 2)
                 if other.log_posterior > score - dropped * penalty:
                     values, score, used = other.values, other.log_posterior, used - dropped
-            found = Kinematics(self.family, values, used * whole_price, _guesses(errors))
+            found = replace(self, values=values, penalty=used * each, guesses=_guesses(errors))
             return score - used * penalty, found
 
         best = fitted(self.values)
-        if has_rivals:
+        if self.is_open:
             best = max([best, *map(fitted, rivals(best[1].values))], key=lambda pair: pair[0])
         return best[1]
 
@@ -156,14 +179,15 @@ class Kinematics(NamedTuple):
         """Return those of the free values. A sensor with no hit keeps what it has."""
         problem, recording = self.family.problem, tracks.recording
         step, sensors = problem.scales.step, recording.table.sensors[tracks.looks]
-        priors = self.family.priors(values, self.noise) | {
+        leeway = self.leeway if self.is_open else MOST_LEEWAY  # a start's links may well be wrong
+        priors = self.family.priors(values, self.noise, leeway, self.has_inertia) | {
             "speeds": Prior((step / problem.scales.seconds) ** 2)
         }
         for name in [[*recording.coverages][at] for at in np.unique(sensors)]:
             coverage, typical = problem.recording.coverages[name], 0.1 * step / problem.levers(name)
             if problem.learns_noise and not problem.knows("noise_covar", name):
                 widest = np.diff(coverage.bounds).ravel() / 4
-                least = np.maximum(coverage.finest, least_noise(problem)).clip(max=widest / 2)
+                least = np.maximum(coverage.finest, _least_noise(problem)).clip(max=widest / 2)
                 priors[f"{name}.noise_covar"] = Prior(typical**2, least=least**2, most=widest**2)
             if name in offset_sensors(problem):
                 priors[f"{name}.offset"] = Prior(typical, 3.0, -math.inf, is_optional=True)
@@ -171,7 +195,7 @@ class Kinematics(NamedTuple):
 
 
 def family_of(problem: Problem) -> DampedFamily | OwnFamily:
-    """Return the family of motions that a task's is among."""
+    """Return the family of motions that a problem's is among."""
     return (
         OwnFamily(problem, problem.given.predictor.transition_model)
         if problem.given
@@ -192,6 +216,11 @@ def offset_sensors(problem: Problem) -> list[str]:
     return [name for name in others if not problem.knows("offset", name)]
 
 
+def _least_noise(problem: Problem) -> float:
+    """Return the least deviation that a box's centre is taken to have; 0 for points."""
+    return CENTRE_NOISE * math.exp(problem.box.height.mean) if problem.box else 0.0
+
+
 def _guesses(errors: Values) -> frozenset[str]:
     names = {"diffusions": "transition_model", "factors": "transition_model", "speeds": "speeds"}
     found = {names[key] for key in names.keys() & errors if (errors[key] > _GUESS).all()}
@@ -199,7 +228,7 @@ def _guesses(errors: Values) -> frozenset[str]:
     return frozenset(found | noises)
 
 
-def _velocities(problem: Problem) -> list[list[int]]:
+def velocities_of(problem: Problem) -> list[list[int]]:
     """Return the dimensions of the level velocity, and that of the climb if there is one."""
     mapping, ndim = problem.recording.mapping, problem.recording.ndim
     rows = [at + 1 for at in mapping if at + 1 < ndim and at + 1 not in mapping]
@@ -209,6 +238,6 @@ def _velocities(problem: Problem) -> list[list[int]]:
 def _unseen_variances(problem: Problem, speeds: Array) -> Array:
     variances = np.full(problem.recording.ndim, (_TURN / problem.scales.seconds) ** 2)
     variances[problem.recording.mapping] = 0
-    for rows, variance in zip(_velocities(problem), speeds, strict=True):
+    for rows, variance in zip(velocities_of(problem), speeds, strict=True):
         variances[rows] = variance
     return variances

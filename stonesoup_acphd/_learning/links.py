@@ -19,6 +19,7 @@ from .._maths.assignment import assign
 from .._maths.compiling import compiled
 from .._maths.gaussian import UNLABELLED
 
+_MOST_STEPS, _NEAREST = 400, 2
 _MOST_RIVALS = 16
 """The pairs that the plain linker weighs for each track, on average."""
 
@@ -125,8 +126,25 @@ def travel_of(places: Array) -> tuple[float, float]:
     return reach, reach * np.sqrt(count / 2)
 
 
-def commonest(differences: Array) -> Array:
-    """Return the centre (p,) of the densest tenth of some differences (p, n) of equal units."""
+def commonest(differences: Array) -> tuple[Array, float]:
+    """Return the centre (p,) and the radius of the densest tenth of some differences (p, n)."""
     count = max(differences.shape[1] // 10, min(differences.shape[1], 5))
     distances, neighbours = cKDTree(differences.T).query(differences.T, [*range(1, count + 1)])
-    return differences[:, neighbours[distances[:, -1].argmin()]].mean(axis=1)
+    best = distances[:, -1].argmin()
+    return differences[:, neighbours[best]].mean(axis=1), float(distances[best, -1])
+
+
+def commonest_step(scans: Index, times: Vector, places: Matrix) -> tuple[Array, float]:
+    """Do the same for the velocities from some places (k, n) to the nearest of the next scan."""
+    known = np.isfinite(places[0]).nonzero()[0]
+    scans, times, places = scans[known], times[known], places[:, known]
+    apart = 2 * float(np.linalg.norm(np.ptp(places, axis=1))) or 1.0
+    tree = cKDTree(np.vstack([places, apart * scans]).T, balanced_tree=False)
+    some = np.arange(len(scans))[:: 1 + len(scans) // _MOST_STEPS]
+    near = tree.query(np.vstack([places, apart * (scans + 1)]).T[some], _NEAREST)[1]
+    one, other = some.repeat(_NEAREST), near.ravel().clip(max=len(scans) - 1)
+    is_next = (scans[other] == scans[one] + 1) & (times[other] > times[one])
+    if not is_next.any():
+        return np.zeros(len(places)), 0.0
+    one, other = one[is_next], other[is_next]
+    return commonest((places[:, other] - places[:, one]) / (times[other] - times[one]))

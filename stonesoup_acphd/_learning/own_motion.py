@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Callable, Iterator
 from datetime import timedelta
-from typing import Any
 
 import numpy as np
 from stonesoup.models.base import Model
@@ -51,12 +50,14 @@ class OwnFamily:
             factors[[kind != "turn" for _, kind in self.groups]] = stray**2 / variance
         return {"factors": factors}
 
-    def priors(self, values: Values, noise: float) -> dict[str, Prior]:
+    def priors(
+        self, values: Values, noise: float, leeway: float, has_inertia: bool
+    ) -> dict[str, Prior]:
         """Return those of the values that are free."""
         typical = self.guess(0.1 * self.problem.scales.step)["factors"]
         return {} if self.is_held else {"factors": Prior(typical)}
 
-    def opened(self, values: Values) -> Values:
+    def opened(self, values: Values, leeway: float, has_inertia: bool) -> Values:
         """Return the motion as it is: it jumps only as the user's does."""
         return values
 
@@ -91,11 +92,11 @@ class OwnFamily:
 
         return moves
 
-    def model(self, values: Values, hiding: Hiding | None) -> Any:
+    def model(self, values: Values, hiding: Hiding | None) -> TransitionModel:
         """Return the transition model. It hides only as the user's does."""
         return self.motion if self.is_held else self._scaled(values["factors"])
 
-    def _scaled(self, factors: Any) -> Any:
+    def _scaled(self, factors: Array) -> TransitionModel:
         motion, by_group = _unshared(self.motion), dict(zip(self.groups, factors, strict=True))
         for model, name, group in _coefficients(motion):
             value = np.asarray(getattr(model, name), dtype=float)
@@ -105,7 +106,7 @@ class OwnFamily:
         return motion
 
 
-def _unshared(model: Model) -> Any:
+def _unshared(model: Model) -> Model:
     model = copy.copy(model)
     for name in "transition_models", "model_list":
         if name in type(model).properties:
@@ -115,7 +116,7 @@ def _unshared(model: Model) -> Any:
 
 def _coefficients(
     model: Model, mode: int = 0, kind: str = "level"
-) -> Iterator[tuple[Any, str, tuple[int, str]]]:
+) -> Iterator[tuple[Model, str, tuple[int, str]]]:
     """Yield the owner, the name and the group of each coefficient of noise."""
     for at, own in enumerate(getattr(model, "transition_models", ())):
         yield from _coefficients(own, at)

@@ -8,9 +8,12 @@ import numpy as np
 
 from .._extended.boxes import BoxSize
 from .._extended.extent import Extent
+from .._filters.features import columns_of
 from .._maths.arrays import Array
+from .._models.timing import SCANS, Timing
 from .._tracking.tracker import CPHDTracker
 from .links import next_distances
+from .priors import MOST_LEEWAY, POINTS, POSITION_REPORTS, Priors
 from .recording import NothingToLearnError, Recording, extent_of
 from .roles import Roles
 from .rounding import rounded
@@ -19,6 +22,8 @@ from .timing import revisits
 OF_A_SENSOR = ("noise_covar", "prob_detect", "clutter", "offset")
 NAMES = (*OF_A_SENSOR, "transition_model", "birth", "prob_survival")
 """The values that can be marked as known. Those of a sensor can be named as in radar.clutter."""
+_SHORTEST = 1e-5
+"""The least step, as a share of the area's width."""
 _FAR = 100
 """The steps at which a sensor of directions is taken to see its targets."""
 
@@ -46,14 +51,14 @@ class Problem(NamedTuple):
 
     recording: Recording
     scales: Scales
-    is_reports: bool = False
+    priors: Priors = POINTS
     has_echoes: bool = False
     """Whether things that never move are clutter."""
     given: CPHDTracker | None = None
     known: frozenset[str] = frozenset()
     learns_noise: bool = True
-    has_inertia: bool = False
-    """Whether targets travel, as a radar's do, so that what only jitters has not moved."""
+    is_radar: bool = False
+    """Whether targets are known to travel, so that what only jitters has not moved."""
     roles: Roles = Roles()
     """The columns that the user names as evidence."""
     suggested: Roles = Roles()
@@ -62,39 +67,58 @@ class Problem(NamedTuple):
     """If the detections are boxes, whose noise grows with their height."""
     extent: Extent | None = None
     """If targets give many points. The recording is then of the centres of their clusters."""
-    is_cluttered: bool = False
 
-    @property
-    def is_wary(self) -> bool:
-        """Whether a jump or a brief track is far likelier to be made of false alarms."""
-        return self.has_echoes or self.is_cluttered
+    @classmethod
+    def of(cls, recording: Recording, timing: Timing = SCANS) -> "Problem":
+        """Pose that of points with no other columns."""
+        if timing.is_partial:
+            return cls(recording, _report_scales(*_placed(recording)), POSITION_REPORTS)
+        return cls(recording, _scan_scales(recording))
+
+    def leeway(self, false_share: float) -> float:
+        """Return the factor by which the motion may exceed its limits in clutter."""
+        leeway = (self.priors.clean_share / max(false_share, 1e-9)) ** 2
+        return 1.0 if self.has_echoes else float(np.clip(leeway, 1, MOST_LEEWAY))
 
     def knows(self, name: str, sensor: str = "") -> bool:
         """Tell whether one of the given tracker's values is to be held."""
         return name in self.known or f"{sensor}.{name}" in self.known
+
+    def candidates(self, role: str) -> list[tuple[str, bool]]:
+        """Return the columns for a role, each with whether the user has named it."""
+        given = self.given.updater.evidence if self.given else ()
+        taken = {column for feature in given for column in columns_of(feature)}
+        named, others = getattr(self.roles, role), getattr(self.suggested, role)
+        return [(own, own in named) for own in (*named, *others) if own not in taken]
 
     def levers(self, sensor: str) -> Array:
         """Return the length (p,) of a unit of each value that a sensor measures."""
         return self.recording.coverages[sensor].levers(_FAR * self.scales.step)
 
 
-def scales_of(recording: Recording, is_reports: bool) -> Scales:
-    """Measure the scales on the sensor with the most detections that have a position."""
-    name, table = recording.busiest, recording.table
-    if not recording.coverages[name].has_places:
+def _placed(recording: Recording) -> tuple[Array, Array]:
+    """Return the times and places of the busiest sensor, on which the scales are measured."""
+    if not recording.coverages[recording.busiest].has_places:
         raise NothingToLearnError(
             "directions alone give no position to start a track from; write a config with a "
             "GaussianBirth"
         )
-    times, places, _ = recording.columns_of(name)
+    times, places, _ = recording.columns_of(recording.busiest)
     if len(np.unique(times)) < 3:
         raise NothingToLearnError("there are too few times with a detection")
-    least = 1e-5 * extent_of(places)
-    if is_reports:
-        lags, distances = revisits(times, places)
-        seconds = float(np.median(lags))
-        speeds = np.quantile(distances / np.maximum(lags, seconds / 3), [0.5, 0.8, 0.95])
-        return Scales(_unit(seconds), (speeds * seconds).clip(least))
+    return times, places
+
+
+def _report_scales(times: Array, places: Array) -> Scales:
+    lags, distances = revisits(times, places)
+    seconds = float(np.median(lags))
+    speeds = np.quantile(distances / np.maximum(lags, seconds / 3), [0.5, 0.8, 0.95])
+    return Scales(_unit(seconds), (speeds * seconds).clip(_SHORTEST * extent_of(places)))
+
+
+def _scan_scales(recording: Recording) -> Scales:
+    name, table = recording.busiest, recording.table
+    least = _SHORTEST * extent_of(_placed(recording)[1])
     own = recording.looks_of(name)
     intervals = np.diff(table.seconds[own])
     rows = (np.isin(table.looks, own) & np.isfinite(table.places[0])).nonzero()[0]

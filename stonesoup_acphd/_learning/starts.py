@@ -1,42 +1,178 @@
 """Where learning begins: blind guesses, a plain linker's tracks, and the strongest detections."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from .._maths.arrays import Array, Index, Mask, wrap
+from . import priors
 from .birth_and_survival import BirthAndSurvival
-from .clutter import FalseAlarms
-from .detection import DetectionModel
-from .features import CueChoice
+from .clutter import Clutter
+from .detection import Detection
+from .disturbances import Disturbance
+from .e_step import Scored
+from .features import Traits
 from .kinematics import Kinematics, offset_sensors, reference_sensor
-from .links import commonest, plain_links
+from .links import commonest, commonest_step, plain_links
+from .part import Association
 from .problem import Problem
-from .recording import Look, Recording
+from .recording import Look, NothingToLearnError, Recording
 from .settings import Settings
+from .strengths import Strengths
 from .tracks import Tracks
-from .windows import signs_of_targets
+from .windows import FOR_STARTS, signs_of_targets
 
-_MOST_KEPT = 0.25
-_LEAST_KEPT = 50
+_MOST_KEPT, _LEAST_KEPT = 0.25, 50
+"""The share of the detections that are the strongest, at most, and their number at least."""
+_CROWDED = 4.0
+"""No guess of the noise is above the spacing of the detections over this."""
+_LINKERS = (2.0, 0.0), (2.0, 0.6), (0.8, 0.6)
+"""The gate of each plain linker, in the longest guess of a step, and its gain on the velocity."""
+_BY_CHANCE = 0.35
+"""Links that miss by this share of the spacing are no better than chance, and slow to score."""
+_MEMORY = 3.5
+"""The time units for which it seeks a track."""
+_MOST_DIFFERENCES = 600
+_STEADY = 0.05
+"""The share of its step by which a target strays, if it is to be found in heavy clutter."""
+_FEW_LIVES = BirthAndSurvival(deaths=0.02, births=0.1, initial=3)
+
+Kinds = Iterator[Iterable[Settings]]
+"""Starts of several kinds. The best of each kind is improved."""
+BestOf = Callable[[Iterable[Iterable[Settings]], Recording, int], Scored]
 
 
-class Sifted(NamedTuple):
+def first_starts(problem: Problem, windows: Recording) -> Kinds:
+    """Yield starts with no options. Still things are targets here, so that lanes are no map."""
+    plain = problem._replace(has_echoes=False)
+    blind = _blind(plain, Clutter.guess(plain, windows, problem.priors.false_share))
+    offsets = _commonest_offsets(plain, windows)
+    yield blind
+    if offsets:  # one that is wider than the gate makes parallel tracks, which no E step would mend
+        yield _blind(plain, blind[0].clutter, offsets)
+    if not (problem.given or problem.priors.timing.is_partial):
+        yield _linked(blind[0], windows)
+
+
+def further_starts(problem: Problem, first: Scored, windows: Recording, best_of: BestOf) -> Kinds:
+    """Yield the best first start with its options, and any that need more of the recording."""
+    few, offsets = first.found.tracks.recording, first.settings.kinematics.offsets
+    found = [first.settings]
+    if first.found.false_share > priors.HEAVY_CLUTTER and not problem.priors.timing.is_partial:
+        if few.share < 1:
+            found.append(best_of([_sparse(problem, windows)], windows, 1).settings)
+        found += _from_the_strongest(first.settings, windows, best_of)
+    if (
+        problem.has_echoes
+    ):  # which may outnumber the targets, so that the noise has shrunk to theirs
+        taken = windows.without_offsets(offsets)
+        if (clutter := Clutter.guess(problem, taken, problem.priors.false_share)).has_map:
+            found.append(best_of([_blind(problem, clutter, offsets)], few, 0).settings)
+    return ([replace(own, problem=problem).opened()] for own in found)
+
+
+def _start(problem: Problem, kinematics: Kinematics, clutter: Clutter) -> Settings:
+    return Settings(
+        problem,
+        Strengths(),
+        kinematics,
+        Detection.guess(problem, kinematics.offsets),
+        Traits.guess(problem),
+        BirthAndSurvival.guess(problem),
+        clutter,
+        Disturbance.guess(problem),
+    )
+
+
+def _blind(
+    problem: Problem, clutter: Clutter, offsets: Mapping[str, Array] | None = None
+) -> list[Settings]:
+    """Return settings for each guess of a step, with a noise far below it, below, and as large."""
+    shares = problem.priors.noises
+    widest = max(problem.scales.spacing / _CROWDED, shares[0] * problem.scales.steps[0])
+    guesses = [
+        Kinematics.guess(problem, step, share * step, max(0.3 * share, 0.05) * step)
+        for step, share in product(problem.scales.steps.tolist(), shares)
+        if share * step <= widest
+    ]
+    if problem.given:
+        guesses.append(Kinematics.guess(problem, problem.scales.step, None, None))
+    guesses = [own.with_offsets(offsets or {}) for own in guesses]
+    start = _start(problem, guesses[0], clutter)
+    return [replace(start, kinematics=own) for own in guesses]
+
+
+def _sparse(problem: Problem, windows: Recording) -> list[Settings]:
+    """Return settings for a few steady targets among far more false alarms."""
+    problem, scales = problem._replace(has_echoes=False), problem.scales
+    widest = max(2 * scales.spacing / _CROWDED, problem.priors.noises[0] * scales.steps[0])
+    guesses = [
+        Kinematics.guess(problem, step, share * step, _STEADY * step)
+        for step, share in product(scales.steps.tolist(), problem.priors.noises)
+        if share * step <= widest
+    ]
+    start = _start(problem, guesses[0], Clutter.guess(problem, windows, 1.0))
+    return [replace(start, kinematics=own, lives=_FEW_LIVES) for own in guesses]
+
+
+def _linked(blind: Settings, windows: Recording) -> Iterator[Settings]:
+    """Yield the settings that make a plain linker's tracks likeliest.
+
+    It is tried at a few gates, and on a flow: where all take much the same step, as along a lane,
+    the nearest detection of the next scan is often that of the one behind.
+    """
+    problem, table = blind.problem, windows.table
+    times, states = table.seconds / problem.scales.seconds, np.zeros((windows.ndim, windows.size))
+    states[windows.mapping] = np.nan_to_num(table.places)
+    linkers = [(steps * problem.scales.steps[-1], gain, np.zeros(2)) for steps, gain in _LINKERS]
+    flow, spread = commonest_step(table.looks, times[table.looks], table.places[:2])
+    if (speed := np.linalg.norm(flow)) > 2 * spread:
+        linkers.append((speed / 2, 0.0, flow))
+    for gate, gain, flow in linkers:
+        places = np.ascontiguousarray(table.places[:2] - np.outer(flow, times[table.looks]))
+        names = plain_links(table.ends, times, places, float(gate), _MEMORY, gain)
+        names += windows.size * table.runs[table.looks]
+        if tracks := Tracks(windows, names, np.arange(windows.size), states):
+            step = gate / 3 + np.linalg.norm(flow)
+            start = replace(blind, kinematics=Kinematics.guess(problem, step, gate / 20, gate / 10))
+            found = start.updated(Association.of(tracks))
+            vagueness = math.hypot(found.kinematics.noise, found.kinematics.stride_and_stray[1])
+            if vagueness < _BY_CHANCE * problem.scales.spacing:
+                yield found
+
+
+def _from_the_strongest(settings: Settings, windows: Recording, best_of: BestOf) -> list[Settings]:
+    """Return any settings that the tracks among the strongest detections make likeliest."""
+    problem = settings.problem
+    if (strong := _sifted(problem, windows, FOR_STARTS.detections)) is None:
+        return []
+    try:
+        scales = Problem.of(strong.recording).scales._replace(unit=problem.scales.unit)
+    except NothingToLearnError:
+        return []
+    own = problem._replace(recording=strong.recording, scales=scales)
+    kinds = [*first_starts(own, strong.recording), _sparse(own, strong.recording)]
+    start = best_of(kinds, strong.recording, 1)
+    if not (tracks := start.found.tracks):
+        return []
+    values = settings.kinematics.values | start.settings.kinematics.values
+    whole = Tracks(windows, tracks.names, strong.rows[tracks.rows], tracks.states)
+    settings = replace(settings, kinematics=replace(settings.kinematics, values=values))
+    return [settings.updated(Association.of(whole))]
+
+
+class _Sifted(NamedTuple):
     """Some of a recording's detections."""
 
-    whole: Recording
     recording: Recording
     rows: Index  # of each, in the whole
 
-    def unsifted(self, tracks: Tracks) -> Tracks:
-        """Return tracks among them as tracks of the whole."""
-        return Tracks(self.whole, tracks.names, self.rows[tracks.rows], tracks.states)
 
-
-def sifted(problem: Problem, recording: Recording, most: int) -> Sifted | None:
+def _sifted(problem: Problem, recording: Recording, most: int) -> _Sifted | None:
     """Keep one end of one strength: that at which detections follow one another most closely."""
     tried = []
     for column in (*problem.roles.strength, *problem.suggested.strength):
@@ -51,122 +187,24 @@ def sifted(problem: Problem, recording: Recording, most: int) -> Sifted | None:
     return max(tried, key=lambda own: signs_of_targets(own.recording).sum(), default=None)
 
 
-def _kept(recording: Recording, is_kept: Mask) -> Sifted:
+def _kept(recording: Recording, is_kept: Mask) -> _Sifted:
     looks = []
     for look, own in zip(recording.looks, np.split(is_kept, recording.table.ends), strict=False):
         looks.append(Look(look.measured.take(own.nonzero()[0]), look.places[:, own], look.run))
-    return Sifted(recording, recording.part(looks, 1.0), is_kept.nonzero()[0])
+    return _Sifted(recording.part(looks, 1.0), is_kept.nonzero()[0])
 
 
-_NOISES, _NOISES_OF_REPORTS = (0.06, 0.25, 1.0), (0.03, 0.3)
-"""The noise of the blind guesses, as shares of a target's step."""
-_FALSE, _FALSE_OF_REPORTS = 0.7, 0.02
-"""The share of the detections that they take to be false."""
-_CROWDED = 4.0
-"""No guess of the noise is above the spacing of the detections over this."""
-_LINKERS = (2.0, 0.0), (2.0, 0.6), (0.8, 0.6)
-"""The gate of each plain linker, in the longest guess of a step, and its gain on the velocity."""
-_BY_CHANCE = 0.35
-"""Links that miss by this share of the spacing are no better than chance, and slow to score."""
-_MEMORY = 3.5
-"""The time units for which it seeks a track."""
-_MOST_DIFFERENCES = 600
-_STEADY = 0.05
-"""The share of its step by which a target strays, if it is to be found in heavy clutter."""
-_FEW_LIVES = BirthAndSurvival(deaths=0.02, births=0.1, initial=3)
+def _commonest_offsets(problem: Problem, windows: Recording) -> dict[str, Array]:
+    """Return the commonest offset of each sensor's detections from those of the reference.
 
-
-def first_clutter(
-    problem: Problem, recording: Recording, share: float = _FALSE
-) -> dict[str, FalseAlarms]:
-    """Return each sensor's clutter if some share of a recording's detections is false."""
-    share, found = _FALSE_OF_REPORTS if problem.is_reports else share, {}
-    for name in problem.recording.coverages:
-        own = recording if name in recording.coverages else problem.recording
-        alarms = FalseAlarms.of(problem, own, name, np.ones(own.size, dtype=bool))
-        found[name] = alarms._replace(rate=share * alarms.rate)
-    return found
-
-
-def blind_starts(
-    problem: Problem, clutter: dict[str, FalseAlarms], offsets: Mapping[str, Array] | None = None
-) -> list[Settings]:
-    """Return settings for each guess of a step, with a noise far below it, below, and as large."""
-    shares = _NOISES_OF_REPORTS if problem.is_reports else _NOISES
-    widest = max(problem.scales.spacing / _CROWDED, shares[0] * problem.scales.steps[0])
-    guesses = [
-        Kinematics.guess(problem, step, share * step, max(0.3 * share, 0.05) * step)
-        for step, share in product(problem.scales.steps.tolist(), shares)
-        if share * step <= widest
-    ]
-    if problem.given:
-        guesses.append(Kinematics.guess(problem, problem.scales.step, None, None))
-    guesses = [own.with_offsets(offsets or {}) for own in guesses]
-    detection_model, lives = (
-        DetectionModel.guess(problem, guesses[0].offsets),
-        BirthAndSurvival.guess(problem),
-    )
-    evidence = CueChoice.guess(problem)
-    return [Settings(problem, own, detection_model, clutter, lives, evidence) for own in guesses]
-
-
-def sparse_starts(problem: Problem, recording: Recording) -> list[Settings]:
-    """Return settings for a few steady targets among far more false alarms."""
-    clutter = first_clutter(problem, recording, 1.0)
-    guesses = [
-        Kinematics.guess(problem, step, share * step, _STEADY * step)
-        for step, share in product(problem.scales.steps.tolist(), _NOISES)
-        if share * step <= 2 * problem.scales.spacing / _CROWDED
-    ]
-    if not guesses:
-        return []
-    others = (
-        DetectionModel.guess(problem, guesses[0].offsets),
-        clutter,
-        _FEW_LIVES,
-        CueChoice.guess(problem),
-    )
-    return [Settings(problem, own, *others) for own in guesses]
-
-
-def linked_starts(blind: Settings, recording: Recording) -> Iterator[Settings]:
-    """Yield the settings that make a plain linker's tracks likeliest, at a few gates."""
-    problem, table = blind.problem, recording.table
-    if problem.is_reports or problem.given:
-        return
-    times, states = (
-        table.seconds / problem.scales.seconds,
-        np.zeros((recording.ndim, recording.size)),
-    )
-    states[recording.mapping] = np.nan_to_num(table.places)
-    for steps, gain in _LINKERS:
-        gate = steps * float(problem.scales.steps[-1])
-        names = plain_links(table.ends, times, table.places[:2].copy(), gate, _MEMORY, gain)
-        names += recording.size * table.runs[table.looks]
-        if tracks := Tracks(recording, names, np.arange(recording.size), states):
-            start = Kinematics.guess(problem, gate / 3, gate / 20, gate / 10)
-            found = blind._replace(kinematics=start).updated(
-                tracks, tracks.is_free, is_thorough=False
-            )
-            vagueness = math.hypot(found.kinematics.noise, found.kinematics.stride_and_stray[1])
-            if vagueness < _BY_CHANCE * problem.scales.spacing:
-                yield found
-
-
-def with_offsets(settings: Settings, recording: Recording) -> Settings:
-    """Give each sensor the commonest offset of its detections from those of the reference.
-
-    One that is wider than the gate makes parallel tracks, from which no trial would find it. Only
-    the nearest detections are paired: further ones would join distinct targets that move alike.
+    Only the nearest are paired: further ones would join distinct targets that move alike.
     """
-    problem, offsets = settings.problem, {}
-    for name in {*offset_sensors(problem)} & {*recording.coverages}:
-        differences = _differences(recording, name, reference_sensor(problem), problem.levers(name))
+    offsets = {}
+    for name in sorted({*offset_sensors(problem)} & {*windows.coverages}):
+        differences = _differences(windows, name, reference_sensor(problem), problem.levers(name))
         if differences.size:
-            offsets[name] = commonest(differences) / problem.levers(name)
-    kinematics = settings.kinematics.with_offsets(offsets)
-    detection_model = DetectionModel.guess(problem, kinematics.offsets)
-    return settings._replace(kinematics=kinematics, detection_model=detection_model)
+            offsets[name] = commonest(differences)[0] / problem.levers(name)
+    return offsets
 
 
 def _differences(recording: Recording, name: str, reference: str, levers: Array) -> Array:

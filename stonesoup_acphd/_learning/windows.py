@@ -1,15 +1,17 @@
 """Windows from all over a recording, so that learning takes bounded time and memory."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from datetime import datetime
 from itertools import groupby
-from typing import Any, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .._maths.arrays import Array
+from .._maths.arrays import Array, Mask
 from .links import next_distances
+from .problem import Problem
 from .recording import Look, Recording
+from .tracks import Tracks
 
 _Scan = TypeVar("_Scan")
 _BLOCK, _LEAST_SCANS = 12_000, 12
@@ -22,9 +24,60 @@ _SLACK = 1.5
 """The factor by which windows may exceed their detections before they are cropped."""
 
 
+class Budget(NamedTuple):
+    """The size of some windows: the scans of each sensor, the detections in all, the scans of one
+    window at least, and the position reports."""
+
+    looks: int
+    detections: int
+    shortest: int
+    reports: int
+
+
+FOR_STARTS = Budget(60, 1000, 15, 400)
+_FOR_ROUNDS = Budget(500, 9000, 30, 3000)
+_MOST_HITS = 3000
+_LEAST_HELD_OUT = 0.25
+"""The share of the fitted detections that held-out windows must have to be worth a pass."""
+
+
+def affordable(tracks: Tracks) -> Budget:
+    """Return that of the rounds. It is smaller if many detections are targets', which cost most."""
+    share = max(len(tracks.rows), 1) / tracks.recording.size
+    return _FOR_ROUNDS._replace(detections=min(_FOR_ROUNDS.detections, int(_MOST_HITS / share)))
+
+
+def windows_for(problem: Problem, budget: Budget) -> Recording:
+    """Return windows from all over a problem's recording."""
+    if problem.priors.timing.is_partial:
+        return _report_windows(problem.recording, budget.reports)
+    sensors = len(problem.recording.coverages)
+    return windows_of(
+        problem.recording, sensors * budget.looks, budget.detections, sensors * budget.shortest
+    )
+
+
+def held_out(problem: Problem, windows: Recording) -> Recording | None:
+    """Return windows half as large as some others, from other times; or None."""
+    whole, times = problem.recording, {look.measured.timestamp for look in windows.looks}
+    is_other = np.array([look.measured.timestamp not in times for look in whole.looks])
+    if is_other[whole.table.looks].sum() < _LEAST_HELD_OUT * windows.size:
+        return None
+    others = whole.part(_in_runs(whole, is_other), 1.0)
+    budget = _FOR_ROUNDS._replace(detections=windows.size // 2, reports=windows.size // 2)
+    return windows_for(problem._replace(recording=others), budget)
+
+
+def _in_runs(recording: Recording, is_kept: Mask) -> list[Look]:
+    """Select scans, and begin a new run after each gap."""
+    breaks = np.append(False, (np.diff(recording.table.runs) != 0) | ~is_kept[:-1])
+    runs = (breaks & is_kept).cumsum().tolist()
+    return [recording.looks[at]._replace(run=runs[at]) for at in is_kept.nonzero()[0].tolist()]
+
+
 def sampled(
     scans: Iterable[tuple[datetime, _Scan]],
-    describe: Callable[[_Scan], tuple[int, Any]],
+    describe: Callable[[_Scan], tuple[int, Collection[str]]],
     inputs: int = 1,
 ) -> list[list[tuple[datetime, _Scan]]]:
     """Read scans to their end, and keep runs of them: all, or blocks at even intervals.
@@ -33,7 +86,7 @@ def sampled(
     kept too, and each sensor's first. The memory is shared among so many ``inputs``.
     """
     blocks: dict[int, list[tuple[datetime, _Scan]]] = {}
-    sizes, firsts = dict[int, int](), dict[Any, int]()
+    sizes, firsts = dict[int, int](), dict[str, int]()
     number, stride = 0, 1
     for time, scan in scans:
         if sizes.get(number, 0) >= _BLOCK and len(blocks[number]) >= _LEAST_SCANS:
@@ -75,16 +128,14 @@ def windows_of(recording: Recording, looks: int, detections: int, shortest: int)
             own = table.looks[table.sensors[table.looks] == at]
             if kept[own].sum() < min(_LEAST_SEEN, coverage.detections):
                 kept[own[0] : own[0] + length] = True
-    breaks = np.append(False, (np.diff(table.runs) != 0) | ~kept[:-1])
-    runs = (breaks & kept).cumsum()
-    chosen = [recording.looks[at]._replace(run=int(runs[at])) for at in kept.nonzero()[0].tolist()]
+    chosen = _in_runs(recording, kept)
     share = detections / max(sum(look.size for look in chosen), 1)
     if _SLACK * share < 1:
         return recording.part(cropped(chosen, share), share)
     return recording if kept.all() else recording.part(chosen, 1.0)
 
 
-def report_windows(recording: Recording, most: int) -> Recording:
+def _report_windows(recording: Recording, most: int) -> Recording:
     """Return about so many reports: from a part of the area, so that they span more time."""
     share = max(np.sqrt(most / recording.size), 0.15)
     if _SLACK * share < 1:

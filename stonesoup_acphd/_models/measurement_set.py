@@ -51,6 +51,8 @@ class MeasurementSet:
     timing: Timing = SCANS
     noise: Array | None = None  # (p, p), if it replaces that of the models
     features: FeatureLikelihoods | None = None  # if the updater has evidence
+    wide_errors: Array | None = None
+    """(2, m), of those that were given a `WideNoise`: the squared time error, and the factor."""
     given: Index | None = None  # (m,), where each was in the scan as given, if some have moved
 
     def __len__(self) -> int:

@@ -29,12 +29,17 @@ class Strength(Base):
         doc="No track starts at a detection that gives it a lower chance to be no ghost. That "
         "saves the time of following the plainest ghosts.",
     )
+    longest_ghost: int = Property(
+        default=None, doc="A track with more detections than this is no ghost, however faint."
+    )
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         checks.instance("column", self.column, str)
         checks.number("ghosts", self.ghosts, 0, 0.999)
         checks.probability("least_start", self.least_start)
+        if self.longest_ghost is not None:
+            checks.integer("longest_ghost", self.longest_ghost, 1)
 
     @abstractmethod
     def log_ratios(self, values: Array) -> Array:

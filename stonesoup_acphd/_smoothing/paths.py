@@ -24,6 +24,9 @@ from .._models.clutter import NO_CLUTTER
 from .._models.motion import sight_by_mode
 from .stages import SmootherModel, Stage
 
+_UNTELLING = 0.9
+"""A target that is this likely to live and be missed is out of the sensor's view."""
+
 
 class Paths(NamedTuple):
     """A set of trajectories over some stages."""
@@ -206,7 +209,7 @@ def survivals(slices: list[Slice], silences: Array, at_end: Array) -> list[Array
 
 
 def lost_from_sight(run_model: SmootherModel, slices: list[Slice]) -> list[Mask]:
-    """Tell which trajectories of each stage are likely hidden there, and never detected again.
+    """Tell which trajectories of each stage are hidden or out of view, and never detected again.
 
     No detection bears out such a state, and the misses hardly count against it.
     """
@@ -214,7 +217,9 @@ def lost_from_sight(run_model: SmootherModel, slices: list[Slice]) -> list[Mask]
     is_silent = np.ones(max(now.rows.max(initial=0) for now in slices) + 1, dtype=bool)
     for now in reversed(slices):
         is_silent[now.rows[now.columns >= 0]] = False
-        found.append(is_silent[now.rows] & (sight @ now.filtered.chances < sight.max() / 2))
+        is_hidden = sight @ now.filtered.chances < sight.max() / 2
+        is_out_of_view = now.log_chances.min(axis=0) > np.log(_UNTELLING)
+        found.append(is_silent[now.rows] & (is_hidden | is_out_of_view))
     return found[::-1]
 
 

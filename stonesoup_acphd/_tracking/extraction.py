@@ -10,7 +10,7 @@ from stonesoup.base import Base, Property
 from .._filters.estimates import Estimates
 from .._filters.features import FeatureSet
 from .._filters.lazy import as_arrays, as_objects
-from .._filters.posterior import UpdateResult
+from .._filters.posterior import FilterState, UpdateResult
 from .._filters.states import CPHDUpdate, posterior_of, result_of
 from .._maths.arrays import Array, Index, largest
 from .._maths.extraction import (
@@ -23,6 +23,8 @@ from .._maths.extraction import (
 from .._maths.gaussian import UNLABELLED, Mixture
 from .._maths.labelling import main_labels
 from .._models import checks
+from .._models.probabilities import at_points, prob_detect_in
+from .._models.sensors import HasSensors, sensor_of
 from .states import TargetEstimate, as_states, components_of_states
 
 
@@ -93,6 +95,17 @@ class KMeansExtraction(Extraction):
 def estimates_of(states: Sequence[TargetEstimate], result: UpdateResult) -> Estimates:
     """Return what a filter has estimated from a result, on arrays."""
     return as_arrays(states, partial(_of_states, result=result))
+
+
+def in_view(updater: HasSensors, estimates: Estimates, context: FilterState) -> Estimates:
+    """Leave out the estimates that no sensor could have detected in its latest scan."""
+    is_seen = estimates.is_detected.copy()
+    for record, _ in context.recent:
+        if is_seen.all():
+            return estimates
+        chance = prob_detect_in(sensor_of(updater, record.sensor).prob_detect, record.scan)
+        is_seen |= at_points("prob_detect", chance, record.scan, estimates.components.means) > 0
+    return estimates.take(is_seen.nonzero()[0])
 
 
 def with_heaviest_traits(

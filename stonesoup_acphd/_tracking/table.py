@@ -49,6 +49,11 @@ class TrackLife(Base):
     max_states: int = Property(
         default=None, doc="The most states that a track keeps; by default all of them."
     )
+    in_view_only: bool = Property(
+        default=False,
+        doc="Whether a track is reported only where some sensor's latest scan could detect it. "
+        "Elsewhere it keeps its id.",
+    )
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)

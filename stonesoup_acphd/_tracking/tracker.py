@@ -24,7 +24,7 @@ from .._models.timing import SCANS
 from .._smoothing.smoother import TrackSmoother, smoothed_snapshots
 from .._smoothing.stages import HistoryEntry, SmootherModel, history_of
 from .book import TrackBook
-from .extraction import Extraction, LabelExtraction, estimates_of, with_heaviest_traits
+from .extraction import Extraction, LabelExtraction, estimates_of, in_view, with_heaviest_traits
 from .filter import Filter, IntensityFilter
 from .identities import IdentityRegistry, Vocabulary, note_names, with_names
 from .scan_tracker import ScanTracker
@@ -199,6 +199,8 @@ class CPHDTracker(ScanTracker):
     ) -> Advance:
         if feature_set and feature_set.size:
             estimates = with_heaviest_traits(feature_set, estimates, result.posterior.components)
+        if self.track_life.in_view_only and self.updater:
+            estimates = in_view(self.updater, estimates, result.posterior.context)
         last = self._place[0] if self._place else time
         inputs = TableInputs(
             interval=checks.elapsed(last, time) // models.MICROSECOND,
