@@ -20,7 +20,8 @@ SECTIONS = {
     "Updaters": "GaussianMixturePMBUpdater GaussianMixtureCPHDUpdater GaussianMixturePHDUpdater "
     "UnscentedAuxiliaryCPHDUpdater UnscentedAuxiliaryPMBUpdater "
     "UnscentedAuxiliaryPHDUpdater BootstrapCPHDUpdater BootstrapPHDUpdater",
-    "Sensors and clutter": "SensorModel Scan StateProbability FieldOfView DetectionRate "
+    "Sensors and clutter": "SensorModel Scan WideNoise "
+    "StateProbability FieldOfView DetectionRate "
     "ClutterDensity UniformClutter FunctionClutter LearnedRateClutter ClutterMap StaticClutterMap",
     "Evidence": "Strength RayleighAmplitude StrengthCurve NumericTrait ClassTrait Identity BoxSize",
     "Clusters": "Extent",

@@ -140,7 +140,7 @@ class ConfigCheck:
         fitted = given.fitted(tracks)
         for name, variances in given.variances.items():
             ratios = np.sqrt(fitted.variances[name] / variances)
-            if f"{name}.noise_covar" not in fitted.guesses or ratios.min() < _NOISE[0] ** 2:
+            if f"{name}.noise_covar" not in fitted.guesses or ratios.min() < _NOISE[0]:
                 assumed = models.measurement(recording.coverages[name].model).noise
                 is_off = bool(ratios.min() < _NOISE[0] or ratios.max() > _NOISE[1])
                 is_off &= max(given.noise, fitted.noise) > fitted.stride_and_stray[1] / 2

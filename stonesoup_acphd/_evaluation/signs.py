@@ -40,7 +40,7 @@ class _Meetings(NamedTuple):
     velocities: Array  # (2, E, 1)
     strides: Array  # (E, 1), the mean of the last steps
     is_exit: Mask  # (E, 1), whether others end there at other times, as at a gate
-    goes_on: Mask  # (E, R), whether the start heads the same way
+    goes_on: Mask  # (E, R), whether the start lies ahead, and heads the same way
 
 
 def breaks(tracks: Tracks, scales: Scales) -> int:
@@ -82,7 +82,8 @@ def _meetings(tracks: Tracks, scales: Scales, gap: float) -> _Meetings:
     beside = cKDTree(places[:, ends].T).query_ball_point(places[:, ends].T, strides[:, 0])
     is_exit = np.array([[len({*(units[ends[own]] // _GAPS[0])}) > _EXIT] for own in beside])
     ways = places[:, np.minimum(starts + _SOLID - 1, tracks.lasts)] - places[:, starts]
-    goes_on = (ways[:, rivals] * velocities[..., None]).sum(axis=0) > 0
+    ahead = np.array([ways[:, rivals], offsets]) * velocities[..., None]
+    goes_on = (ahead.sum(axis=1) > 0).all(axis=0)
     return _Meetings(units[ends], lags, offsets, velocities[..., None], strides, is_exit, goes_on)
 
 

@@ -79,7 +79,7 @@ class BirthAndSurvival(Part):
             (born + 0.5) / duration / recording.share,
             max((len(tracks) - born) / runs, 0.5) / recording.share,
             places,
-            penalty=np.log(born + 1) * sum(len(own.mean) for own in places),
+            penalty=sum(len(own.mean) * np.log1p(own.share * born) for own in places),
             guesses=frozenset(name for name, count in counts.items() if count < _FEW),
         )
 

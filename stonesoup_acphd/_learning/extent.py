@@ -214,7 +214,7 @@ def _log_within(points: Recording, centres: Recording, extent: Extent) -> float:
 
 
 def are_rigid(tracks: Tracks, noise: float, spread: float) -> bool:
-    """Tell whether most tracks travel, and keep their distance to the nearest within the noise."""
+    """Tell whether most tracks travel, and their distance to the nearest does not drift."""
     places = tracks.recording.table.places[:2, tracks.rows]
     apart = 2 * np.ptp(places, axis=1).max() * tracks.looks
     points = np.vstack([places, apart]).T
@@ -226,6 +226,8 @@ def are_rigid(tracks: Tracks, noise: float, spread: float) -> bool:
         )
         if len(at) >= _LEAST_SCANS:
             way, partner = places[:, own[at]], places[:, hits[other][beside]]
-            is_kept = np.linalg.norm(way - partner, axis=0).std() < priors.RIGID * noise
+            distances = np.linalg.norm(way - partner, axis=0)
+            jitter = min(np.diff(distances).var() / 2, 4 * noise**2)
+            is_kept = distances.var() < priors.RIGID * jitter
             count += len(own) * bool(is_kept and np.ptp(way, axis=1).max() > 4 * spread)
     return 2 * count > len(points)

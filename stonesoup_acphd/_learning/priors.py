@@ -135,9 +135,9 @@ PATTERNED = 15
 """The points from which a cluster shows in two scans whether they keep a pattern."""
 KEPT_PATTERN = 0.62
 """The recurrence from which clusters may be groups of targets. Lively flocks have about 0.8."""
-RIGID, LEAST_RIGID = 2.0, 8
-"""Points whose distances vary by less than so many times their noise may be one body, if they are
-this many. Fewer are far likelier a convoy."""
+RIGID, LEAST_RIGID = 1.25, 8
+"""Points whose distances have less than so many times the variance of their jitter may be one
+body, if they are this many. Fewer are far likelier a convoy."""
 
 # The tracker
 OF_A_FIRST, LEAST_PRUNED = 0.03, 1e-5

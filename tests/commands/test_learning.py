@@ -142,6 +142,7 @@ def test_the_period_of_a_radar_that_stamps_each_plot_is_found(here, command):
         ),
         ("[[0.0001, 0]", "[[0.33, 0]", r"noise_covar is .* suggest \[\[(0.0001\d*|\S+e-05), "),
         ("[[0.0001, 0], [0, 4]]", "[[0.00001, 0], [0, 0.4]]", "noise_covar is "),
+        ("[[0.0001, 0], [0, 4]]", "[[0.02, 0], [0, 400]]", "noise_covar is "),
         ("-3.1416, 3.1416", "-180, 180", "radians"),
         ("rate: 2,", "rate: 200,", r"clutter's rate is 200.0, but the data suggest [234]"),
         ("rate: 2,", "rate: 0.02,", r"clutter's rate is 0.02, but the data suggest [12]"),

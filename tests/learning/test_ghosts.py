@@ -81,7 +81,8 @@ def test_brief_tracks_show_the_false_scores_where_the_few_on_no_track_do_not():
     rows = order.argsort()[: len(names)]
     tracks = Tracks(Recording([run], None), names, rows, np.zeros((4, len(rows))))
     fit = fitted_strength("score", None, scores[order], tracks, tracks.is_free, is_boxes=False)
-    assert fit.is_ghost.tolist() == [size < 40 for size in sizes]
+    logs = np.bincount(names, fit.feature.log_ratios(scores[: len(names)]))
+    assert (logs < logit(fit.feature.ghosts)).tolist() == [size < 40 for size in sizes]
 
 
 @pytest.mark.parametrize("name", ["probability", "percent"])

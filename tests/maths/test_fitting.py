@@ -217,7 +217,7 @@ def test_the_commonest_difference_stands_out_from_twice_as_many_strays():
     differences = np.hstack(
         [rng.normal([[7], [-2]], 0.3, (2, 100)), rng.uniform(-50, 50, (2, 200))]
     )
-    assert_allclose(commonest(differences), [7, -2], atol=0.3)
+    assert_allclose(commonest(differences)[0], [7, -2], atol=0.3)
 
 
 @pytest.mark.parametrize(("shift", "votes"), [([0, 0], 0), ([25, -40], 8)])
