@@ -16,7 +16,8 @@ SECTIONS = {
     "Trackers": "CPHDTracker CPHDInitiator FixedLagTracker TrackLife TrackSmoother Filter",
     "Predictors and births": "UnscentedAuxiliaryPredictor BootstrapPredictor Birth GaussianBirth "
     "MeasurementBirth UniformBirth SwitchingTransitionModel DampedVelocity Jump "
-    "DiscreteNoiseConstantTurn CommonStep",
+    "DiscreteNoiseConstantTurn CommonStep Flow",
+    "Lineage": "Division Spawning",
     "Updaters": "GaussianMixturePMBUpdater GaussianMixtureCPHDUpdater GaussianMixturePHDUpdater "
     "UnscentedAuxiliaryCPHDUpdater UnscentedAuxiliaryPMBUpdater "
     "UnscentedAuxiliaryPHDUpdater BootstrapCPHDUpdater BootstrapPHDUpdater",

@@ -24,12 +24,14 @@ from ._filters.birth import Birth, GaussianBirth, MeasurementBirth, UniformBirth
 from ._filters.bootstrap import BootstrapCPHDUpdater, BootstrapPHDUpdater
 from ._filters.cardinality import CardinalityDistribution
 from ._filters.common_step import CommonStep
+from ._filters.flow import Flow
 from ._filters.mixture import (
     GaussianMixtureCPHDUpdater,
     GaussianMixturePHDUpdater,
     GaussianMixturePMBUpdater,
 )
 from ._filters.predictors import BootstrapPredictor, UnscentedAuxiliaryPredictor
+from ._filters.spawning import Division, Spawning
 from ._filters.states import CPHDPrediction, CPHDState, CPHDUpdate
 from ._filters.wide_noise import WideNoise
 from ._io.checkpoints import load_checkpoint, save_checkpoint
@@ -76,11 +78,13 @@ __all__ = [
     "DetectionExtraction",
     "DetectionRate",
     "DiscreteNoiseConstantTurn",
+    "Division",
     "Extent",
     "Extraction",
     "FieldOfView",
     "Filter",
     "FixedLagTracker",
+    "Flow",
     "FunctionClutter",
     "GMPHDPeer",
     "GaussianBirth",
@@ -103,6 +107,7 @@ __all__ = [
     "ScriptedScenario",
     "SensorModel",
     "SimulatedScenario",
+    "Spawning",
     "StateProbability",
     "StaticClutterMap",
     "Strength",

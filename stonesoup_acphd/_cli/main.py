@@ -21,6 +21,7 @@ from .._experiments.runner import run_experiment
 from .._io.config import Limits
 from .._io.errors import InputError
 from .._learning.fit import STILL_THINGS, TIMINGS
+from .._learning.roles import LINEAGES
 from .demo import demo
 
 PROGRAM = "stonesoup-acphd"
@@ -136,6 +137,11 @@ def parser() -> argparse.ArgumentParser:
             help="what things that never move are (targets, unless a radar is tracked)",
         )
         add("--timing", choices=TIMINGS, help="how the rows are timed, if it is not to be found")
+        add(
+            "--lineage",
+            choices=LINEAGES,
+            help="how targets come from others, if it is not to be found",
+        )
         for flag, what in (
             ("--strength", "a score or an amplitude"),
             ("--trait", "a size or a class"),

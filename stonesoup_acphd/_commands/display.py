@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 from tabulate import tabulate
 
-from .._evaluation.frames import Frame, at_scan_times, truth_frames
+from .._evaluation.frames import Frame, at_scan_times, joined_to_parents, truth_frames
 from .._evaluation.plots import Scene, outlines_of, write_plot
 from .._io.errors import InputError
 from .._io.scan_file import ScanFile
@@ -31,6 +31,7 @@ class View:
     positions: ByTime = field(default_factory=dict)
     extents: ByTime = field(default_factory=dict)
     """Those of the tracks on the level, if they have any."""
+    parents: dict[str, str] = field(default_factory=dict)
     names: dict[str, str] = field(default_factory=dict)
     """The ids of the tracks in the output, where those differ."""
 
@@ -76,6 +77,8 @@ class Display:
     def _scene(self, key: Key, view: View) -> Scene:
         tracks, truth = view.tracks(), self._truth.get(key, [])
         outlines = outlines_of(view.renamed(view.extents), tracks)
+        parents = {view.names.get(a, a): view.names.get(b, b) for a, b in view.parents.items()}
+        tracks = joined_to_parents(tracks, parents)
         return Scene(view.points, tracks, truth, view.timing.is_partial, self.file.scale, outlines)
 
     def _read_truth(self) -> None:

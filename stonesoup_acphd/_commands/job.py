@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from .._evaluation.plots import check_plot_path
 from .._extended.boxes import BoxSize
 from .._extended.extent import POINT_COUNT, Extent
+from .._filters.estimates import PARENT
 from .._filters.features import columns_of, extent_among
 from .._filters.updater import IntensityUpdater, features_of
 from .._io.checkpoints import filter_of, notes_of
@@ -107,6 +108,7 @@ class Job:
         traits = [POINT_COUNT] * bool(feature_set and feature_set.counts_points) + with_corner(
             feature_set.titles if feature_set else ()
         )
+        traits += [PARENT] * bool(inner.predictor.spawn)
         return TrackLayout(self.setup.mapping, motion.ndim_state, extras, modes, scale, traits)
 
     def each(self, work: Callable[[Run], _Rows]) -> Iterator[tuple[ScanSequence, _Rows]]:
@@ -187,7 +189,8 @@ def job_of(request: Request, is_linking: bool = False) -> Job:
         return _learned_job(request, config, notes, is_linking)
     if request.hints.are_for_learning:
         raise InputError(
-            "--still-things, --timing and --extent are for learning, but the config has a tracker"
+            "--still-things, --timing, --extent and --lineage are for learning, but the config has "
+            "a tracker"
         )
     settings = request.settings
     setup = setup_of(config, settings) if config else setup_around(given, settings)

@@ -59,7 +59,8 @@ def fit_tracker(
         'scans' or 'reports', if it is not to be found from the detections.
     settings
         How to read a path or a table: the properties of `CSVScanReader`. Also the evidence, as the
-        flags name it: ``strength``, ``trait``, ``identity``, ``ignore`` and ``extent``.
+        flags name it: ``strength``, ``trait``, ``identity``, ``ignore``, ``extent`` and
+        ``lineage``.
 
     Raises
     ------

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
+from .._filters.estimates import PARENT
 from .._io.formats import is_typed, write_typed
 from .._io.links import LinkedIds, Links, linked_table, write_linked
 from .._io.output import packed, whole_file
@@ -29,15 +30,19 @@ def link(request: Request) -> None:
 
 def linked_ids(job: Job) -> LinkedIds:
     """Run a job, and return the id of a track for each line that is on one."""
-    ids, rows, tracks = LinkedIds(), 0, 0
-    for scans, (lines, own) in job.each(partial(_links_of, job.layout())):
+    layout = job.layout()
+    ids, rows, tracks = LinkedIds(PARENT in layout.traits), 0, 0
+    for scans, (lines, own, parents) in job.each(partial(_links_of, layout)):
         names = job.new_ids(scans, {*own})
         ids.add(lines, map(names.__getitem__, own))
+        ids.parents.update(
+            (names[a], names[b]) for a, b in parents.items() if {a, b} <= names.keys()
+        )
         rows, tracks = rows + len(lines), tracks + len(names)
     job.request.say(f"{rows} rows are on {tracks} track{'s' * (tracks != 1)}")
     return ids
 
 
-def _links_of(layout: TrackLayout, run: Run) -> tuple[Sequence[int], list[str]]:
+def _links_of(layout: TrackLayout, run: Run) -> tuple[Sequence[int], list[str], dict[str, str]]:
     run.filter(links := Links(layout))
-    return links.lines, links.ids
+    return links.lines, links.ids, links.parents

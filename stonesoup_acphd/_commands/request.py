@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from .._io.checkpoints import AnyTracker
 from .._io.config import Limits
 from .._io.data_frames import UserTable
-from .._learning.roles import Roles
+from .._learning.roles import LINEAGES, Roles
 from .._models import checks
 
 
@@ -22,6 +22,7 @@ class Hints(NamedTuple):
     trait: Sequence[str] = ()
     identity: str | None = None
     extent: float | None = None
+    lineage: str | None = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Hints":
@@ -34,22 +35,27 @@ class Hints(NamedTuple):
             checks.instance("identity", values["identity"], str)
         if "extent" in values:
             values["extent"] = checks.number("extent", values["extent"], 0)
+        if "lineage" in values:
+            checks.choice("lineage", values["lineage"], LINEAGES)
         return cls(**values)
 
     @property
     def roles(self) -> Roles:
         """The columns that are named as evidence."""
-        return Roles(self.strength, self.trait, self.identity, extent=self.extent)
+        return Roles(
+            self.strength, self.trait, self.identity, extent=self.extent, lineage=self.lineage
+        )
 
     @property
     def are_for_learning(self) -> bool:
         """Whether any would have no effect on a config's own tracker."""
-        return bool(self.still_things or self.timing or self.extent is not None)
+        return bool(self.still_things or self.timing or self.lineage or self.extent is not None)
 
     def as_saved(self) -> str:
         """Return them as a checkpoint has them, which leaves out later kinds that are not given."""
         last = "identity" if self.roles.named else "timing"
         last = last if self.extent is None else "extent"
+        last = "lineage" if self.lineage else last
         return repr([*self[: self._fields.index(last) + 1]])
 
 

@@ -125,7 +125,7 @@ class Run:
     def filter(self, writer: TrackRows) -> None:
         """Run the tracker to the end of the detections."""
         writer.frames = self.view.positions if self._is_shown else None
-        writer.extents = self.view.extents
+        writer.extents, writer.parents = self.view.extents, self.view.parents
         with closing(self._scans_taken(writer)) as taken:
             if self.request.smooth:
                 for snapshot in self.diagnostics.smoothed(

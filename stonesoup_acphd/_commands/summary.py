@@ -10,6 +10,7 @@ import numpy as np
 from .._extended.boxes import BoxSize
 from .._extended.extent import Extent, spreads_of
 from .._filters.features import Feature, columns_of
+from .._filters.spawning import Division
 from .._io.config_writer import Remarks
 from .._io.scale import Scale
 from .._learning.disturbances import CommonSteps, WideErrors
@@ -43,6 +44,8 @@ _REMARKS = {
     "memory": "The rate follows that of about so many scans.",
     "offset": "What is taken off this sensor's values, to agree with the first.",
     "common_step": "A step that all targets take at once, as when a camera is knocked.",
+    "flow": "A step that targets share with their neighbours, and how far it reaches.",
+    "spawn": "How targets come from others, with the chance of that in one time_unit.",
     "wide_noise": "The share of reports with larger errors: of their times, and on their noise.",
     "in_view_only": "A track is reported only where some sensor could detect it.",
     "longest_ghost": "A track with more detections is a target, however faint.",
@@ -169,6 +172,16 @@ def _targets(found: Fit, scale: Scale) -> Iterator[tuple[str, str]]:
     if lives.places:
         count, share = len(lives.places), sum(own.share for own in lives.places)
         yield "births", f"{share:.0%} of the targets appear at {count} place{'s' * (count > 1)}"
+    if (spawn := found.settings.lineage.spawn) is not None:
+        text = f"a target releases another every {wait(spawn.probability)}"
+        if isinstance(spawn, Division):
+            apart = scale.distance(_number(spawn.distance))
+            text = f"a target divides every {wait(spawn.probability)}, into two {apart} apart"
+            text += f", each with {spawn.size_ratio:.0%} of its {spawn.size!r}" * bool(spawn.size)
+        yield "lineage", f"{text}; --lineage none turns that off"
+    if (flow := found.settings.flow.model) is not None:
+        step, reach = (scale.distance(_number(own)) for own in (flow.deviation, flow.reach))
+        yield "flow", f"neighbours within about {reach} share a step of {step}"
     if disturbance.seen and isinstance(disturbance, CommonSteps):
         yield "common steps", f"all targets stepped at once in {disturbance.seen} of the scans"
     if disturbance.probability and isinstance(disturbance, WideErrors):

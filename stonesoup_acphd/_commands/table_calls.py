@@ -41,7 +41,7 @@ def track_table(
     settings
         The command's flags, with underscores: the properties of `CSVScanReader`, and ``lag``,
         ``seed``, ``still_things``, ``timing``, ``strength``, ``trait``, ``identity``,
-        ``extent``, ``plot``, ``truth`` and ``allow_import``.
+        ``extent``, ``lineage``, ``plot``, ``truth`` and ``allow_import``.
 
     Raises
     ------

@@ -40,6 +40,18 @@ class Frame(NamedTuple):
         return Frame(self.time, dict(zip(self.positions, points, strict=True)))
 
 
+def joined_to_parents(frames: list[Frame], parents: dict[str, str]) -> list[Frame]:
+    """Begin each child at its parent's last position before it, so that a picture joins them."""
+    joined = [Frame(frame.time, {**frame.positions}) for frame in frames]
+    latest: dict[str, Frame] = {}
+    for frame, copy in zip(frames, joined, strict=True):
+        for name in frame.positions:
+            if name not in latest and (before := latest.get(parents.get(name, name))):
+                before.positions[name] = before.positions[parents[name]]
+        latest |= dict.fromkeys(frame.positions, copy)
+    return joined
+
+
 def mean_of(state: State) -> Array:
     """Return the mean of any state as a flat array."""
     return np.asarray(getattr(state, "mean", state.state_vector), dtype=float).ravel()

@@ -90,8 +90,8 @@ def _meetings(tracks: Tracks, scales: Scales, gap: float) -> _Meetings:
 def _joined(meetings: _Meetings, gap: float, near: float) -> int:
     """Count the ends that a start follows within a gap: in place, or on the way.
 
-    In the shortest gap it may also be ``near``, or at an offset that other ends then have too. At an
-    exit, only a target that goes on counts, as behind a pillar.
+    In the shortest gap it may also be ``near``, or at an offset that other ends then have too. At
+    an exit, only a target that goes on counts, as behind a pillar.
     """
     times, lags, offsets, velocities, strides, is_exit, goes_on = meetings
     onward, is_soon = velocities * lags, (lags >= 0) & (lags < gap)

@@ -18,8 +18,9 @@ from stonesoup.types.state import WeightedGaussianState
 from .._maths.arrays import Array, Index, Mask
 from .._maths.gaussian import Mixture
 from .._models import checks, models
+from .features import targets_of
 from .lazy import as_arrays, as_objects
-from .posterior import FilterState, ScanRecord
+from .posterior import Posterior, ScanRecord
 from .states import gaussian_components
 from .undetected import at_scan_time
 
@@ -58,6 +59,15 @@ class Birth(Base):
             The detections of each sensor's previous scan, with their ``measurement_model`` set,
             and the probability that no known target gave each.
         """
+
+    def from_targets(
+        self, timestamp: datetime, targets: Sequence[WeightedGaussianState]
+    ) -> Sequence[WeightedGaussianState]:
+        """Return further such Gaussians, given the known targets; none by default.
+
+        Those are as the previous scan left them, and each weight is a chance to exist.
+        """
+        return ()
 
 
 class GaussianBirth(Birth):
@@ -185,11 +195,20 @@ def birth_ndim(birth: Birth) -> int:
 
 
 def birth_components(
-    birth: Birth, timestamp: datetime, context: FilterState, motion: TransitionModel
+    birth: Birth, timestamp: datetime, posterior: Posterior, motion: TransitionModel
 ) -> Births:
     """Return the births that a model states for a time."""
-    unexplained = _Unexplained([record for record, _ in context.recent], timestamp, motion)
-    return as_arrays(birth.new_targets(timestamp, unexplained), partial(_by_time, timestamp))
+    unexplained = _Unexplained(
+        [record for record, _ in posterior.context.recent], timestamp, motion
+    )
+    births = as_arrays(birth.new_targets(timestamp, unexplained), partial(_by_time, timestamp))
+    further = birth.from_targets(timestamp, as_objects(posterior, _known_targets))
+    return births + _by_time(timestamp, [*further]) if len(further) else births
+
+
+def _known_targets(posterior: Posterior) -> list[WeightedGaussianState]:
+    components = posterior.components
+    return _as_states([(posterior.timestamp, targets_of(components, None))])
 
 
 class _Unexplained(Mapping[Detection, float]):

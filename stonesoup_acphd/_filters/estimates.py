@@ -17,6 +17,9 @@ from .._models.clusters import COUNT
 from .._models.rows import column_of, metadata_at
 from .._models.traits import TraitValue
 
+PARENT = "parent_track_id"
+"""The title under which a track reports its parent's id, among its traits."""
+
 
 class Estimates(NamedTuple):
     """One Gaussian for each of n targets, with its mass and its label, and what fed it.

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from stonesoup.types.detection import Detection
 
-from .._maths.arrays import Array, Index
+from .._maths.arrays import Array, Index, Matrix
 from .._maths.counts import CountTerms
 from .._maths.extraction import as_existences
+from .._maths.flow_field import FlowField
 from .._maths.gaussian import Mixture
 from .._models.checks import elapsed
 from .._models.clutter import ClutterDensity
@@ -33,6 +34,17 @@ class ScanRecord(NamedTuple):
     associated_masses: Array  # (m,), the mass that each gave to that label
     log_likelihood: float = math.nan  # of the scan, under the PMB filter
     step: Array | None = None  # (d,), if all targets took one before it
+    flow: FlowField | None = None  # the step that each took with its neighbours
+
+    def steps_at(self, states: Matrix) -> Matrix:
+        """Return the steps (d, n) that targets took before it, besides their own motion."""
+        steps = np.zeros(states.shape) if self.flow is None else self.flow.at(states)
+        return steps if self.step is None else steps + self.step[:, None]
+
+    @property
+    def has_steps(self) -> bool:
+        """Whether there were any such."""
+        return self.step is not None or self.flow is not None
 
     @property
     def sensor(self) -> str:
@@ -127,6 +139,7 @@ class Posterior(NamedTuple):
     - modes: that of each, if the motion has any.
     - traits: what is known of them, if the updater has such evidence.
     - scales: the log of the factor on their noise, if they are boxes.
+    - parents: one more than the label that each was spawned from, or 0.
     - ages, bounds: among reports, see `resting`.
     """
 

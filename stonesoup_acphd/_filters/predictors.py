@@ -20,6 +20,7 @@ from .._models.probabilities import ProbabilityModel, check_probability, over_co
 from .birth import Birth, Births, UniformBirth, birth_components, birth_ndim
 from .posterior import FilterState, Posterior
 from .resting import Reach, wake_all, wake_near
+from .spawning import Spawn, chance_in, with_children
 from .states import CPHDPrediction, CPHDState, as_prediction, posterior_of
 from .undetected import Undetected
 
@@ -37,6 +38,10 @@ class IntensityPredictor(Predictor):
         default=timedelta(seconds=1), doc="The time for which survival and birth rates hold."
     )
 
+    spawn: Spawn = Property(
+        default=None, doc="How targets come from other targets: a `Division` or a `Spawning`."
+    )
+
     _last: tuple[Any, CPHDPrediction] | None = None
 
     def __init__(self, *args: object, **kwargs: object) -> None:
@@ -52,6 +57,11 @@ class IntensityPredictor(Predictor):
                 self.transition_model,
                 "birth",
                 birth_ndim(checks.instance("birth", self.birth, Birth)),
+            )
+
+        if self.spawn is not None:
+            checks.instance("spawn", self.spawn, Spawn).offset_covar(
+                self.transition_model.ndim_state
             )
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -89,9 +99,16 @@ class IntensityPredictor(Predictor):
             check_ndim(self.transition_model, "the prior", len(components.means))
         if interval:
             components, survival = self._survivors(components, interval / unit)
-            births = self._births(posterior.context, timestamp, interval / unit, motion)
+            births = self._births(posterior, timestamp, interval / unit, motion)
+            spawning = chance_in(self.spawn, interval / unit) if self.spawn else 0.0
             if count is not None:
-                count = count.predicted(survival, sum(total(batch.weights) for batch in births))
+                count = count.predicted(
+                    survival, sum(total(own.weights) for own in births), spawning
+                )
+            if spawning:
+                components, children = with_children(self.spawn, components, spawning)
+                ((_, children),) = self._as_particles([(None, children)])
+                births.insert(0, self._move(children, interval // models.MICROSECOND, motion))
 
         if "scales" in components.side and not motion.is_linear:
             raise ValueError("BoxSize needs a linear Gaussian transition_model")
@@ -121,13 +138,13 @@ class IntensityPredictor(Predictor):
         return components.weighted(weights), lasting
 
     def _births(
-        self, context: FilterState, timestamp: datetime, units: float, motion: models.Motion
+        self, posterior: Posterior, timestamp: datetime, units: float, motion: models.Motion
     ) -> list[Mixture]:
         """Return the targets born over some time units that are still alive at their end."""
         birth, batches = self.birth, []
         if birth is None:
             return []
-        for time, batch in birth_components(birth, timestamp, context, motion.model):
+        for time, batch in birth_components(birth, timestamp, posterior, motion.model):
             if len(batch.means) != motion.ndim:
                 check_ndim(self.transition_model, "birth", len(batch.means))
             batches.append(
@@ -190,7 +207,7 @@ class UnscentedAuxiliaryPredictor(Unscented, IntensityPredictor):
     def _moved(
         self, components: Mixture, interval: int, motion: models.Motion, reach: Reach | None
     ) -> list[Mixture]:
-        if reach is not None and not callable(self.prob_survival):
+        if reach is not None and not (callable(self.prob_survival) or self.spawn):
             return [*wake_near(components, interval, reach, motion, self._scaling)]
         if "ages" in components.side:
             return [wake_all(components, interval, motion, self._scaling)[0]]
@@ -228,7 +245,9 @@ class BootstrapPredictor(Seeded, IntensityPredictor):
         draw = balanced_draw(components.weights, each, components.weights, count, 0, self._rng)
         drawn = components.take(draw.picks)
         points = draw_points(drawn.means, drawn.covars, self._rng)
-        return Mixture.points(points, draw.weights(components.weights), drawn.labels)
+        return Mixture.points(points, draw.weights(components.weights), drawn.labels).beside(
+            **drawn.side
+        )
 
     def _move(self, components: Mixture, interval: int, motion: models.Motion) -> Mixture:
         if not len(components.weights):
@@ -282,6 +301,7 @@ def born_since(
 ) -> tuple[Mixture, FilterState]:
     """Return the targets born over a step that are alive at its end, and the context then."""
     motion, units = models.motion_of(predictor.transition_model), step / predictor.time_unit
-    births = predictor._births(context, timestamp, units, motion) if step else []
+    before = Posterior(Mixture.empty(motion.ndim), None, context, None)
+    births = predictor._births(before, timestamp, units, motion) if step else []
     components = Mixture.concatenate([Mixture.empty(motion.ndim), *births])
     return components, predictor._with_undetected(context, units)

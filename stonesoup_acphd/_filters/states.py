@@ -279,9 +279,7 @@ def _properties(view: _View) -> dict[str, object]:
         components, sources = wake_all(components, 0, models.motion_of(motion), Scaling())
         order = sources.argsort(kind="stable")  # so that births stay last
         components, sources = components.take(order), sources[order]
-    traits = {
-        name: components.side[name] for name in ("traits", "scales") if name in components.side
-    }
+    traits = {name: components.side[name] for name in components.side.keys() - {"modes"}}
     shared = _particles(components) | {
         "timestamp": posterior.timestamp,
         "cardinality": distribution_of(posterior.number()),

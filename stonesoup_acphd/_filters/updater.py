@@ -32,8 +32,10 @@ from .._models.scans import Scan
 from .._models.sensors import Sensor, SensorModel, measurement_sets, sensor_of, timing_of
 from .common_step import CommonStep, after_common_step
 from .features import Feature, FeatureSet, extent_among, layout_of
+from .flow import Flow, after_flow
 from .posterior import Posterior, ScanRecord, UpdateResult
 from .resting import Reach
+from .spawning import with_parents
 from .stages import (
     Background,
     SensorUpdate,
@@ -94,6 +96,9 @@ class IntensityUpdater(SensingUpdater):
     common_step: CommonStep = Property(
         default=None, doc="A step that all targets may take at once; none by default."
     )
+    flow: Flow = Property(
+        default=None, doc="A step that targets share with their neighbours; none by default."
+    )
     evidence: Sequence[Feature] = Property(
         default=(),
         doc="What the detections tell besides their places: any of `Strength`, `NumericTrait`, "
@@ -109,6 +114,8 @@ class IntensityUpdater(SensingUpdater):
         checks.integer("max_pairs", self.max_pairs, 1)
         if self.common_step is not None:
             checks.instance("common_step", self.common_step, CommonStep)
+        if self.flow is not None:
+            checks.instance("flow", self.flow, Flow)
         names = [checks.instance("each of sensors", s, SensorModel).name for s in self.sensors]
         if features_of(self) and names and (extent := extent_among(self.evidence)):
             for name in filter(None, extent.sensors or ()):
@@ -203,12 +210,18 @@ class IntensityUpdater(SensingUpdater):
         sensor = sensor_of(self, scan.sensor)
         inputs = self._inputs(posterior, scan, sensor, motion)
         inputs, step = after_common_step(self.common_step, inputs)
+        inputs, flow = after_flow(self.flow, inputs)
         updated = self._update_within_limit(inputs)
+        if "parents" in updated.components.side:
+            sources = inputs.components.labels[updated.ancestors]
+            updated = updated._replace(
+                components=with_parents(updated.components, sources, inputs.first_label)
+            )
         updated, record = self._associated(inputs, updated)
         known = updated = self._reduced(updated)
         updated, record, born = self._start_targets(inputs, updated, record)
         updated = self._with_traits(updated, inputs.scan.features)
-        record = record if step is None else record._replace(step=step)
+        record = record if step is flow is None else record._replace(step=step, flow=flow)
         count = inputs.weighting.cardinality(known.components, born)
         context = posterior.context.after(record, sensor.clutter, inputs.background.undetected)
         return Posterior(updated.components, count, context, posterior.timestamp), record, updated
@@ -380,7 +393,8 @@ def reach_of(
     A scan bears on every target, unless it is one sensor's position reports, with the same chance
     for every state and mode.
     """
-    if timing_of(updater).misses or updater.common_step or models.visibilities(motion) is not None:
+    is_carried = updater.common_step or updater.flow
+    if timing_of(updater).misses or is_carried or models.visibilities(motion) is not None:
         return {}
     posterior, feature_set = posterior_of(updated), features_of(updater)
     scans = scans_for(updater, given, posterior, time, motion.ndim_state)

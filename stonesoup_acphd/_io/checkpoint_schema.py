@@ -21,6 +21,7 @@ from .._filters.states import CPHDState, CPHDUpdate
 from .._filters.undetected import Undetected
 from .._maths.arrays import Array
 from .._maths.counts import CountTerms
+from .._maths.flow_field import FlowField
 from .._maths.gaussian import Mixture
 from .._maths.smoothing import Bank, Future
 from .._maths.traits import FeatureLikelihoods
@@ -112,12 +113,19 @@ def _write_track(track: Track) -> dict[str, object]:
         "states": track.states,
         "first": track.init_metadata,
         "metadata": track.metadatas,
+        "parent": vars(track).get("parent"),
     }
 
 
-def _read_track(id: str, states: list[State], first: dict[str, Any], metadata: list[Any]) -> Track:
+def _read_track(
+    id: str,
+    states: list[State],
+    first: dict[str, Any],
+    metadata: list[Any],
+    parent: Track | None = None,
+) -> Track:
     track = Track(id=id, init_metadata=first)
-    track.states, track.metadatas = states, metadata
+    track.states, track.metadatas, track.parent = states, metadata, parent
     return track
 
 
@@ -181,10 +189,11 @@ KINDS: dict[str, Kind] = {
     "record": _kind(
         ScanRecord,
         "scan clutter masses fed_labels=associated_labels fed_masses=associated_masses "
-        "log_likelihood step",
+        "log_likelihood step flow",
     ),
+    "flow": _kind(FlowField, "places pulls weights reach rows"),
     "history": _kind(HistoryEntry, "record columns tracks"),
-    "table": _kind(TrackTable, "targets issued entered absences metadata"),
+    "table": _kind(TrackTable, "targets issued entered absences metadata parents"),
     "progress": _kind(Progress, "tracks place"),
     "filter": _kind(
         TrackerMemory, "outcome=result table history book reported names roll=registry"
@@ -192,7 +201,9 @@ KINDS: dict[str, Kind] = {
     "lag": _kind(LagMemory, "window waiting ids issued book unreported roll=registry"),
     "window": _kind(Window, "start undetected first_name stages paths slices outlooks=backwards"),
     "stage": _kind(Stage, "entry interval start_odds starts"),
-    "heads": _kind(Heads, "bank names scores peaks values hits evidence pending first_odds gaps"),
+    "heads": _kind(
+        Heads, "bank names scores peaks values hits evidence pending first_odds gaps parents"
+    ),
     "paths": _kind(Paths, "names first last starts hits"),
     "slice": _kind(Slice, "rows columns is_new predicted filtered log_chances log_likelihoods"),
     "outlook": _kind(Backward, "future here later traits"),

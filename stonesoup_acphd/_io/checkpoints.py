@@ -34,7 +34,7 @@ from .output import whole_file
 from .serialise import check_version
 
 FORMAT = "stonesoup-acphd checkpoint"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _BUFFERS = {"f": "floats.npy", "i": "integers.npy"}
 _DAMAGE = (
     zipfile.BadZipFile,

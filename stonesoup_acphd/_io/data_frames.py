@@ -38,10 +38,10 @@ def distinct_titles(titles: Iterable[str]) -> list[str]:
     return found
 
 
-def linked_titles(titles: Sequence[Any]) -> list[Any]:
-    """Return the titles of the input as they stand beside our column of ids."""
-    free = free_title(ID, (str(title).strip() for title in titles))
-    return [free if str(title).strip() == ID else title for title in titles]
+def linked_titles(titles: Sequence[Any], ours: Iterable[str]) -> list[Any]:
+    """Return the titles of the input as they stand beside our columns of ids."""
+    free = {own: free_title(own, (str(title).strip() for title in titles)) for own in ours}
+    return [free.get(str(title).strip(), title) for title in titles]
 
 
 class UserTable(ABC):
@@ -54,8 +54,8 @@ class UserTable(ABC):
         """Return a column as numbers, or else as objects with None for what is missing."""
 
     @abstractmethod
-    def with_ids(self, ids: Array) -> Any:
-        """Return a copy with a column of ids, which are objects."""
+    def with_ids(self, ids: NamedArrays) -> Any:
+        """Return a copy with some columns of ids, which are objects."""
 
     @abstractmethod
     def like(self, columns: NamedArrays, taken: Mapping[str, tuple[int, Index]]) -> Any:
@@ -86,10 +86,10 @@ class ArrayTable(UserTable):
         is_missing = {"NAType", "NaTType", "MaskedConstant"}.__contains__
         return objects([None if is_missing(type(own).__name__) else own for own in values.tolist()])
 
-    def with_ids(self, ids: Array) -> NamedArrays:
-        """Return a copy with a column of ids."""
+    def with_ids(self, ids: NamedArrays) -> NamedArrays:
+        """Return a copy with some columns of ids."""
         copies = (own.copy() for own in self._columns.values())
-        return dict(zip(linked_titles([*self._columns]), copies, strict=True)) | {ID: ids}
+        return dict(zip(linked_titles([*self._columns], ids), copies, strict=True)) | ids
 
     def like(self, columns: NamedArrays, taken: Mapping[str, tuple[int, Index]]) -> NamedArrays:
         """Return some columns as they are."""
@@ -138,14 +138,17 @@ class FrameTable(UserTable):
         values[is_missing] = None
         return values
 
-    def with_ids(self, ids: Array) -> Any:
-        """Return a copy with a column of ids."""
-        series = self._series(ID, ids if any(ids) else objects([0, *ids]))[-len(ids) :]
+    def with_ids(self, ids: NamedArrays) -> Any:
+        """Return a copy with some columns of ids."""
+        series = [
+            self._series(title, own if any(own) else objects([0, *own]))[-len(own) :]
+            for title, own in ids.items()
+        ]
         if self._is_pandas:
-            renamed = self._native.set_axis(linked_titles([*self._native.columns]), axis=1)
-            return renamed.assign(**{ID: series.to_native().array})
-        titles = dict(zip(self.titles, linked_titles(self.titles), strict=True))
-        return self._frame.rename(titles).with_columns(series).to_native()
+            renamed = self._native.set_axis(linked_titles([*self._native.columns], ids), axis=1)
+            return renamed.assign(**{own.name: own.to_native().array for own in series})
+        titles = dict(zip(self.titles, linked_titles(self.titles, ids), strict=True))
+        return self._frame.rename(titles).with_columns(*series).to_native()
 
     def like(self, columns: NamedArrays, taken: Mapping[str, tuple[int, Index]]) -> Any:
         """Return some columns as a frame of this kind."""

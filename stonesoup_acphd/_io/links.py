@@ -11,7 +11,7 @@ from typing import IO, Any
 
 import polars as pl
 
-from .._filters.estimates import Snapshot
+from .._filters.estimates import PARENT, Snapshot
 from .._models.clusters import cells_within
 from .data_frames import ID, ArrayTable, UserTable, distinct_titles, linked_titles
 from .errors import InputError, setting
@@ -40,6 +40,8 @@ class Links(TrackRows):
             for lines, name in pairs:
                 self.lines.extend(lines)
                 self.ids += [name] * len(lines)
+        parents = zip(snapshot.ids, snapshot.traits.get(PARENT, ()), strict=False)
+        self.parents.update((name, str(parent)) for name, parent in parents if parent)
         if self.frames is None:
             self.count += len(snapshot.ids)
         else:
@@ -52,8 +54,10 @@ class Links(TrackRows):
 class LinkedIds:
     """The id of a track for each line that is on one, in 8 bytes a line."""
 
-    def __init__(self) -> None:
+    def __init__(self, has_parents: bool) -> None:
         self._ids: list[str | None] = []
+        self.titles = [ID, PARENT] if has_parents else [ID]
+        self.parents: dict[str | None, str] = {}
 
     def add(self, lines: Sequence[int], ids: Iterable[str]) -> None:
         """Give each of some lines its id."""
@@ -61,9 +65,10 @@ class LinkedIds:
         for line, name in zip(lines, ids, strict=True):
             self._ids[line] = name
 
-    def of(self, line: int) -> str | None:
-        """Return the id of a line, if it has one."""
-        return self._ids[line] if line < len(self._ids) else None
+    def of(self, line: int) -> list[str | None]:
+        """Return a line's cells under the titles."""
+        name = self._ids[line] if line < len(self._ids) else None
+        return [name, self.parents.get(name)][: len(self.titles)]
 
 
 def write_linked(source: Source, ids: LinkedIds, stream: IO[bytes]) -> None:
@@ -73,10 +78,11 @@ def write_linked(source: Source, ids: LinkedIds, stream: IO[bytes]) -> None:
     # A writer quotes both kinds of line break only if it ends its own lines with both.
     sink = SimpleNamespace(write=lambda line: stream.write(encoder.encode(line[:-2] + "\n")))
     writer = csv.writer(sink, delimiter=source.header.delimiter)
-    writer.writerow([*map(as_text, linked_titles(source.titles)), ID])
+    writer.writerow([*map(as_text, linked_titles(source.titles, ids.titles)), *ids.titles])
     for line, row in _records(source):
         own, beyond = row[:width] + [""] * (width - len(row)), row[width:]
-        writer.writerow(map(as_text, [*own, ids.of(line) or "", *(beyond if any(beyond) else ())]))
+        own += [cell or "" for cell in ids.of(line)]
+        writer.writerow(map(as_text, own + beyond if any(beyond) else own))
 
 
 def _records(source: Source) -> Iterator[Record]:
@@ -103,7 +109,8 @@ def linked_table(table: Table, ids: LinkedIds) -> Any:
         records = [own for own in _records(source) if own[0] not in source.label_lines]
         rows, lines = _typed_rows(records, table), [line for line, _ in records]
     # As objects, so that the type does not depend on whether some row is on no track.
-    return rows.with_ids(id_column([ids.of(line) for line in lines]).astype(object))
+    columns = {title: [ids.of(line)[at] for line in lines] for at, title in enumerate(ids.titles)}
+    return rows.with_ids({title: id_column(own).astype(object) for title, own in columns.items()})
 
 
 def _typed_rows(records: list[Record], table: Table) -> ArrayTable:

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from .._filters.estimates import PARENT
 from .._maths.arrays import Array
 from .._models.cells import Cell
-from .data_frames import NamedArrays, objects
+from .data_frames import ID, NamedArrays, objects
 from .tracks import Block, TrackLayout, TrackRows
 
 _WHOLE = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
@@ -88,4 +89,7 @@ def columns_of(
 def typed(layout: TrackLayout, columns: NamedArrays, way: Callable[[Any], Array]) -> NamedArrays:
     """Give the ids of `columns_of` a type, and the further cells one in some ``way``."""
     further = {title: way(columns[title].tolist()) for title in layout.extra_titles()}
-    return columns | further | {"track_id": id_column(columns["track_id"].tolist())}
+    ids = {title: id_column(columns[title].tolist()) for title in (ID, PARENT) if title in columns}
+    if PARENT in ids:
+        ids[PARENT] = ids[PARENT].astype(object)
+    return columns | further | ids

@@ -10,6 +10,7 @@ from typing import IO, Any
 import numpy as np
 import polars as pl
 
+from .._filters.estimates import PARENT
 from .._maths.arrays import Array
 from .._models.cells import Cell, numbers_of
 from .data_frames import ID
@@ -111,7 +112,7 @@ def relabelled(
         as_text(old): as_text(new) for old, new in rename(rows[ID].str.strip_prefix("'")).items()
     }
     names = dict(zip(map(as_text, cells), map(pl.lit, cells_of(cells.values())), strict=True))
-    return rows.with_columns(pl.col(ID).replace(ids), **names)
+    return rows.with_columns(pl.col({ID, PARENT} & {*rows.columns}).replace(ids), **names)
 
 
 def saved_frames(stream: IO[bytes]) -> tuple[ByTime, ByTime]:

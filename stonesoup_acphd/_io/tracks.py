@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._filters.estimates import Snapshot
+from .._filters.estimates import PARENT, Snapshot
 from .._maths.arrays import Array
 from .._maths.gaussian import Mixture
 from .._models import checks
@@ -119,11 +119,15 @@ class Block(NamedTuple):
             [self.ids[row] for row in rows], self.numbers[rows], self.is_detected[rows], extras
         )
 
-    def relabelled(self, ids: Mapping[str, str], cells: Mapping[int, Any]) -> "Block":
+    def relabelled(
+        self, ids: Mapping[str, str], cells: Mapping[int, Any], has_parents: bool
+    ) -> "Block":
         """Return it with new ids, and with one cell all down some of the further columns."""
         extras = [
             [cells[at]] * len(own) if at in cells else own for at, own in enumerate(self.extras)
         ]
+        if has_parents:  # which are the last of the traits
+            extras[-1] = [*map(ids.get, extras[-1])]
         return self._replace(ids=[ids[name] for name in self.ids], extras=extras)
 
     def over(self, earlier: "Block", adds: bool) -> "Block":
@@ -172,6 +176,8 @@ class TrackRows(ABC):
         """If this is set, the position in each row is also put here, by its time and its id."""
         self.extents: ByTime = {}
         """And here its `LEVEL_EXTENT`, if it has one."""
+        self.parents: dict[str, str] = {}
+        """The id of each track's parent, of those that have been put in the frames."""
         self._time: datetime | None = None
         self._held: Block | None = None
 
@@ -202,6 +208,8 @@ class TrackRows(ABC):
             traits = dict(
                 zip(self.layout.traits, block.extras[len(self.layout.extras) :], strict=True)
             )
+            pairs = zip(block.ids, traits.get(PARENT, ()), strict=False)
+            self.parents.update(pair for pair in pairs if pair[1])
             if LEVEL_EXTENT[0] in traits:
                 extents = np.array([traits[title] for title in LEVEL_EXTENT], dtype=float).T
                 self.extents[self._time] = dict(zip(block.ids, extents, strict=True))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._filters.birth import GaussianBirth, MeasurementBirth, UniformBirth
+from .._filters.spawning import chance_in
 from .._models.clutter import StaticClutterMap, UniformClutter, total_rate
 from .._models.learned_clutter import ClutterMap
 from .._models.mixins import changed
@@ -22,6 +23,9 @@ def adapted(tracker: CPHDTracker, settings: Settings, override_noise: bool) -> C
     learned = settings.tracker(recording, override_noise).predictor
     units, changes = old.time_unit / learned.time_unit, dict[str, Any]()
     changes["transition_model"] = learned.transition_model
+    if (spawn := learned.spawn) is not None:
+        spawn = changed(spawn, probability=rounded(chance_in(spawn, units), 2))
+    changes["spawn"] = spawn if problem.roles.lineage else old.spawn
     if not problem.knows("prob_survival") and not callable(old.prob_survival):
         changes["prob_survival"] = 1 - rounded(1 - (1 - settings.lives.deaths) ** units, 2)
     if not problem.knows("birth"):

@@ -68,16 +68,17 @@ class BirthAndSurvival(Part):
         np.maximum.at(lengths, table.runs, units)
         runs, duration = len(np.unique(table.runs)), max(lengths.sum(), 1)
         firsts, lasts = tracks.looks[tracks.firsts], tracks.looks[tracks.lasts]
-        is_born = units[firsts] >= margin
+        is_born = (units[firsts] >= margin) & (tracks.parents < 0)
         born = int(is_born.sum())
-        died = int((lengths[table.runs[lasts]] - units[lasts] >= margin).sum())
+        has_ended = lengths[table.runs[lasts]] - units[lasts] >= margin
+        died = int((has_ended & ~np.isin(tracks.lasts, tracks.parents)).sum())
         lived = (units[lasts] - units[firsts]).sum()
         places = _places(tracks, is_born.nonzero()[0], settings)
         counts = {"birth": born, "prob_survival": died}
         return cls(
             (died + 0.5) / (lived + died + 0.5 * max(duration / runs, 10)),
             (born + 0.5) / duration / recording.share,
-            max((len(tracks) - born) / runs, 0.5) / recording.share,
+            max((int((tracks.parents < 0).sum()) - born) / runs, 0.5) / recording.share,
             places,
             penalty=sum(len(own.mean) * np.log1p(own.share * born) for own in places),
             guesses=frozenset(name for name, count in counts.items() if count < _FEW),

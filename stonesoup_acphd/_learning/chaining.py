@@ -30,14 +30,15 @@ def chained(tracks: Tracks, channels: dict[str, Index], most: int, box: BoxSize 
     A chain of boxes is given in units of its own scale. Hits with a wide noise are left out.
     """
     recording, table = tracks.recording, tracks.recording.table
-    tracks = tracks.relinked(np.where(tracks.wide_errors[1, tracks.rows], -1, tracks.names))
+    tracks = tracks.relinked(np.where(tracks.events.wide_errors[1, tracks.rows], -1, tracks.names))
     hits, ends = _pieces(tracks, most)
     rows, looks, states = tracks.rows[hits], tracks.looks[hits], tracks.states.take(hits, 1)
     places = table.places[:2, rows]
     is_late = (table.times[rows] != table.seconds[looks]) & np.isfinite(places[0])
     level = np.ix_(recording.mapping[:2], is_late)
     states[level] = places[:, is_late]  # where it was at the detection's own time
-    steadied = states - tracks.steps.cumsum(axis=1)[:, looks]
+    drifts = tracks.events.drifts[:, rows].cumsum(axis=1)  # what earlier chains add does not matter
+    steadied = states - tracks.events.steps.cumsum(axis=1)[:, looks] - drifts
 
     width, ndim = max(map(len, channels.values())), len(states)
     slopes, points = np.zeros((len(hits), width, ndim)), np.zeros((len(hits), width))

@@ -54,7 +54,7 @@ class CommonSteps(Disturbance):
         return self._counted(settings.problem, np.zeros((settings.problem.recording.ndim, 0)))
 
     def updated(self, found: Association, settings: "Settings") -> Disturbance:
-        return self._counted(settings.problem, found.tracks.steps) if self.is_open else self
+        return self._counted(settings.problem, found.tracks.events.steps) if self.is_open else self
 
     def properties(self, problem: Problem) -> dict[str, object]:
         values = rounded(self.probability, 2), rounded(self.deviation, 2)
@@ -89,7 +89,7 @@ class WideErrors(Disturbance):
         return WideErrors(priors.WIDE_SHARE, seconds, 0, priors.WIDE_SPREAD * noise, noise)
 
     def updated(self, found: Association, settings: "Settings") -> Disturbance:
-        errors, hits = found.tracks.wide_errors, len(found.tracks.rows)
+        errors, hits = found.tracks.events.wide_errors, len(found.tracks.rows)
         if not (seen := int(np.count_nonzero(errors[1]))):
             return WideErrors()
         seconds, ratio = np.sqrt(errors.sum(axis=1) / seen).tolist()

@@ -11,11 +11,12 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from .._filters.states import no_targets, result_of
-from .._maths.arrays import Array, largest
+from .._maths.arrays import Array, largest, positions
 from .._maths.gaussian import Mixture
 from .._models.measurement_set import MeasurementSet, ModelGroup
 from .._models.sensors import sensor_of
-from .._smoothing.stages import HistoryEntry
+from .._smoothing.smoother import relinked
+from .._smoothing.stages import HistoryEntry, SmootherModel
 from .._tracking.filter import IntensityFilter
 from .._tracking.tracker import CPHDTracker
 from . import priors
@@ -61,6 +62,12 @@ def e_step(settings: Settings, windows: Recording) -> Scored:
     return Scored(-math.inf if math.isnan(score) else score, settings, found)
 
 
+def smoothed_step(settings: Settings, windows: Recording) -> Association:
+    """Return the tracks that the smoother of some settings finds, with their parents."""
+    run = FilterPass(settings.tracker(windows, settings.problem.learns_noise), windows)
+    return Association.of(run.smoothed())
+
+
 class FilterPass:
     """What a GM-PMB filter makes of a recording."""
 
@@ -89,9 +96,29 @@ class FilterPass:
 
     def tracks(self) -> Tracks:
         """Return the labels that were targets, with their detections."""
-        history = [entry for run in self._runs for entry in run]
-        count = len(self._runs)
-        names = [own.tracks.labels * count + at for at, run in enumerate(self._runs) for own in run]
+        return self._tracks_of(self._runs)
+
+    def smoothed(self) -> Tracks:
+        """Return the trajectories that the smoother makes of those."""
+        run_model = SmootherModel(self.tracker.predictor, self.tracker.updater)
+        runs = [relinked(self.tracker.smoother, run_model, history) for history in self._runs]
+        tracks = self._tracks_of(runs)
+        entries = [(at, own.tracks) for at, run in enumerate(runs) for own in run]
+        names = np.concatenate([own.labels * len(runs) + at for at, own in entries])
+        parents = np.concatenate([own.side["parents"] * len(runs) + at for at, own in entries])
+        distinct, firsts = np.unique(names, return_index=True)
+        parents = positions(distinct, parents[firsts])
+        keys = tracks.names << 32 | tracks.looks
+        hits = keys.searchsorted(parents << 32 | tracks.looks[tracks.firsts]) - 1
+        is_child = (parents >= 0) & (tracks.names[hits] == parents)
+        tracks.events.parent_rows[tracks.rows[tracks.firsts[is_child]]] = tracks.rows[
+            hits[is_child]
+        ]
+        return tracks
+
+    def _tracks_of(self, runs: list[History]) -> Tracks:
+        history = [entry for run in runs for entry in run]
+        names = [own.tracks.labels * len(runs) + at for at, run in enumerate(runs) for own in run]
         rows = [rows[entry.columns] for rows, entry in zip(self._rows, history, strict=True)]
         return Tracks.of(self.recording, history, np.concatenate(names), np.concatenate(rows), 1)
 

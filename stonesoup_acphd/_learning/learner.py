@@ -11,8 +11,9 @@ import numpy as np
 
 from . import priors
 from .birth_and_survival import BirthAndSurvival
-from .e_step import Scored, e_step
+from .e_step import Scored, e_step, smoothed_step
 from .features import Traits
+from .kinship import likeliest_lineage
 from .problem import Problem
 from .recording import NoTargetsError, Recording
 from .settings import Settings
@@ -20,7 +21,7 @@ from .starts import first_starts, further_starts
 from .strengths import Strengths
 from .windows import FOR_STARTS, affordable, held_out, windows_for
 
-_ROUNDS = 5
+_ROUNDS, _LINEAGE_ROUNDS = 5, 3
 _SETTLED = 0.01
 """A start is followed while a round gains more than this for each detection on a track."""
 
@@ -39,8 +40,10 @@ class Learner:
         best = self.best_of(further_starts(problem, start, windows, self.best_of), windows, _ROUNDS)
         self._check_for_targets(best)
         if best.settings.clutter.has_map and windows is not problem.recording:
-            return self._with_whole_map(best)
-        return self._with_options_that_pay(best, held_out(problem, windows))
+            best = self._with_whole_map(best)
+        else:
+            best = self._with_options_that_pay(best, held_out(problem, windows))
+        return self._with_lineage(best)
 
     def best_start(self, problem: Problem, windows: Recording) -> Scored:
         """Return the best of the first starts, after one round."""
@@ -86,6 +89,22 @@ class Learner:
                 if gain >= 0 and (own := self.scored(rival, windows)).score + gain > best.score:
                     best, elsewhere = own, None
         return best
+
+    def _with_lineage(self, best: Scored) -> Scored:
+        """Fit a division or a spawning, if the first detections of the tracks bear one out.
+
+        The filter weighs each child by itself, so it cannot judge how a pair lies.
+        These rounds therefore take their tracks from the smoother.
+        """
+        settings, found = best.settings, best.found
+        if (lineage := likeliest_lineage(found.targets, settings)).spawn is None:
+            return best
+        settings = replace(settings, lineage=lineage)
+        for _ in range(_LINEAGE_ROUNDS):
+            found = smoothed_step(settings, found.tracks.recording)
+            settings = settings.updated(found)
+            self.advance()
+        return Scored(best.score, settings, found)
 
     def _with_whole_map(self, best: Scored) -> Scored:
         """Draw a map of the clutter anew from the whole recording, of which windows show a part."""

@@ -124,6 +124,16 @@ SHORTER = 2.0
 LONGEST_GHOST = 12.0
 """In mean lives of a ghost. Under their geometric law, one in 160,000 lasts longer."""
 
+# Lineage
+MERGES = 2.0
+"""Children must be borne out so many times as well as the same events with time turned round.
+Targets that hide behind each other part as often as they merge, and cells only part."""
+LEAST_DISTANCE_SPREAD = 0.15
+"""That of the children's log distance, which would shrink, as only those that are found count."""
+LEAST_SHARED = 0.1
+"""The share of the residuals' variance that the neighbours must foretell. A flow doubles the time
+of a scan, and its likelihood counts each pair of neighbours twice."""
+
 # Evidence
 ALIKE = 0.7
 """Two numbers whose correlation is above this say one thing, which is not to count twice."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from .._models import checks
 
+LINEAGES = ("none", "division", "spawning")
 _STRENGTHS = (
     "score confidence conf amplitude amp snr intensity quality probability prob likelihood "
     "power rcs strength signal objectness"
@@ -42,6 +43,8 @@ class Roles(NamedTuple):
     is_boxes: bool = False
     extent: float | None = None
     """The spread of a target's points, if the user gives it; 0 if each gives only one."""
+    lineage: str | None = None
+    """One of `LINEAGES`, if the user says which."""
 
     @property
     def named(self) -> list[str]:

@@ -25,10 +25,12 @@ from .detection import Detection
 from .disturbances import Disturbance
 from .features import Traits
 from .kinematics import Kinematics
+from .lineage import Lineage
 from .part import Association, Part
 from .problem import Problem
 from .recording import Recording
 from .rounding import rounded
+from .shared_motion import SharedMotion
 from .strengths import Strengths
 
 
@@ -44,6 +46,8 @@ class Settings:
     lives: BirthAndSurvival
     clutter: Clutter
     disturbance: Disturbance
+    flow: SharedMotion = SharedMotion()
+    lineage: Lineage = Lineage()
 
     @property
     def parts(self) -> dict[str, Part]:
@@ -88,11 +92,13 @@ class Settings:
             birth=self.lives.birth(recording, self.kinematics.birth_covar),
             prob_survival=survival,
             time_unit=problem.scales.unit,
+            spawn=self.lineage.spawn,
             mix_modes=self._is_fluent_video,
         )
         updater = GaussianMixturePMBUpdater(
             **self._sensors(recording),
             **self.disturbance.properties(problem),
+            flow=problem.given.updater.flow if problem.given else self.flow.model,
             gate_tolerance=problem.priors.gate,
             prune_threshold=self._negligible,
             merge_threshold=problem.priors.merged,

@@ -1,6 +1,7 @@
 """The detections of a recording that follow one another, which the model's parts learn from."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,21 @@ _MISSES = 2
 """The looks of each sensor, at either end of a run, that a target may have been missed in."""
 
 
+class Events(NamedTuple):
+    """What a pass over a recording's L scans and N detections found besides the links."""
+
+    steps: Matrix  # (d, L), that all targets took before each scan
+    drifts: Matrix  # (d, N), the step that each detection's target took with its neighbours
+    wide_errors: Matrix  # (2, N), as the scans have them
+    parent_rows: Index  # (N,), for a child's first detection, its parent's last before; else -1
+
+    @classmethod
+    def none(cls, recording: Recording, ndim: int) -> "Events":
+        """Make those of a pass that found nothing."""
+        steps, size = np.zeros((ndim, len(recording.looks))), recording.size
+        return cls(steps, np.zeros((ndim, size)), np.zeros((2, size)), np.full(size, -1))
+
+
 class Tracks:
     """H hits, track after track and each in the order of time."""
 
@@ -23,22 +39,16 @@ class Tracks:
         names: Index,
         rows: Index,
         states: Matrix,
-        steps: Matrix | None = None,
+        events: Events | None = None,
         least_hits: int = LEAST_HITS,
-        wide_errors: Array | None = None,
     ) -> None:
-        """Sort hits: the track of each, its row in the recording's table, and the state (d, H).
-
-        ``steps`` (d, L) are those that all targets took before each look, and ``wide_errors``
-        (2, N) those of the scans.
-        """
+        """Sort hits: the track of each, its row in the recording's table, and the state (d, H)."""
         _, index, counts = np.unique(names, return_inverse=True, return_counts=True)
         order = np.lexsort((rows, index))
         order = order[counts[index[order]] >= least_hits]
         self.recording, self.rows, self.states = recording, rows[order], states.take(order, 1)
         self.sizes = counts[counts >= least_hits]
-        self.steps = np.zeros((len(states), len(recording.looks))) if steps is None else steps
-        self.wide_errors = np.zeros((2, recording.size)) if wide_errors is None else wide_errors
+        self.events = events or Events.none(recording, len(states))
 
     @classmethod
     def of(
@@ -49,16 +59,21 @@ class Tracks:
         rows: Index,
         least_hits: int,
     ) -> "Tracks":
-        """Make those of a filter's history, which has an entry for each look."""
-        states = np.hstack([own.tracks.means.reshape(recording.ndim, -1) for own in history])
-        steps = np.zeros((recording.ndim, len(history)))
-        errors = []
-        for at, (entry, look) in enumerate(zip(history, recording.looks, strict=True)):
-            errors.append(np.zeros((2, look.size)))
-            if (own := entry.record.scan).wide_errors is not None:
-                errors[-1][:, slice(None) if own.given is None else own.given] = own.wide_errors
-            steps[:, at] = 0 if entry.record.step is None else entry.record.step
-        return cls(recording, names, rows, states, steps, least_hits, np.hstack(errors))
+        """Make those of a filter's history, which has an entry for each scan."""
+        states = [own.tracks.means.reshape(recording.ndim, -1) for own in history]
+        events = Events.none(recording, recording.ndim)
+        hits = np.split(rows, np.cumsum([own.shape[1] for own in states]))
+        for at, (record, *_) in enumerate(history):
+            if (scan := record.scan).wide_errors is not None:
+                columns = np.arange(len(scan)) if scan.given is None else scan.given
+                events.wide_errors[:, recording.table.firsts[at] + columns] = scan.wide_errors
+            if record.step is not None:
+                events.steps[:, at] = record.step
+            if record.flow is not None:
+                events.drifts[:, hits[at]] = record.flow.at(
+                    states[at], record.flow.nearest(states[at])
+                )
+        return cls(recording, names, rows, np.hstack(states), events, least_hits)
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -101,6 +116,13 @@ class Tracks:
         after = runs.searchsorted(runs[lasts], side="right") - 1 - lasts
         return np.mean([before > margin, after > margin], axis=0)
 
+    @cached_property
+    def parents(self) -> Index:
+        """For each track, the last hit of its parent before it began, or -1."""
+        hits = np.full(self.recording.size + 1, -1)
+        hits[self.rows] = np.arange(len(self.rows))
+        return hits[self.events.parent_rows[self.rows[self.firsts]]]
+
     def those(self, is_kept: Mask) -> "Tracks":
         """Select tracks by a mask."""
         return self.relinked(np.where(is_kept[self.names], self.names, -1))
@@ -108,4 +130,4 @@ class Tracks:
     def relinked(self, names: Index) -> "Tracks":
         """Put each hit on another track, or on none for -1."""
         hits = names[names >= 0], self.rows[names >= 0], self.states[:, names >= 0]
-        return Tracks(self.recording, *hits, self.steps, 1, self.wide_errors)
+        return Tracks(self.recording, *hits, self.events, 1)

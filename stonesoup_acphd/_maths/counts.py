@@ -121,6 +121,15 @@ def thin(log_probabilities: Vector, survival: float) -> Vector:
     return logs
 
 
+def doubled(log_probabilities: Array, chance: float) -> Array:
+    """Return the distribution of a count after each target has become two by some chance."""
+    logs, children = np.full(2 * len(log_probabilities) - 1, -np.inf), np.ones(1)
+    for count, own in enumerate(log_probabilities.tolist()):
+        logs[count : 2 * count + 1] = np.logaddexp(logs[count : 2 * count + 1], own + log(children))
+        children = np.convolve(children, [1 - chance, chance])
+    return trim(logs)
+
+
 def clutter_factors(log_probabilities: Array, rate: float) -> Array:
     """Return log k! p(k) / rate^k: the clutter's term in (11), a constant if it is Poisson."""
     counts = np.arange(len(log_probabilities))
@@ -231,8 +240,17 @@ class CountTerms(NamedTuple):
         is_table = not (self.poisson or len(self.existences))
         return int((self.log_table if is_table else self.logs(self.size())).argmax())
 
-    def predicted(self, survival: float, births: float) -> "CountTerms":
-        """Let each target survive with a probability, and add Poisson births: (7)."""
+    def predicted(self, survival: float, births: float, spawning: float = 0.0) -> "CountTerms":
+        """Let each target survive with a probability, and add Poisson births: (7).
+
+        Each survivor becomes two with the probability ``spawning``, as under the Bernoulli model of
+        Bryant and others (arXiv:1507.00033).
+        """
+        if spawning:
+            survivors = self.predicted(survival, 0.0)
+            return CountTerms(
+                doubled(trim(survivors.logs(survivors.size())), spawning), _NONE, births
+            )
         table, existences, poisson = self
         if len(table) > 1 and survival < 1:
             table = thin(table, survival)

@@ -131,6 +131,18 @@ class NumericTrait(TraitModel):
         beliefs[-1] = seconds
         return beliefs
 
+    def scaled(self, beliefs: Matrix, ratio: float, spread: float) -> Matrix:
+        """Return beliefs about the values times a ratio, whose log has some standard deviation."""
+        weights, means, sureness, times = beliefs
+        if self.logarithmic:
+            means = means + np.log(ratio) / self.spread
+            variances = 1 - sureness + (spread / self.spread) ** 2
+        else:
+            values = ratio * (self.mean / self.spread + means)
+            means = values - self.mean / self.spread
+            variances = ratio**2 * (1 - sureness) + (spread * values) ** 2
+        return np.array([weights, means, (1 - variances).clip(0), times])
+
     def estimates(self, beliefs: Matrix) -> Vector:
         """Return the value that each belief stands for, or NaN if it knows nothing."""
         return number_estimates(beliefs, self._population)

@@ -143,8 +143,10 @@ def look_back(
             whole, at = backward.future, now.rows.searchsorted(ahead.rows)
             if traits is not None:
                 traits[:, at] = backward.traits
-            if (step := stages[index + 1].entry.record.step) is not None:
-                whole = whole._replace(centres=whole.centres - step[:, None, None])
+            if (record := stages[index + 1].entry.record).has_steps:
+                places = ahead.predicted.moments()[0]
+                steps = record.steps_at(places - record.steps_at(places))  # from before the step
+                whole = whole._replace(centres=whole.centres - steps[:, None])
             if stages[index + 1].interval:
                 guides = None if about is None else about[index].take(at, 1)
                 whole = _back(run_model, stages[index + 1], whole, take(now.filtered, at), guides)

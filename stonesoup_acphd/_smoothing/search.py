@@ -4,18 +4,17 @@ A sweep changes the links of one stage at a time. So it stays with a mistake tha
 as when a crowd sets off and each track slips to the person behind. One sweep is therefore made
 under a looser model, which links such places anew, and what it finds is kept where it is likelier.
 
-Trajectories that share a detection, directly or through others, form a part. The log odds of a set
-add up over its trajectories, so each part can be taken from the set that has it likelier.
+Trajectories that share a detection or a parent, directly or through others, form a part. The log
+odds of a set add up over its trajectories, so each part is taken from the set that has it likelier.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from .._maths.arrays import Index, Mask, positions
+from .._maths.families import connected
 from .._maths.smoothing import stacked, take
 from .._models import models
 from .paths import Paths, filter_paths, look_back
@@ -34,28 +33,49 @@ class Found(NamedTuple):
         """The log odds of the set against clutter alone."""
         return float(self.heads.values.sum())
 
+    @property
+    def parents(self) -> Index:
+        """The row of each trajectory's parent, or -1."""
+        return parent_rows(self.heads)
+
+
+def parent_rows(heads: Heads) -> Index:
+    """Return where each one's parent is among some heads that are sorted by name, or -1."""
+    if heads.parents is None:
+        return np.full(len(heads.names), -1)
+    return np.where(heads.parents == heads.names, -1, positions(heads.names, heads.parents))
+
 
 def crossed(old: Found, new: Found) -> Found:
     """Return a set that is at least as likely as either of two over the same stages."""
-    parts = _parts(old.paths, new.paths)
+    parts = _parts(old, new)
     is_new = np.arange(len(parts)) >= len(old.paths.names)
     gains = np.bincount(parts, np.append(-old.heads.values, new.heads.values))
     return _chosen(old, new, is_new == (gains[parts] >= 0))
 
 
-def _parts(old: Paths, new: Paths) -> Index:
+def _parts(old: Found, new: Found) -> Index:
     """Return the part of each old trajectory, and then of each new one."""
+    count, size = len(old.paths.names), len(old.paths.names) + len(new.paths.names)
+
+    def among_all(rows: Index) -> Index:
+        return np.where(rows >= 0, count + rows, -1)
+
     # A target of the prior is in both sets under one name, even if it has no detection.
-    ones, others = [np.arange(len(old.names))], [positions(new.names, old.names)]
-    for (rows, columns), (new_rows, new_columns) in zip(old.hits, new.hits, strict=True):
+    ones = [np.arange(count), np.arange(size)]
+    others = [
+        among_all(positions(new.paths.names, old.paths.names)),
+        old.parents,
+        among_all(new.parents),
+    ]
+    for (rows, columns), (new_rows, new_columns) in zip(
+        old.paths.hits, new.paths.hits, strict=True
+    ):
         _, at, new_at = np.intersect1d(columns, new_columns, True, return_indices=True)
         ones.append(rows[at])
-        others.append(new_rows[new_at])
+        others.append(count + new_rows[new_at])
     one, other = np.concatenate(ones), np.concatenate(others)
-    edges = np.array([one, other + len(old.names)], dtype=np.int32)[:, other >= 0]
-    size = len(old.names) + len(new.names)
-    graph = coo_array((np.ones(edges.shape[1]), tuple(edges)), shape=(size, size))
-    return connected_components(graph, directed=False)[1]
+    return connected(one[other >= 0], other[other >= 0], size)
 
 
 def _chosen(old: Found, new: Found, is_kept: Mask) -> Found:
@@ -100,14 +120,14 @@ def likeliest(
     run_model: SmootherModel, stages: Sequence[Stage], start: Heads, paths: Paths, max_gap: int
 ) -> Found:
     """Improve a set of trajectories until a sweep changes next to nothing."""
-    best = _swept(run_model, stages, start, paths, max_gap)
+    best = swept(run_model, stages, start, paths, max_gap)
     loose = _LooseModel(run_model.predictor, run_model.updater)
     rarer = [stage._replace(start_odds=stage.start_odds - _RARER) for stage in stages]
-    paths = _swept(loose, rarer, start, best.paths, max_gap).paths
+    paths = swept(loose, rarer, start, best.paths, max_gap).paths
     if paths.same_as(best.paths):
         return best
     for _ in range(_MORE_SWEEPS):
-        found = _swept(run_model, stages, start, paths, max_gap)
+        found = swept(run_model, stages, start, paths, max_gap)
         change, best = abs(found.score - best.score), crossed(best, found)
         if change <= _SETTLED * len(best.paths.names):
             break
@@ -115,9 +135,10 @@ def likeliest(
     return best
 
 
-def _swept(
+def swept(
     run_model: SmootherModel, stages: Sequence[Stage], start: Heads, paths: Paths, max_gap: int
 ) -> Found:
+    """Return the trajectories that one sweep makes of some others."""
     slices = filter_paths(run_model, stages, paths)
     backwards = look_back(run_model, stages, slices, run_model.endings(stages))
     links = positions(paths.names, start.names)

@@ -9,18 +9,19 @@ from scipy.special import expit
 from stonesoup.base import Base, Property
 
 from .._filters.birth import MeasurementBirth
-from .._filters.estimates import Estimates, Snapshot
+from .._filters.estimates import PARENT, Estimates, Snapshot
 from .._filters.posterior import Posterior
 from .._filters.states import CPHDState
 from .._maths.arrays import Array, Index, Mask, group, largest
+from .._maths.families import connected
 from .._maths.gaussian import Mixture
 from .._maths.inversion import implied_covariances
 from .._maths.linalg import cholesky, gram
 from .._maths.smoothing import Bank, copied, smooth, take
 from .._maths.traits import join
 from .._models import checks, models
-from .paths import Backward, Paths, Slice, lost_from_sight, review, survivals
-from .search import Found, likeliest
+from .paths import Backward, Paths, Slice, filter_paths, lost_from_sight, review, survivals
+from .search import Found, likeliest, parent_rows, swept
 from .stages import Heads, HistoryEntry, SmootherModel, Stage
 from .swaps import doubts
 
@@ -72,11 +73,17 @@ def smoothed_snapshots(
         found = likeliest(
             run_model, stages, start, online_paths(run_model, stages), smoother.max_gap
         )
-        is_target = are_targets(smoother, found.heads)
+        is_target = are_targets(smoother, run_model, found.heads)
         given = numbers.given(stages, found.paths, is_target)
         ids = {row: f"{prefix}{number}" for row, number in given.items()}
-        last = yield from _snapshots(run_model, stages, due, found, is_target, ids)
-        going_on = (is_target[last.rows] & (found.paths.last[last.rows] >= due)).nonzero()[0]
+        parents = {
+            own: f"{prefix}{parent}" for own, parent in numbers.parents(found, given).items()
+        }
+        last = yield from _snapshots(run_model, stages, due, found, is_target, ids, parents)
+        is_parent = np.isin(last.rows, found.parents[found.paths.first == due])
+        going_on = (
+            is_target[last.rows] & (is_parent | (found.paths.last[last.rows] >= due))
+        ).nonzero()[0]
         start = _confirmed(
             smoother, take(last.filtered, going_on), run_model.endings(stages)[due - 1]
         )
@@ -88,6 +95,27 @@ def smoothed_snapshots(
             )
         )
         run_model.forget()
+
+
+def relinked(
+    smoother: TrackSmoother, run_model: SmootherModel, history: list[HistoryEntry]
+) -> list[HistoryEntry]:
+    """Return a short history with the trajectories of one sweep in place of its online tracks.
+
+    Their states are filtered, and have the label of each one's parent as a side array.
+    """
+    (start, undetected), stages = run_model.begin(None), []
+    for entry in history:
+        stage, undetected = run_model.stage(entry, undetected)
+        stages.append(stage)
+    found = swept(run_model, stages, start, online_paths(run_model, stages), smoother.max_gap)
+    is_target, parents, entries = are_targets(smoother, run_model, found.heads), found.parents, []
+    for entry, now in zip(history, filter_paths(run_model, stages, found.paths), strict=True):
+        now = take(now, (is_target[now.rows] & (now.columns >= 0)).nonzero()[0])
+        side = {"parents": parents[now.rows]}
+        tracks = Mixture(*now.filtered.moments(), np.ones(len(now.rows)), now.rows, side)
+        entries.append(HistoryEntry(entry.record, now.columns, tracks))
+    return entries
 
 
 def _windows(
@@ -115,6 +143,7 @@ def _snapshots(
     found: Found,
     is_target: Mask,
     ids: dict[int, str],
+    parents: dict[int, str],
 ) -> Generator[Snapshot, None, Slice]:
     """Yield the smoothed states of the stages that are due, and return the last of those."""
     reviewed = review(run_model, stages, found.paths)
@@ -128,9 +157,9 @@ def _snapshots(
         rows, estimates = estimates_at(
             run_model, stage, now, backward, existences[index], extras.get(index)
         )
-        yield Snapshot(
-            stage.entry.record.timestamp, [ids[row] for row in rows.tolist()], estimates, True
-        )
+        traits = {PARENT: [*map(parents.get, rows.tolist())]} if run_model.predictor.spawn else {}
+        time = stage.entry.record.timestamp
+        yield Snapshot(time, [ids[row] for row in rows.tolist()], estimates, True, traits)
     return now
 
 
@@ -170,9 +199,17 @@ def online_paths(
     return Paths(np.arange(len(numbers)), at[first], at[last], starts, hits)
 
 
-def are_targets(smoother: TrackSmoother, heads: Heads) -> Mask:
-    """Tell which trajectories have the support that the smoother asks for."""
-    return (heads.hits >= smoother.min_detections) & (heads.evidence >= smoother.min_evidence)
+def are_targets(smoother: TrackSmoother, run_model: SmootherModel, heads: Heads) -> Mask:
+    """Tell which trajectories have the support that the smoother asks for.
+
+    Those that divisions join have it together, so that a child in the last scan is kept.
+    """
+    hits, evidence, spawn = heads.hits, heads.evidence, run_model.predictor.spawn
+    if spawn and spawn.ends_parent:
+        parents = parent_rows(heads)
+        families = connected((parents >= 0).nonzero()[0], parents[parents >= 0], len(parents))
+        hits, evidence = (np.bincount(families, own)[families] for own in (hits, evidence))
+    return (hits >= smoother.min_detections) & (evidence >= smoother.min_evidence)
 
 
 def existences_of(
@@ -242,6 +279,21 @@ class _Numbers:
     carried: dict[int, int] = field(default_factory=dict)
     """By its name, that of each trajectory which comes from the window before."""
     taken: set[int] = field(default_factory=set)
+    lineage: dict[int, int] = field(default_factory=dict)
+    """By its own, that of the parent of each trajectory of the last window."""
+
+    def parents(self, found: Found, given: dict[int, int]) -> dict[int, int]:
+        """Return, by row, the number of each trajectory's parent, given their own numbers."""
+        if found.heads.parents is None:
+            return {}
+        names, parents = found.heads.names.tolist(), found.heads.parents.tolist()
+        by_name = self.carried | {names[row]: number for row, number in given.items()}
+        own = {row: self.lineage[number] for row, number in given.items() if number in self.lineage}
+        own |= {
+            row: by_name[parents[row]] for row in given if names[row] != parents[row] in by_name
+        }
+        self.lineage = {given[row]: parent for row, parent in own.items()}
+        return own
 
     def given(self, stages: Sequence[Stage], paths: Paths, is_target: Mask) -> dict[int, int]:
         """Give each trajectory the number of the online track that it shares most detections with.

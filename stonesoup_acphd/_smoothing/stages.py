@@ -84,6 +84,7 @@ class Heads(NamedTuple):
     pending: Index  # the detections so far
     first_odds: Array
     gaps: Index  # the scans since the last detection
+    parents: Index | None = None  # if the model has any, the name of each one's; else its own
 
     @classmethod
     def of(cls, bank: Bank, names: Index, scores: Array, hits: int, ending: float) -> "Heads":
@@ -191,8 +192,8 @@ class SmootherModel:
             bank = predict_bank(bank.scaled(1 / scales), *self.modes(stage)).scaled(scales)
         elif stage.interval:
             bank = predict_bank(bank, *self.modes(stage), about)
-        if (step := stage.entry.record.step) is not None:
-            bank = bank._replace(means=bank.means + step[:, None, None])
+        if (record := stage.entry.record).has_steps:
+            bank = bank._replace(means=bank.means + record.steps_at(bank.moments()[0])[:, None])
         if callable(chance):
             chance = over_components("prob_detect", chance, scan, *bank.moments())
         chances = self._in_sight[:, None] * (np.zeros(count) + chance)

@@ -88,7 +88,7 @@ def _swaps(
                         now.rows[pairs[0]],
                         now.rows[pairs[1]],
                         np.full(len(kept), index),
-                        expit(swapped - kept),
+                        expit(swapped - kept) * (swapped > -1e300),
                     )
                 )
     if not found:

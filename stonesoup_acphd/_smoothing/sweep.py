@@ -11,10 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._filters.spawning import Division
 from .._maths.arrays import Array, Index, largest, pair_up, positions
 from .._maths.assignment import assign
-from .._maths.gating import Pairs
-from .._maths.smoothing import Bank, assign_at, copied, stacked, take
+from .._maths.families import assign_with_forks
+from .._maths.smoothing import assign_at, copied, stacked, take
+from .lineage import Children, Forks, Offspring, spawned
+from .pairs import HeadPairs, Meeting
 from .paths import Backward, Paths, Slice
 from .stages import Heads, SmootherModel, Stage
 
@@ -32,28 +35,6 @@ class Sweep(NamedTuple):
     """All the heads after the first ``settle`` stages, from which a later sweep can go on."""
 
 
-class _Pairs(NamedTuple):
-    """Heads, each updated with a detection that it might take."""
-
-    head: Index
-    column: Index
-    updated: Bank
-    odds: Array  # log pD g / c
-
-
-class _Step(NamedTuple):
-    """The heads and the tails that meet at one stage."""
-
-    run_model: SmootherModel
-    stage: Stage
-    heads: Heads
-    missed: Array  # the log chance that each head is missed
-    pairs: _Pairs
-    now: Slice
-    backward: Backward
-    ending: float  # the log chance that a target is not seen again
-
-
 def sweep(
     run_model: SmootherModel,
     stages: Sequence[Stage],
@@ -68,40 +49,41 @@ def sweep(
 
     A head that begins at a detection is named by that, counted from ``first_name``.
     """
-    heads = copied(start)
+    heads, spawn = copied(start), run_model.predictor.spawn
+    if spawn and heads.parents is None:
+        heads = heads._replace(parents=heads.names.copy())
     endings, names = run_model.endings(stages), first_name
     ends = np.full(len(links), -1)
-    hits, done, settled = [], [], start
+    hits, begun, done, settled = [], [], [], start
     for index, (stage, now, backward) in enumerate(zip(stages, *known, strict=True)):
-        predicted, lasting, seen = run_model.predict(heads.bank, stage)
-        unseen, missed = predicted.given(1 - seen)
+        before = heads.bank
+        predicted, lasting, seen = run_model.predict(before, stage)
+        (unseen, missed), detected = predicted.given(1 - seen), predicted.given(seen)
         heads = heads._replace(bank=unseen, scores=heads.scores + lasting)
-        pairs = _pairs(run_model, stage, *predicted.given(seen))
-        step = _Step(run_model, stage, heads, missed, pairs, now, backward, endings[index])
-        links = _join(step, positions(now.rows, links))
-        taken = _deal(step, links)
+        pairs = HeadPairs.of(run_model, stage, *detected)
+        meeting = Meeting(run_model, stage, heads, missed, pairs, now, backward, endings[index])
+        may_spawn = spawn and spawn.probability and stage.interval
+        offspring = Offspring.of(spawn, meeting, before, detected[0]) if may_spawn else None
+        meeting, links, children = _linked(meeting, positions(now.rows, links), offspring)
+        taken = take(meeting.pairs, _deal(meeting, links))
 
-        fed, columns = pairs.head[taken], pairs.column[taken]
-        improved = _advance(step, take(pairs, taken))
-        ends[improved] = index
-        is_free = stage.start_odds > -np.inf
-        is_free[columns] = False
-        free = is_free.nonzero()[0]
-        born = Heads.of(
-            take(stage.starts, free), names + free, stage.start_odds[free], 1, endings[index]
-        )
-        hits.append(
-            (np.concatenate([heads.names[fed], born.names]), np.concatenate([columns, free]))
-        )
-        names += len(is_free)
+        is_divided = np.zeros(len(links), dtype=bool)
+        if children:
+            is_divided[children.divided], ends[children.divided] = True, index - 1
+            _end_by_division(heads, children)
+        ends[_advance(meeting, taken)] = index
+        free, born = _born(meeting, taken, names, children)
+        hits.append((np.append(heads.names[taken.head], born.names), np.append(taken.column, free)))
+        begun.append(meeting.stage)
+        names += len(stage.start_odds)
 
-        tails = np.append(now.rows, -1)
-        links = tails[np.concatenate([links, _owners(now, len(is_free))[free]])]
-        heads, ends = stacked(heads, born), np.concatenate([ends, np.full(len(free), index)])
+        links = np.append(now.rows, -1)[np.append(links, meeting.owners[free])]
+        heads, ends = stacked(heads, born), np.append(ends, np.full(len(free), index))
+        is_divided = np.append(is_divided, np.zeros(len(free), dtype=bool))
         drops = np.where(heads.values > 0, _CONFIRMED_DROP, _TENTATIVE_DROP)
-        is_over = (heads.scores < heads.peaks - drops) | (heads.gaps > max_gap)
+        is_over = (heads.scores < heads.peaks - drops) | (heads.gaps > max_gap) | is_divided
         if (is_over := is_over & (links < 0)).any():
-            if len(kept := (is_over & (heads.values > 0)).nonzero()[0]):
+            if len(kept := (is_over & (is_divided | (heads.values > 0))).nonzero()[0]):
                 done.append((take(heads, kept), ends[kept]))
             going_on = (~is_over).nonzero()[0]
             heads, links, ends = take(heads, going_on), links[going_on], ends[going_on]
@@ -119,42 +101,50 @@ def sweep(
     order = heads.names.argsort()
     order = order[ends[order] >= 0]
     return Sweep(
-        _paths(stages, start, first_name, heads.names[order], ends[order], hits),
+        _paths(begun, start, first_name, heads.names[order], ends[order], hits),
         take(heads, order),
         settled,
     )
 
 
-def _owners(now: Slice, count: int) -> Index:
-    """Return the tail that has each detection, or -1."""
-    owners = np.full(count + 1, -1)
-    owners[now.columns] = np.arange(len(now.columns))
-    return owners[:-1]
+def _linked(
+    meeting: Meeting, links: Index, offspring: Offspring | None
+) -> tuple[Meeting, Index, Children | None]:
+    """Give each head a tail or -1. Also returns any children, and the meeting with their starts."""
+    spawn, children = meeting.run_model.predictor.spawn, None
+    if offspring and not isinstance(spawn, Division):
+        meeting, children = spawned(meeting, offspring)
+    head, tail, gains = _joins(meeting, links)
+    if offspring and isinstance(spawn, Division):
+        forks = Forks.of(spawn, meeting, offspring)
+        useful = _beating_links(forks, head, tail, gains)
+        chosen = assign_with_forks(
+            np.append(head, forks.head[useful]),
+            np.append(tail, forks.tails[0, useful]),
+            np.append(np.full(len(head), -1), forks.tails[1, useful]),
+            np.append(gains, forks.gains[useful]),
+        )
+        children = forks.children(useful[chosen[chosen >= len(head)] - len(head)], meeting.ending)
+        chosen, pairs = chosen[chosen < len(head)], meeting.pairs
+        is_taken = np.isin(pairs.head, children.divided) | np.isin(
+            pairs.column, children.pairs.column
+        )
+        pairs = take(pairs, (~is_taken).nonzero()[0])
+        meeting = meeting._replace(stage=children.starting(meeting.stage), pairs=pairs)
+    else:
+        chosen = assign(head, tail, gains)
+    links = np.full(len(links), -1)
+    links[head[chosen]] = tail[chosen]
+    return meeting, links, children
 
 
-def _pairs(run_model: SmootherModel, stage: Stage, predicted: Bank, log_seen: Array) -> _Pairs:
-    components, record = predicted.components(), stage.entry.record
-    if (scales := run_model.scales(predicted, stage)) is not None:
-        components = components.beside(scales=np.log(scales)[components.labels])
-    found = Pairs.concatenate(
-        [gated.pairs for gated in run_model.near(components, record, run_model.gate)]
-    )
-    rivals = record.clutter * np.exp(np.logaddexp(0, stage.start_odds).clip(0, 500))
-    weighed = found.likelihood * components.weights[found.component]
-    is_tried = weighed > run_model.gate * rivals[found.detection]
-    heads = np.where(is_tried, components.labels[found.component], -1)
-    _, head, column = pair_up(heads, found.detection)
-    updated, odds = run_model.update(take(predicted, head), stage, column)
-    return _Pairs(head, column, updated, odds + log_seen[head])
-
-
-def _join(step: _Step, links: Index) -> Index:
-    """Give each head a tail or -1: that of a detection near it, or its own through a miss.
+def _joins(meeting: Meeting, links: Index) -> tuple[Index, Index, Array]:
+    """Return the heads and tails that gain by a join: at a detection, or as they were at a miss.
 
     The gain is against ending the head at its best place, and beginning the tail at its best.
     """
-    run_model, stage, heads, missed, pairs, now, backward, _ = step
-    owners = _owners(now, len(stage.start_odds))[pairs.column]
+    run_model, _, heads, missed, pairs, _, backward, _ = meeting
+    owners = meeting.owners[pairs.column]
     seen, kept = (owners >= 0).nonzero()[0], (links >= 0).nonzero()[0]
     head = np.concatenate([pairs.head[seen], kept])
     tail = np.concatenate([owners[seen], links[kept]])
@@ -165,19 +155,46 @@ def _join(step: _Step, links: Index) -> Index:
     ways, joined, _ = pair_up(head, tail)
     best = largest(ways, gains, len(joined))
     best = best[gains[best] > 0]
-    best = best[assign(head[best], tail[best], gains[best])]
-    links = np.full(len(links), -1)
-    links[head[best]] = tail[best]
-    return links
+    return head[best], tail[best], gains[best]
 
 
-def _deal(step: _Step, links: Index) -> Index:
+def _beating_links(forks: Forks, head: Index, tail: Index, gains: Array) -> Index:
+    """Return the divisions that gain more than joining their head to either of their tails."""
+    keys = head << 32 | tail
+    order = keys.argsort()
+    at = positions(keys[order], (forks.head << 32 | forks.tails).ravel()).reshape(2, -1)
+    return (forks.gains > np.append(gains[order], 0)[at].max(axis=0)).nonzero()[0]
+
+
+def _end_by_division(heads: Heads, children: Children) -> None:
+    own = children.divided
+    heads.values[own], heads.hits[own] = heads.scores[own] + children.gains, heads.pending[own]
+    heads.evidence[own] = heads.scores[own] - heads.first_odds[own]
+
+
+def _born(
+    meeting: Meeting, taken: HeadPairs, first_name: int, children: Children | None
+) -> tuple[Index, Heads]:
+    """Return the detections that no head has taken, and the heads that begin at them."""
+    stage, heads = meeting.stage, meeting.heads
+    is_free, names = stage.start_odds > -np.inf, first_name + np.arange(len(stage.start_odds))
+    is_free[taken.column] = False
+    free = is_free.nonzero()[0]
+    born = Heads.of(
+        take(stage.starts, free), names[free], stage.start_odds[free], 1, meeting.ending
+    )
+    if children:
+        names[children.pairs.column] = heads.names[children.pairs.head]
+    return free, born if heads.parents is None else born._replace(parents=names[free])
+
+
+def _deal(meeting: Meeting, links: Index) -> Index:
     """Return the pairs in which heads take the detections.
 
     A head with a tail weighs a detection by all of its others, before and after. One with none
     counts the chance that it is no target at all, so that it can grow while it is still in doubt.
     """
-    run_model, stage, heads, missed, pairs, now, backward, ending = step
+    run_model, stage, heads, missed, pairs, now, backward, ending = meeting
     slack = (heads.scores - heads.values + ending)[pairs.head]
     gains = np.logaddexp(0, slack + pairs.odds) - np.logaddexp(0, slack + missed[pairs.head])
     joined, at = (links >= 0).nonzero()[0], (links[pairs.head] >= 0).nonzero()[0]
@@ -196,15 +213,15 @@ def _deal(step: _Step, links: Index) -> Index:
     return useful[assign(pairs.head[useful], pairs.column[useful], gains[useful])]
 
 
-def _advance(step: _Step, taken: _Pairs) -> Index:
+def _advance(meeting: Meeting, taken: HeadPairs) -> Index:
     """Apply a stage to the heads, in place. Returns those that are now best ended here."""
-    heads, ending = step.heads, step.ending
-    fed, changes = taken.head, step.missed.copy()
+    heads, ending = meeting.heads, meeting.ending
+    fed, changes = taken.head, meeting.missed.copy()
     changes[fed] = taken.odds
     heads.scores[:] += changes
     np.maximum(heads.peaks, heads.scores, out=heads.peaks)
     assign_at(heads.bank, fed, taken.updated)
-    heads.gaps[:] += step.stage.timing.misses if step.stage.interval else 0
+    heads.gaps[:] += meeting.stage.timing.misses if meeting.stage.interval else 0
     heads.gaps[fed], heads.pending[fed] = 0, heads.pending[fed] + 1
     better = fed[heads.scores[fed] + ending > heads.values[fed]]
     heads.values[better], heads.hits[better] = heads.scores[better] + ending, heads.pending[better]

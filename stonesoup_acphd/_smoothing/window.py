@@ -34,8 +34,8 @@ class Window:
 
     def settle(
         self, run_model: SmootherModel, smoother: TrackSmoother, count: int
-    ) -> list[tuple[list[int], Estimates]]:
-        """Close the oldest stages, and return the heads' names and the states of each."""
+    ) -> list[tuple[list[int], list[int], Estimates]]:
+        """Close the oldest stages, and return the heads' names, their parents' and their states."""
         stages, endings = self.stages, run_model.endings(self.stages)
         paths = (
             online_paths(run_model, stages)
@@ -67,10 +67,11 @@ class Window:
         )
         slices = filter_paths(run_model, stages, found.paths)
         backwards = look_back(run_model, stages, slices, endings)
-        is_target = are_targets(smoother, found.heads)
+        is_target = are_targets(smoother, run_model, found.heads)
         existences = existences_of(found.heads, is_target, slices, run_model.silences(stages))
+        parents = found.heads.names if found.heads.parents is None else found.heads.parents
         states = [
-            (found.paths.names[rows].tolist(), estimates)
+            (found.paths.names[rows].tolist(), parents[rows].tolist(), estimates)
             for parts in zip(stages[:count], slices, backwards, existences, strict=False)
             for rows, estimates in [estimates_at(run_model, *parts)]
         ]

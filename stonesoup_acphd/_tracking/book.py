@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from stonesoup.models.transition.base import TransitionModel
 from stonesoup.types.track import Track
 
-from .._filters.estimates import Snapshot
+from .._filters.estimates import PARENT, Snapshot
 from .states import TargetEstimate, as_states, extend
 
 
@@ -18,6 +18,7 @@ class TrackBook:
     def open(self, name: str, metadata: Mapping[str, object]) -> None:
         """Begin a track whose target already has some metadata."""
         self.tracks[name] = Track(id=name, init_metadata=dict(metadata))
+        self.tracks[name].parent = None
 
     def add(
         self, snapshot: Snapshot, motion: TransitionModel, max_states: int | None = None
@@ -26,6 +27,9 @@ class TrackBook:
         states = as_states(snapshot.estimates, snapshot.time, snapshot.traits)
         for name, state in zip(snapshot.ids, states, strict=True):
             self.add_state(name, state, motion, max_states)
+        for name, parent in zip(snapshot.ids, snapshot.traits.get(PARENT, ()), strict=False):
+            if parent in self.tracks:
+                self.tracks[name].parent = self.tracks[parent]
 
     def add_state(
         self, name: str, state: TargetEstimate, motion: TransitionModel, most: int | None

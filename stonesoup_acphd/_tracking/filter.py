@@ -21,6 +21,7 @@ from .._filters.updater import IntensityUpdater, reach_of
 from .._models import checks
 from .._models.measurement_set import AnyScan
 from .._models.sensors import measurement_models
+from .._models.traits import NumericTrait
 from .extraction import Extraction, LabelExtraction
 from .states import TargetEstimate
 
@@ -58,6 +59,9 @@ class IntensityFilter:
         gives_points = isinstance(self.predictor, BootstrapPredictor)
         if isinstance(self.updater, BootstrapUpdater) and not gives_points:
             raise TypeError("predictor must be a BootstrapPredictor to go with a bootstrap updater")
+        sizes = [own.column for own in self.updater.evidence if isinstance(own, NumericTrait)]
+        if (size := getattr(self.predictor.spawn, "size", None)) not in (None, *sizes):
+            raise ValueError(f"the size of spawn, {size!r}, is no NumericTrait of the evidence")
         for model in measurement_models(self.updater):
             check_ndim(self.transition_model, "measurement_model", model.ndim_state)
 

@@ -9,7 +9,7 @@ from stonesoup.reader import DetectionReader
 from stonesoup.types.detection import Detection
 from stonesoup.types.track import Track
 
-from .._filters.estimates import Snapshot
+from .._filters.estimates import PARENT, Snapshot
 from .._models import checks
 from .._models.measurement_set import AnyScan
 from .._models.timing import joint_timing
@@ -105,17 +105,23 @@ class FixedLagTracker(ScanTracker):
         timing = joint_timing(stage.timing for stage in memory.window.stages[:count])
         snapshots: list[Snapshot] = []
         run_model = SmootherModel(inner.predictor, inner.updater)
-        for names, estimates in memory.window.settle(run_model, inner.smoother, count):
+        for names, parents, estimates in memory.window.settle(run_model, inner.smoother, count):
             for name in names:
                 if name not in memory.ids:
                     memory.issued += 1
                     memory.ids[name] = f"{inner.id_prefix}{memory.issued}"
             ids = [memory.ids[name] for name in names]
-            snapshot = Snapshot(time, ids, estimates, timing.is_partial or bool(snapshots))
+            known = [
+                None if own == name else memory.ids.get(own)
+                for own, name in zip(parents, names, strict=True)
+            ]
+            traits = {PARENT: known} if inner.predictor.spawn else {}
+            snapshot = Snapshot(time, ids, estimates, timing.is_partial or bool(snapshots), traits)
             snapshots.append(
                 with_names(snapshot, run_model.feature_set, memory_of(inner).names, memory.registry)
             )
-        alive = memory.window.start.names.tolist()
+        start = memory.window.start
+        alive = [*start.names.tolist(), *(() if start.parents is None else start.parents.tolist())]
         memory.ids = {name: memory.ids[name] for name in alive if name in memory.ids}
         return time, snapshots
 

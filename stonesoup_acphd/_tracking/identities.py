@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._extended.extent import POINT_COUNT
-from .._filters.estimates import Snapshot
+from .._filters.estimates import PARENT, Snapshot
 from .._filters.features import FeatureSet
 from .._filters.posterior import UpdateResult
 from .._models import checks
@@ -119,9 +119,10 @@ def with_names(
         return snapshot
     counts = {POINT_COUNT: snapshot.estimates.point_counts()} if feature_set.counts_points else {}
     traits = feature_set.described(snapshot.estimates.components.side["traits"], names)
-    snapshot = snapshot._replace(traits={**counts, **traits})
-    return (
-        snapshot._replace(ids=registry.call(feature_set.identity[0], snapshot))
-        if feature_set.identity
-        else snapshot
-    )
+    snapshot = snapshot._replace(traits={**counts, **traits, **snapshot.traits})
+    if not feature_set.identity:
+        return snapshot
+    ids, traits = registry.call(feature_set.identity[0], snapshot), {**snapshot.traits}
+    if PARENT in traits:
+        traits[PARENT] = [own and registry.id_of(str(own)) for own in traits[PARENT]]
+    return snapshot._replace(ids=ids, traits=traits)

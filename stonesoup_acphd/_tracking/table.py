@@ -94,6 +94,8 @@ class TrackTable(NamedTuple):
     """By a track's number, the time, the age and the mass of each scan that has left it out."""
     metadata: Mapping[int, Metadata] = {}
     """By the serial of a target with no track, that of the detections that have fed it."""
+    parents: Mapping[int, int] = {}
+    """By a track's number, that of its parent."""
 
     @classmethod
     def empty(cls) -> "TrackTable":
@@ -125,7 +127,10 @@ class Advance(NamedTuple):
         """Return the numbers of the tracks that are deleted."""
         before, after = self.before, self.table
         newcomers = after.entered - before.entered
-        if len(after.targets.weights) == len(before.targets.weights) + newcomers:
+        if (
+            len(after.targets.weights) == len(before.targets.weights) + newcomers
+            and not after.parents
+        ):
             return set()
         return numbers_in(before.targets) - numbers_in(after.targets)
 

@@ -10,10 +10,11 @@ from stonesoup.reader import DetectionReader
 from stonesoup.types.detection import Detection
 from stonesoup.types.track import Track
 
-from .._filters.estimates import Estimates, Snapshot, up_to_date
+from .._filters.estimates import PARENT, Estimates, Snapshot, up_to_date
 from .._filters.features import FeatureSet
 from .._filters.posterior import UpdateResult
 from .._filters.predictors import IntensityPredictor, check_ndim
+from .._filters.spawning import Spawn
 from .._filters.states import CPHDState, as_update, is_view, no_targets, result_of
 from .._filters.updater import IntensityUpdater, features_of
 from .._models import checks, models
@@ -27,6 +28,7 @@ from .book import TrackBook
 from .extraction import Extraction, LabelExtraction, estimates_of, in_view, with_heaviest_traits
 from .filter import Filter, IntensityFilter
 from .identities import IdentityRegistry, Vocabulary, note_names, with_names
+from .lineage import with_lineage
 from .scan_tracker import ScanTracker
 from .states import predicted_states
 from .table import (
@@ -129,6 +131,10 @@ class CPHDTracker(ScanTracker):
     def _feature_set(self) -> FeatureSet | None:
         return self.updater and features_of(self.updater)
 
+    @property
+    def _spawn(self) -> Spawn | None:
+        return self.predictor and self.predictor.spawn
+
     def _latest(self) -> CPHDState:
         """Return the posterior as a state that nobody has looked at, which would change it."""
         memory = self._memory
@@ -210,7 +216,8 @@ class CPHDTracker(ScanTracker):
             motion=self._motion,
             plan=feature_set.plan if feature_set and feature_set.size else None,
         )
-        return advance(self._memory.table, estimates, inputs)
+        step = advance(self._memory.table, estimates, inputs)
+        return with_lineage(step, inputs.components, self._spawn) if self._spawn else step
 
     def _ids(self, numbers: Iterable[int]) -> list[str]:
         prefix = self.id_prefix
@@ -220,8 +227,13 @@ class CPHDTracker(ScanTracker):
         self, time: datetime, estimates: Estimates, feature_set: FeatureSet | None
     ) -> Snapshot:
         timing = self._memory.result.timing if self._memory.result else SCANS
-        ids = self._ids(estimates.components.side["numbers"].tolist())
-        snapshot = Snapshot(time, ids, estimates, timing.is_partial)
+        numbers = estimates.components.side["numbers"].tolist()
+        snapshot = Snapshot(time, self._ids(numbers), estimates, timing.is_partial)
+        if self._spawn:
+            parents = map(self._memory.table.parents.get, numbers)
+            snapshot = snapshot._replace(
+                traits={PARENT: [own and f"{self.id_prefix}{own}" for own in parents]}
+            )
         return with_names(snapshot, feature_set, self._memory.names, self._memory.registry)
 
     def _keep_tracks(self, step: Advance, snapshot: Snapshot, is_later: bool) -> None:
