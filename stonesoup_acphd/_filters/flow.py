@@ -53,7 +53,7 @@ def after_flow(flow: Flow | None, inputs: UpdateInputs) -> tuple[UpdateInputs, F
             Mixture(*components[:4]), graph.component_label, len(graph.association.labels)
         )
         field = _measured(flow, rows, graph, targets, seen)
-        steps = field.at(targets.means, np.arange(len(targets.weights)))
+        steps = field.at(targets.means)
         steps[:, graph.association.labels == UNLABELLED] = 0
         moved = components.placed(
             components.means + steps[:, graph.component_label], components.covars

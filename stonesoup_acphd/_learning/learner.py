@@ -19,7 +19,7 @@ from .recording import NoTargetsError, Recording
 from .settings import Settings
 from .starts import first_starts, further_starts
 from .strengths import Strengths
-from .windows import FOR_STARTS, affordable, held_out, windows_for
+from .windows import FOR_LINEAGE, FOR_STARTS, affordable, held_out, windows_for
 
 _ROUNDS, _LINEAGE_ROUNDS = 5, 3
 _SETTLED = 0.01
@@ -99,9 +99,9 @@ class Learner:
         settings, found = best.settings, best.found
         if (lineage := likeliest_lineage(found.targets, settings)).spawn is None:
             return best
-        settings = replace(settings, lineage=lineage)
+        settings, windows = replace(settings, lineage=lineage), windows_for(settings.problem, FOR_LINEAGE)
         for _ in range(_LINEAGE_ROUNDS):
-            found = smoothed_step(settings, found.tracks.recording)
+            found = smoothed_step(settings, windows)
             settings = settings.updated(found)
             self.advance()
         return Scored(best.score, settings, found)

@@ -128,8 +128,9 @@ LONGEST_GHOST = 12.0
 MERGES = 2.0
 """Children must be borne out so many times as well as the same events with time turned round.
 Targets that hide behind each other part as often as they merge, and cells only part."""
-LEAST_DISTANCE_SPREAD = 0.15
-"""That of the children's log distance, which would shrink, as only those that are found count."""
+DISTANCE_SPREADS = 0.3, 0.5
+"""The limits on that of the children's log distance. Only those that are found count, so it would
+shrink. A wider law is densest near zero, where it takes any two close detections for children."""
 LEAST_SHARED = 0.1
 """The share of the residuals' variance that the neighbours must foretell. A flow doubles the time
 of a scan, and its likelihood counts each pair of neighbours twice."""

@@ -70,9 +70,7 @@ class Tracks:
             if record.step is not None:
                 events.steps[:, at] = record.step
             if record.flow is not None:
-                events.drifts[:, hits[at]] = record.flow.at(
-                    states[at], record.flow.nearest(states[at])
-                )
+                events.drifts[:, hits[at]] = record.flow.before(states[at])
         return cls(recording, names, rows, np.hstack(states), events, least_hits)
 
     def __len__(self) -> int:

@@ -36,6 +36,8 @@ class Budget(NamedTuple):
 
 FOR_STARTS = Budget(60, 1000, 15, 400)
 _FOR_ROUNDS = Budget(500, 9000, 30, 3000)
+FOR_LINEAGE = Budget(200, 4000, 10, 1500)
+"""Short windows, which need no cropping: what crosses the edge of a crop would pass for births."""
 _MOST_HITS = 3000
 _LEAST_HELD_OUT = 0.25
 """The share of the fitted detections that held-out windows must have to be worth a pass."""

@@ -19,17 +19,16 @@ class FlowField(NamedTuple):
     reach: float
     rows: Index  # (k,), the position's dimensions in a state
 
-    def at(self, states: Matrix, left_out: Index | None = None) -> Matrix:
-        """Return the step (d, m) at some states, each perhaps without one target's residual."""
-        ranks = [*range(1, min(_NEIGHBOURS, len(self.weights)) + 1)]
-        distances, near = cKDTree(self.places.T).query(states[self.rows].T, ranks)
-        kernel = np.exp(-0.5 * (distances / self.reach) ** 2)
-        if left_out is not None:
-            kernel *= near != left_out[:, None]
-        steps = np.zeros(states.shape)
-        steps[self.rows] = (kernel * self.pulls[:, near]).sum(axis=2)
-        return steps / (1 + (kernel * self.weights[near]).sum(axis=1))
+    def at(self, states: Matrix) -> Matrix:
+        """Return the step (d, m) at some states. The nearest target is left out, as their own."""
+        steps, count = np.zeros(states.shape), min(_NEIGHBOURS + 1, len(self.weights))
+        if count > 1:
+            distances, near = cKDTree(self.places.T).query(states[self.rows].T, [*range(2, count + 1)])
+            kernel = np.exp(-0.5 * (distances / self.reach) ** 2)
+            steps[self.rows] = (kernel * self.pulls[:, near]).sum(axis=2)
+            steps /= 1 + (kernel * self.weights[near]).sum(axis=1)
+        return steps
 
-    def nearest(self, states: Matrix) -> Index:
-        """Return the target that is nearest to each of some states."""
-        return cKDTree(self.places.T).query(states[self.rows].T)[1]
+    def before(self, states: Matrix) -> Matrix:
+        """Return the step that has led to some states."""
+        return self.at(states - self.at(states))
