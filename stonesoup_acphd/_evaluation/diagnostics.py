@@ -109,7 +109,8 @@ class SignCounter:
             realities = np.concatenate([feature_set.realities(own.beliefs) for own in features])
             tracks.is_free &= realities > _STRONG
         counts.update(tracks=len(tracks), hits=len(tracks.rows))
-        if len(tracks) > 1:
+        spawn = self.tracker.predictor.spawn
+        if len(tracks) > 1 and not (spawn and spawn.ends_parent):  # which is meant to do that
             counts["broken"] += signs.breaks(tracks, scales)
         if timing.is_partial:
             left = int(tracks.is_free.sum())

@@ -43,7 +43,7 @@ class Offspring(NamedTuple):
             before._replace(covars=covars, traits=traits), stage
         )
         seen, log_seen = predicted.given(chances)
-        likely = (meeting.heads.values > 0).nonzero()[0]
+        likely = (meeting.heads.peaks > 0).nonzero()[0]
         pairs = HeadPairs.of(run_model, stage, take(seen, likely), log_seen[likely])
         return cls(pairs._replace(head=likely[pairs.head]), logit(chance), seen, parents)
 
