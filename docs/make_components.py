@@ -23,11 +23,13 @@ SECTIONS = {
     "UnscentedAuxiliaryPHDUpdater BootstrapCPHDUpdater BootstrapPHDUpdater",
     "Sensors and clutter": "SensorModel Scan WideNoise "
     "StateProbability FieldOfView DetectionRate "
+    "SearchAndTrackReward CartesianClutter "
     "ClutterDensity UniformClutter FunctionClutter LearnedRateClutter ClutterMap StaticClutterMap",
     "Evidence": "Strength RayleighAmplitude StrengthCurve NumericTrait ClassTrait Identity BoxSize",
     "Clusters": "Extent",
     "Extraction": "Extraction LabelExtraction DetectionExtraction KMeansExtraction",
-    "States": "CardinalityDistribution CPHDState CPHDPrediction CPHDUpdate TargetEstimate",
+    "States": "CardinalityDistribution CPHDState CPHDPrediction CPHDUpdate TargetEstimate "
+    "UndetectedIntensity",
     "Files": "CSVScanReader CSVTruthReader load_tracker save_checkpoint load_checkpoint",
     "Experiments": "run_experiment ScriptedScenario CrowdScenario SimulatedScenario "
     "RecordedScenario GMPHDPeer SMCPHDPeer JPDAPeer",

@@ -33,11 +33,18 @@ from ._filters.mixture import (
 from ._filters.predictors import BootstrapPredictor, UnscentedAuxiliaryPredictor
 from ._filters.spawning import Division, Spawning
 from ._filters.states import CPHDPrediction, CPHDState, CPHDUpdate
+from ._filters.undetected_intensity import UndetectedIntensity
 from ._filters.wide_noise import WideNoise
 from ._io.checkpoints import load_checkpoint, save_checkpoint
 from ._io.detections import CSVScanReader
 from ._io.truth import CSVTruthReader
-from ._models.clutter import ClutterDensity, FunctionClutter, StaticClutterMap, UniformClutter
+from ._models.clutter import (
+    CartesianClutter,
+    ClutterDensity,
+    FunctionClutter,
+    StaticClutterMap,
+    UniformClutter,
+)
 from ._models.learned_clutter import ClutterMap, LearnedRateClutter
 from ._models.probabilities import DetectionRate, FieldOfView, StateProbability
 from ._models.scans import Scan
@@ -51,6 +58,7 @@ from ._tracking.extraction import DetectionExtraction, Extraction, KMeansExtract
 from ._tracking.filter import Filter
 from ._tracking.fixed_lag import FixedLagTracker
 from ._tracking.initiator import CPHDInitiator
+from ._tracking.reward import SearchAndTrackReward
 from ._tracking.states import TargetEstimate
 from ._tracking.table import TrackLife
 from ._tracking.tracker import CPHDTracker
@@ -69,6 +77,7 @@ __all__ = [
     "CSVScanReader",
     "CSVTruthReader",
     "CardinalityDistribution",
+    "CartesianClutter",
     "ClassTrait",
     "ClutterDensity",
     "ClutterMap",
@@ -105,6 +114,7 @@ __all__ = [
     "SMCPHDPeer",
     "Scan",
     "ScriptedScenario",
+    "SearchAndTrackReward",
     "SensorModel",
     "SimulatedScenario",
     "Spawning",
@@ -116,6 +126,7 @@ __all__ = [
     "TargetEstimate",
     "TrackLife",
     "TrackSmoother",
+    "UndetectedIntensity",
     "UniformBirth",
     "UniformClutter",
     "UnscentedAuxiliaryCPHDUpdater",

@@ -283,6 +283,8 @@ def _applied(request: Request, setup: Setup) -> Setup:
         needed = inner.predictor.transition_model, *measurement_models(inner.updater)
         if not all(map(models.has_covariance, needed)):
             raise InputError.at(name, None, "smoothing needs models with Gaussian noise")
+    if request.lag and inner.max_delay:
+        raise InputError("--lag cannot go with --max-delay, since a late scan would undo its rows")
     if request.lag:
         tracker = FixedLagTracker(inner, lag=request.lag)
     identity = f"{setup.identity}{request.flags} {request.seed}"

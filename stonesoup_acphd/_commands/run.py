@@ -9,7 +9,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -25,7 +25,7 @@ from .._io.errors import InputError
 from .._io.scans import FileScan, ScanSequence
 from .._io.track_text import saved_frames
 from .._io.tracks import TrackRows
-from .._models import models
+from .._models import checks, models
 from .._models.measurement_set import AnyScan, MeasurementSet
 from .._smoothing.stages import HistoryEntry
 from .._tracking.fixed_lag import FixedLagTracker, flush_snapshots, take_scan_late
@@ -80,6 +80,7 @@ class Run:
         self.diagnostics = RunDiagnostics(filter_of(self.tracker), scans, request, setup.is_learned)
         self.view = View(self.diagnostics.timing)
         self.first_time: datetime | None = None
+        self._latest: datetime | None = None
         self._is_shown = bool(request.plot or request.truth)
         self.notes: dict[str, Any] = {"scans": 0, "input": "", "poses": ""}
         self._due = clock.monotonic() + request.checkpoint_every
@@ -139,10 +140,10 @@ class Run:
         self.diagnostics.conclude(has_tracks=bool(writer.count or self._has_old_rows))
 
     def _history(self, taken: Iterator[None]) -> Iterator[HistoryEntry]:
-        """Hand each scan on to the smoother at once, unless a checkpoint is to hold them all."""
+        """Hand each scan on to the smoother at once, unless they are to be saved or replayed."""
         history = memory_of(filter_of(self.tracker)).history
         for _ in taken:
-            if not self.request.checkpoint:
+            if not (self.request.checkpoint or filter_of(self.tracker).max_delay):
                 yield from history
                 history.clear()
         yield from history
@@ -217,16 +218,19 @@ class Run:
 
     def _take(self, time: datetime, scan: FileScan, writer: TrackRows) -> None:
         self.first_time = self.first_time or time
+        is_late = bool(self._latest and checks.elapsed(self._latest, time) < timedelta(0))
         try:
             measured = scan.measured(time)
             snapshots = self._steps.take(time, measured)
         except (TypeError, ValueError) as error:
             cause = f"at {self.scans.scale.moment(time)}: {error}"
             raise InputError.at(self.scans.name, None, cause) from error
-        self._write(snapshots, writer)
-        if self._is_shown:
-            self._keep_points(time, measured)
-        self.diagnostics.note(time, scan)
+        if not is_late:  # whose rows have gone out; the next ones gain from it
+            self._latest = time
+            self._write(snapshots, writer)
+            if self._is_shown:
+                self._keep_points(time, measured)
+            self.diagnostics.note(time, scan)
         self.notes["scans"] += 1
         if self.request.checkpoint:
             self.notes |= _chained(self.notes, time, scan)

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from datetime import timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -49,6 +50,10 @@ class Setup(NamedTuple):
         """Put a tracker together with how to read its files, and with a config's other sections."""
         inner = filter_of(tracker)
         reader = reader_for(inner.updater, reader)
+        if reader.max_delay:
+            inner.max_delay = timedelta(seconds=reader.max_delay)
+        elif inner.max_delay:
+            reader.max_delay = inner.max_delay.total_seconds()
         truth = sections.get("truth") or CSVTruthReader(format_version=reader.format_version)
         mapping = _position_mapping(inner, reader, sections.get("mapping"))
         return cls(tracker, reader, truth, sections.get("metrics") or Metrics(), mapping)

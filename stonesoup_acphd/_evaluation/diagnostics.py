@@ -93,11 +93,13 @@ class SignCounter:
     def _inspect(self) -> None:
         history, self._history, self._held = self._history, [], 0
         if len(history) >= _LEAST_SCANS:
-            with suppress(NothingToLearnError):  # no detections, or none with a position
+            with suppress(NothingToLearnError):  # no detections
                 self._count_signs(tracks_of(history, self.tracker), [own.record for own in history])
 
     def _count_signs(self, tracks: Tracks, records: list[ScanRecord]) -> None:
         recording, counts = tracks.recording, self._counts
+        if not recording.has_places:
+            return
         coverages = recording.coverages
         timing = joint_timing(record.scan.timing for record in records)
         scales = Problem.of(recording, timing).scales

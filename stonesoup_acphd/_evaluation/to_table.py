@@ -14,6 +14,7 @@ from .._filters.estimates import Estimates, Snapshot
 from .._io.data_frames import NamedArrays
 from .._io.track_columns import TrackColumns, columns_of, from_values, typed
 from .._io.tracks import TrackLayout, with_corner
+from .._maths.arrays import log, ratio
 from .._maths.gaussian import Mixture
 from .._models import checks
 from .._models.clusters import KEYS
@@ -99,6 +100,10 @@ def _estimates_of(states: list[State]) -> Estimates:
         np.array([mean_of(state) for state in states]).T,
         np.dstack([np.asarray(getattr(state, "covar", unknown), dtype=float) for state in states]),
         np.array([getattr(state, "mass", np.nan) for state in states], dtype=float),
+    )
+    existences = [getattr(state, "existence", np.nan) for state in states]
+    components = components.beside(
+        existence_logs=log(ratio(np.array(existences), components.weights))
     )
     if len({*map(len, modes)}) == 1:
         components = components.beside(chances=np.array(modes, dtype=float).T)

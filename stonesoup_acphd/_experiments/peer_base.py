@@ -108,7 +108,10 @@ class Peer(ScanTracker):
         )
 
         if len(first_seen.weights):
-            first_seen = first_seen.weighted(first_seen.weights * (1 - masses).clip(0) / density)
+            first_seen = first_seen.weighted(
+                first_seen.weights * (1 - masses[first_seen.labels]).clip(0) / density
+            )
+            first_seen = Mixture.unlabelled(*first_seen[:3])
         unknown = np.zeros(len(masses))
         record = ScanRecord(scan, unknown, masses, unknown, unknown)
         self._time, self._first_seen = time, first_seen
@@ -137,7 +140,7 @@ class Peer(ScanTracker):
     def _delayed(self, model: MeasurementModel, scan: MeasurementSet, at: int) -> MeasurementModel:
         if scan.delays is None:
             return model
-        drift = models.drift(self.transition_model, scan.period / 2)
+        drift = models.drift(self.transition_model, scan.span)
         return _Delayed(model.ndim_state, model.mapping, model, drift, scan.delays[at])
 
     @abstractmethod

@@ -1,8 +1,10 @@
 """Where new targets appear."""
 
+import math
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -15,14 +17,17 @@ from stonesoup.types.array import CovarianceMatrix
 from stonesoup.types.detection import Detection
 from stonesoup.types.state import WeightedGaussianState
 
-from .._maths.arrays import Array, Index, Mask
+from .._maths.arrays import Array, Index
 from .._maths.gaussian import Mixture
 from .._models import checks, models
+from .._models.directions import gives_directions
+from .._models.measurement_set import MeasurementSet, ModelGroup
+from .._models.scans import Scan
 from .features import targets_of
+from .first_detections import Ranges, at_scan_time, rays_of
 from .lazy import as_arrays, as_objects
 from .posterior import Posterior, ScanRecord
 from .states import gaussian_components
-from .undetected import at_scan_time
 
 _LEAST_UNEXPLAINED = 1e-6
 
@@ -32,14 +37,12 @@ be predicted, or None if it holds for the present."""
 
 
 class _Source(NamedTuple):
-    """Past detections that share a time and a model."""
+    """Past detections that share a scan and a model."""
 
-    time: datetime
-    model: MeasurementModel
-    points: Array  # (p, m)
-    unexplained: Array  # (m,)
-    to_time: Callable[[Mixture, Mask], Mixture] = lambda components, _: components
-    """Moves the components of some of them from their own times to `time`."""
+    scan: MeasurementSet
+    group: ModelGroup
+    unexplained: Array  # of all that scan's detections
+    motion: TransitionModel | None  # if they have times of their own
 
 
 class Birth(Base):
@@ -112,9 +115,16 @@ class MeasurementBirth(Birth):
         doc="A state covariance, about the state that a detection implies; that state is zero in "
         "what the detection does not measure."
     )
+    ranges: Sequence[float] = Property(
+        default=None,
+        doc="The nearest and the farthest range at which a bearing alone starts a target. By "
+        "default it does so only if no sensor gives positions, out to a range that the sensors "
+        "suggest.",
+    )
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
+        ranges_of(self)
         checks.number("rate", self.rate, 0)
         self.covar = CovarianceMatrix(checks.covariance("covar", self.covar))
 
@@ -123,36 +133,41 @@ class MeasurementBirth(Birth):
     ) -> Sequence[WeightedGaussianState]:
         if isinstance(unexplained, _Unexplained):
             return as_objects(self._batches(unexplained.sources()), _as_states)
+        scans = [MeasurementSet.of(Scan([own]), own.timestamp, None) for own in unexplained]
         sources = [
             _Source(
-                d.timestamp, d.measurement_model, np.array(d.state_vector, float), np.array([p])
+                replace(scan, reach=math.inf if gives_directions(scan.groups[0].model) else None),
+                scan.groups[0],
+                np.array([chance]),
+                None,
             )
-            for d, p in unexplained.items()
+            for scan, chance in zip(scans, unexplained.values(), strict=True)
         ]
         return _as_states(self._batches(sources))
 
+    def _seeds(self, scan: MeasurementSet, model: MeasurementModel, columns: Index) -> Mixture:
+        """Return the components of some detections, each labelled with its own."""
+        covar = np.asarray(self.covar, dtype=float)
+        if scan.reach is not None:
+            return rays_of(scan, model, columns, covar, ranges_of(self))
+        if (states := models.implied_states(model, scan.points_of(columns))) is None:
+            return Mixture.empty(len(covar))
+        known = np.flatnonzero(np.isfinite(states).all(axis=0))
+        covars = covar[..., None].repeat(len(known), axis=2)
+        return Mixture(states.take(known, 1), covars, np.ones(len(known)), columns[known])
+
     def _batches(self, sources: list[_Source]) -> Births:
-        covar = np.asarray(self.covar, dtype=float)[..., None]
         batches = []
-        for time, model, points, unexplained, to_time in sources:
-            states = models.implied_states(model, points)
-            if states is not None:
-                known: Any = np.isfinite(states).all(axis=0)
-                weights = np.maximum(unexplained[known], _LEAST_UNEXPLAINED)
-                covars = covar.repeat(len(weights), axis=2)
-                batches.append(
-                    (
-                        time,
-                        to_time(
-                            Mixture.unlabelled(states.compress(known, 1), covars, weights), known
-                        ),
-                    )
-                )
+        for scan, group, unexplained, motion in sources:
+            means, covars, shares, columns, _ = self._seeds(scan, *group)
+            weights = shares * np.maximum(unexplained[columns], _LEAST_UNEXPLAINED)
+            seeds = at_scan_time(Mixture.unlabelled(means, covars, weights), scan, columns, motion)
+            batches.append((scan.timestamp, seeds))
         total = sum(seeds.weights.sum() for _, seeds in batches)
         return [
             (time, seeds.weighted(seeds.weights * (self.rate / total)))
             for time, seeds in batches
-            if total
+            if seeds.weights.any()
         ]
 
 
@@ -174,9 +189,16 @@ class UniformBirth(Birth):
     components: Sequence[WeightedGaussianState] = Property(
         default=(), doc="Further births at known places, as in `GaussianBirth`."
     )
+    ranges: Sequence[float] = Property(
+        default=None,
+        doc="The nearest and the farthest range at which a bearing alone starts a target. By "
+        "default it does so only if no sensor gives positions, out to a range that the sensors "
+        "suggest.",
+    )
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
+        ranges_of(self)
         checks.number("rate", self.rate, 0)
         checks.number("initial", self.initial, 0)
         self.covar = CovarianceMatrix(checks.covariance("covar", self.covar))
@@ -185,6 +207,14 @@ class UniformBirth(Birth):
     new_targets = GaussianBirth.new_targets
     _batches = GaussianBirth._batches
     _checked: tuple[Any, Any] = None, None
+
+
+def ranges_of(birth: MeasurementBirth | UniformBirth) -> Ranges:
+    """Return a birth's ranges, checked."""
+    if birth.ranges is None:
+        return None
+    near, far = checks.bounds("ranges", [birth.ranges])[0].tolist()
+    return checks.positive("the nearest of ranges", near), far
 
 
 def birth_ndim(birth: Birth) -> int:
@@ -229,17 +259,10 @@ class _Unexplained(Mapping[Detection, float]):
 
     def sources(self) -> list[_Source]:
         """Return them on arrays."""
-        return [self._source(*group) for group in self._groups]
-
-    def _source(self, record: ScanRecord, model: MeasurementModel, columns: Index) -> _Source:
-        scan = record.scan
-        return _Source(
-            scan.timestamp,
-            model,
-            scan.points_of(columns),
-            1 - record.masses[columns],
-            lambda components, kept: at_scan_time(components, scan, columns[kept], self._motion),
-        )
+        return [
+            _Source(record.scan, ModelGroup(model, columns), 1 - record.masses, self._motion)
+            for record, model, columns in self._groups
+        ]
 
     @cached_property
     def _chances(self) -> dict[Detection, float]:

@@ -122,7 +122,7 @@ def _own_likelihoods(inputs: UpdateInputs, model: Model, column: int) -> Pairs:
     """Weigh the particles by one detection, under a model with any noise."""
     scan, states = inputs.scan, inputs.components.means
     if scan.delays is not None:
-        states = models.drift(inputs.motion, scan.period / 2)(states, scan.delays[column])
+        states = models.drift(inputs.motion, scan.span)(states, scan.delays[column])
     values = models.likelihoods(model, scan.detections[column], states)
     near = (values >= inputs.gate.floor).nonzero()[0]
     return Pairs(near, np.full(len(near), column), values[near])

@@ -13,9 +13,9 @@ from .._maths.global_motion import LEAST_VOTES, proposed_shift
 from .._maths.unscented import Scaling
 from .._maths.weighting import bernoulli_shares
 from .._models import checks, models
+from .first_detections import implied_components
 from .gate import gate_scan
 from .stages import AssociationGraph, UpdateInputs
-from .undetected import implied_components
 
 _BEHIND = 0.25
 """A crowd that sets off also moves on the whole, but leaves some behind. A step that most targets

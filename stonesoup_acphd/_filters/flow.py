@@ -12,9 +12,9 @@ from .._maths.gaussian import UNLABELLED, Mixture, merge
 from .._maths.unscented import Scaling
 from .._maths.weighting import bernoulli_shares
 from .._models import checks
+from .first_detections import implied_components
 from .gate import gate_scan
 from .stages import AssociationGraph, UpdateInputs
-from .undetected import implied_components
 
 _WIDTHS = 1.0, 0.25
 """In each round of association, the share of the flow's variance that is still taken as unknown."""

@@ -164,7 +164,7 @@ def delayed(
     scan: MeasurementSet, model: ArrayModel, motion: TransitionModel, ndim: int
 ) -> Callable[[Array], ArrayModel]:
     """Return what makes the model of components that are measured at their own times."""
-    move = models.drift(motion, scan.period / 2)
+    move = models.drift(motion, scan.span)
 
     def later(seconds: Array) -> ArrayModel:
         def function(states: Array) -> Array:  # each component comes once for each sigma point

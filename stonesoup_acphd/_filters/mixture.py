@@ -7,7 +7,7 @@ from stonesoup.models.measurement.base import MeasurementModel
 from .._maths.arrays import Matrix, full, ratio
 from .._maths.feature_values import worth_following
 from .._maths.gating import Pairs
-from .._maths.gaussian import Mixture
+from .._maths.gaussian import UNLABELLED, Mixture
 from .._maths.reduction import (
     MOST_OF_A_LABEL,
     PAIRS_IN_A_COMPONENT,
@@ -24,6 +24,9 @@ from .stages import AssociationGraph, SensorUpdate, UpdateInputs
 from .updater import IntensityUpdater
 from .weightings import BernoulliWeighting, CardinalisedWeighting, PoissonWeighting
 from .wide_noise import BothModes, WideNoise
+
+_MOST_UNDETECTED = 2000
+"""The components of undetected targets that are kept. They pile up where no sensor looks."""
 
 
 class GaussianMixtureUpdater(Unscented, IntensityUpdater):
@@ -106,6 +109,13 @@ class GaussianMixtureUpdater(Unscented, IntensityUpdater):
 
     def _reduced(self, updated: SensorUpdate) -> SensorUpdate:
         components = updated.components
+        if len(components.weights) > _MOST_UNDETECTED and self.prune_threshold:
+            is_known = components.labels != UNLABELLED  # the others, as one label, are to be few
+            labels = np.where(is_known, UNLABELLED, 0)
+            kept, weights = heaviest_of_labels(labels, components.weights, _MOST_UNDETECTED)
+            if len(kept) < len(labels):
+                updated = updated.of_components(components.take(kept).weighted(weights), kept)
+                components = updated.components
         if most_of_a_label(components.labels) <= MOST_OF_A_LABEL or not self.prune_threshold:
             return updated
         kept, weights = heaviest_of_labels(components.labels, components.weights, MOST_OF_A_LABEL)

@@ -139,6 +139,7 @@ class Posterior(NamedTuple):
     - modes: that of each, if the motion has any.
     - traits: what is known of them, if the updater has such evidence.
     - scales: the log of the factor on their noise, if they are boxes.
+    - existence_logs: under the PHD and CPHD filters, see `existence`.
     - parents: one more than the label that each was spawned from, or 0.
     - ages, bounds: among reports, see `resting`.
     """

@@ -17,7 +17,7 @@ from .._maths.sampling import balanced_draw, draw_points
 from .._models import checks, models
 from .._models.mixins import Seeded, Unscented
 from .._models.probabilities import ProbabilityModel, check_probability, over_components
-from .birth import Birth, Births, UniformBirth, birth_components, birth_ndim
+from .birth import Birth, Births, UniformBirth, birth_components, birth_ndim, ranges_of
 from .posterior import FilterState, Posterior
 from .resting import Reach, wake_all, wake_near
 from .spawning import Spawn, chance_in, with_children
@@ -168,9 +168,12 @@ class IntensityPredictor(Predictor):
         if callable(survival):
             origin = np.zeros((len(covar), 1))
             survival = over_components("prob_survival", survival, None, origin, covar[..., None])[0]
-        before = context.undetected or Undetected(covar, birth.initial, {})
+        before = context.undetected or Undetected(covar, birth.initial)
         born = birth.rate * _alive(float(survival), units)
-        return context._replace(undetected=before.predict(float(survival) ** units, born, covar))
+        after = Undetected(covar, *before[1:3], ranges_of(birth), *before[4:]).predict(
+            float(survival) ** units, born
+        )
+        return context._replace(undetected=after)
 
     def _as_particles(self, batches: Births) -> Births:
         """Turn birth components into the kind of particle that this predictor moves."""
@@ -269,7 +272,7 @@ def _since(last: datetime, timestamp: datetime) -> timedelta:
     if interval.days < 0:
         raise ValueError(
             f"the scan at {timestamp} is older than the last one, at {last}; "
-            "put Stone Soup's TimeBufferedFeeder before the tracker to sort late scans"
+            "give the tracker a max_delay to take late scans"
         )
     return interval
 

@@ -31,7 +31,7 @@ class Background(NamedTuple):
     unexplained: Vector  # that and the first detections
     least: float  # the lowest of those before any strength, which is not to widen the gate
     expected: float  # the number of such detections
-    first_seen: Mixture | None  # the target that each detection would start, by its intensity
+    first_seen: Mixture | None  # the targets that the detections would start, labelled by those
     undetected: Undetected | None  # after this scan
 
     @classmethod
@@ -108,7 +108,7 @@ class AssociationGraph(NamedTuple):
             *sums_found, np.maximum(inputs.background.unexplained, NO_CLUTTER)
         )
         repeats = pair_edge[:0]
-        if inputs.scan.delays is not None:
+        if inputs.scan.period and inputs.scan.delays is not None:
             repeats = seen_twice(association, inputs.scan.delays / inputs.scan.period)
         if len(repeats):
             pair_weights[np.isin(pairs.detection, repeats)] = 0

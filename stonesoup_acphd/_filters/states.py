@@ -20,6 +20,7 @@ from .._models.clutter import ClutterDensity
 from .cardinality import CardinalityDistribution, distribution_of, terms_of
 from .posterior import Diagnostics, FilterState, Posterior, UpdateResult
 from .resting import wake_all
+from .undetected_intensity import UndetectedIntensity
 
 _State = TypeVar("_State", bound="CPHDState")
 
@@ -130,6 +131,11 @@ class CPHDState(ParticleState):
     def learned_clutter(self) -> dict[str, ClutterDensity]:
         """What the clutter models that learn have become, by sensor; "" is the unnamed one."""
         return dict(self.context.clutter)
+
+    @property
+    def undetected(self) -> UndetectedIntensity:
+        """Where targets may be that no sensor has detected yet."""
+        return UndetectedIntensity(posterior_of(self))
 
     @property
     def covar(self) -> CovarianceMatrix:

@@ -1,69 +1,63 @@
-"""The targets of a `UniformBirth` that no sensor has detected yet, and their first detections.
+"""The targets of a `UniformBirth` that no sensor has detected yet.
 
-They are too widely spread to be components, so they are one number for each sensor. In the update
-they stand beside the clutter, and take their share of each detection that no component explains.
+They are too widely spread to be components. So their intensity is one level everywhere, but in the
+footprints of the sensors' latest scans, each of which has its own. All sensors share it. A level is
+the expected number of them in a sensor's bounds. They are born and they die, but do not move.
 """
 
-import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from stonesoup.models.base import Model
 from stonesoup.models.transition.base import TransitionModel
 
-from .._maths.arrays import Array, Index, Vector, full, repeated, total
-from .._maths.gaussian import UNLABELLED, Mixture, variance_factors
-from .._maths.inversion import implied_covariances
-from .._maths.linalg import cholesky
-from .._maths.unscented import ArrayModel, Scaling, linearise
+from .._maths.arrays import Array, Matrix, Vector, sums
+from .._maths.gaussian import Mixture
 from .._models import models
-from .._models.clutter import NO_CLUTTER, ClutterDensity, UniformClutter, intensities, volume_of
+from .._models.clutter import (
+    NO_CLUTTER,
+    CartesianClutter,
+    ClutterDensity,
+    UniformClutter,
+    intensities,
+    volume_of,
+)
 from .._models.measurement_set import MeasurementSet
-from .._models.probabilities import at_points, prob_detect_in
+from .._models.probabilities import (
+    DetectionRate,
+    FieldOfView,
+    StateProbability,
+    at_points,
+    prob_detect_in,
+)
 from .._models.sensors import Sensor
 from .._models.timing import SCANS
+from .first_detections import Ranges, new_target_components
+
+_MOST_FOOTPRINTS = 256
+"""The ground of any older one counts as never looked at."""
+_PROBES = 32
+"""The places over which the level in a view is averaged."""
+_COVERED = 1e-3
+"""Older footprints are passed over once they hold less than this share at every place."""
 
 
-class Undetected(NamedTuple):
-    """The expected number of such targets in each sensor's bounds."""
+class Footprint(NamedTuple):
+    """Where a sensor has looked, and the level that is left there."""
 
-    covar: Array  # (d, d), of what a detection does not measure
-    unscanned: float  # for a sensor that has not looked yet
-    by_sensor: dict[str, float]
+    view: Callable[..., Array]
+    position: tuple[float, ...] | None
+    heading: float
+    peak: float  # the highest probability of detection in it
+    level: float
 
-    def predict(self, survival: float, born: float, covar: Array) -> "Undetected":
-        """Let them survive, and add births."""
-        masses = {name: mass * survival + born for name, mass in self.by_sensor.items()}
-        return Undetected(covar, self.unscanned * survival + born, masses)
-
-    def observe(
-        self, scan: MeasurementSet, sensor: Sensor, motion: TransitionModel
-    ) -> tuple[Mixture, "FirstDetections"]:
-        """Apply a scan. Each detection gets a component, weighted as a first detection."""
-        components = implied_components(scan, self.covar, motion)
-        if scan.detections and not np.count_nonzero(components.weights):  # directions start nothing
-            return components, FirstDetections(components.weights, 0.0, self)
-        chance = prob_detect_in(sensor.prob_detect, scan)
-        chances = at_points("prob_detect", chance, scan, components.means)
-        typical = (
-            getattr(chance, "probability", chances.max(initial=0)) if callable(chance) else chance
-        )
-        firsts = self.found_by(scan, sensor, components.weights * chances, typical)
-        return components.weighted(firsts.intensities), firsts
-
-    def found_by(
-        self, scan: MeasurementSet, sensor: Sensor, chances: Vector | float, typical: float
-    ) -> "FirstDetections":
-        """Apply a scan that had some chances to see them: at each detection, and on the whole."""
-        mass, features = self.by_sensor.get(scan.sensor, self.unscanned), scan.features
-        intensity = chances * (mass * _even_density(sensor.clutter, scan))
-        if features is None or features.may_start is None:
-            intensity = intensity + np.zeros(len(scan.detections))
-        else:
-            intensity = intensity * features.may_start
-        left = Undetected(*self[:2], {**self.by_sensor, scan.sensor: mass * (1 - typical)})
-        return FirstDetections(intensity, mass * typical, left)
+    def cover(self, states: Matrix) -> Vector:
+        """Return how far each of some states lies within it, from 0 to 1."""
+        position = None if self.position is None else np.array(self.position)
+        pose = (position, self.heading) if isinstance(self.view, StateProbability) else ()
+        return np.minimum(np.ravel(self.view(states.copy(), *pose)) / self.peak, 1)
 
 
 class FirstDetections(NamedTuple):
@@ -71,63 +65,122 @@ class FirstDetections(NamedTuple):
 
     intensities: Vector  # (m,), at each detection
     expected: float  # their number
-    left: Undetected | None  # the targets that stay undetected
+    left: "Undetected | None"  # the targets that stay undetected
+
+
+class Undetected(NamedTuple):
+    """The intensity of such targets."""
+
+    covar: Array  # (d, d), of what a detection does not measure
+    level: float  # outside all footprints
+    footprints: tuple[Footprint, ...] = ()  # from the latest on
+    ranges: Ranges = None
+    bounds: Array | None = None  # those of the sensor that looked last
+    is_in_the_world: bool = False  # whether they are of positions, and not of what it measures
+
+    def predict(self, survival: float, born: float) -> "Undetected":
+        """Let a share of them last, and add births."""
+        footprints = [own._replace(level=own.level * survival + born) for own in self.footprints]
+        return Undetected(self.covar, self.level * survival + born, tuple(footprints), *self[3:])
+
+    def levels_at(self, states: Matrix) -> Vector:
+        """Return the level at each of some states: that of the latest footprint that covers it."""
+        levels, uncovered = np.zeros(states.shape[1]), np.ones(states.shape[1])
+        for footprint in self.footprints:
+            if uncovered.max(initial=0) < _COVERED:
+                break
+            covered = uncovered * footprint.cover(states)
+            levels, uncovered = levels + covered * footprint.level, uncovered - covered
+        return levels + uncovered * self.level
+
+    def observe(
+        self, scan: MeasurementSet, sensor: Sensor, motion: TransitionModel
+    ) -> tuple[Mixture, FirstDetections]:
+        """Apply a scan. Returns the targets that its detections would start, labelled by those."""
+        components = new_target_components(scan, self.covar, self.ranges, motion)
+        chance, view = prob_detect_in(sensor.prob_detect, scan), view_of(sensor)
+        if scan.reach == 0 and self.ranges is None:  # its directions start nothing
+            return components, FirstDetections(np.zeros(len(scan)), 0.0, self)
+        chances = at_points("prob_detect", chance, scan, components.means)
+        typical = (
+            getattr(chance, "probability", chances.max(initial=0)) if callable(chance) else chance
+        )
+        position = None if scan.position is None else tuple(scan.position.tolist())
+        levels: float | Vector
+        place = view, position, scan.heading
+        if view and self.footprints and self.footprints[0][:3] == place:  # as a fixed sensor does
+            level = levels = self.footprints[0].level
+        elif self.footprints:
+            level, levels = self._level_in_view(scan, sensor), self.levels_at(components.means)
+        else:
+            level = levels = self.level
+        densities = _even_density(sensor.clutter, scan) + np.zeros(len(scan))
+        if scan.features is not None and scan.features.may_start is not None:
+            densities *= scan.features.may_start
+        weights = components.weights * chances * levels * densities[components.labels]
+
+        left = self if view else self.predict(1 - typical, 0.0)
+        if view and typical:
+            peak = getattr(view, "probability", typical)
+            others = [own for own in self.footprints if own[:3] != place][: _MOST_FOOTPRINTS - 1]
+            latest = Footprint(view, position, scan.heading, peak, level * (1 - typical))
+            left = self._replace(footprints=(latest, *others))
+        left = Undetected(
+            *left[:4],
+            getattr(sensor.clutter, "bounds", None),
+            isinstance(sensor.clutter, CartesianClutter),
+        )
+        firsts = FirstDetections(sums(components.labels, weights, len(scan)), level * typical, left)
+        return components.weighted(weights), firsts
+
+    def _level_in_view(self, scan: MeasurementSet, sensor: Sensor) -> float:
+        probes = probes_of(scan, sensor, len(self.covar))
+        chances = at_points("prob_detect", view_of(sensor) or 1.0, scan, probes)
+        return (
+            float(np.average(self.levels_at(probes), weights=chances))
+            if chances.any()
+            else self.level
+        )
+
+
+def view_of(sensor: Sensor) -> Callable[..., Array] | None:
+    """Return a sensor's probability of detection, if that depends on the place."""
+    chance = sensor.prob_detect
+    view = chance.view if isinstance(chance, DetectionRate) else chance
+    is_everywhere = isinstance(view, FieldOfView) and not (
+        view.min_range or view.max_range or view.bearing_limits is not None
+    )
+    return view if callable(view) and not is_everywhere else None
+
+
+def probes_of(scan: MeasurementSet, sensor: Sensor, ndim: int) -> Matrix:
+    """Return states all over a sensor's view, or else over its bounds; none if it has neither."""
+    view, states = view_of(sensor), np.zeros((ndim, _PROBES))
+    if isinstance(view, FieldOfView) and (reach := scan.reach or view.max_range or np.inf) < np.inf:
+        shares, turns = _even_points(2)
+        start, stop = (0, 2 * np.pi) if view.bearing_limits is None else view.bearing_limits
+        angles = scan.heading + float(start) + turns * float(stop - start)
+        states[[*view.mapping[:2]]] = reach * np.sqrt(shares) * [np.cos(angles), np.sin(angles)]
+        if (centre := view.position if scan.position is None else scan.position) is not None:
+            states[[*view.mapping[: len(centre)]]] += np.ravel(centre)[: len(view.mapping), None]
+        return states
+    if isinstance(sensor.clutter, UniformClutter) and (model := scan.groups[0].model) is not None:
+        low, high = np.asarray(sensor.clutter.bounds).T[..., None]
+        found = models.implied_states(model, low + (high - low) * _even_points(len(low)))
+        if found is not None:
+            return found.compress(np.isfinite(found).all(axis=0), 1)
+    return states[:, :0]
+
+
+@cache
+def _even_points(ndim: int) -> Matrix:
+    """Return points (ndim, n) that fill the unit cube evenly, by steps of irrational lengths."""
+    return np.outer(np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23][:ndim]), np.arange(1, _PROBES + 1)) % 1
 
 
 def _even_density(clutter: ClutterDensity, scan: MeasurementSet) -> Array | float:
     """Return the density of first detections: even over the bounds, or else like the clutter."""
     if isinstance(clutter, UniformClutter):
         return 1 / volume_of(clutter)
-    return np.maximum(intensities(clutter, replace(scan, timing=SCANS)), NO_CLUTTER) / (
-        clutter.rate or 1
-    )
-
-
-def implied_components(scan: MeasurementSet, covar: Array, motion: TransitionModel) -> Mixture:
-    """Return the target that each detection implies, at the scan's time; its weight is 1, or 0."""
-    parts = [_implied_by(scan, *group, covar) for group in scan.filled_groups]
-    components = Mixture.concatenate(parts or [Mixture.empty(len(covar))])
-    if (
-        scan.features is not None
-        and (scales := scan.features.log_scales(scan.features.beliefs)) is not None
-    ):
-        components = components.placed(
-            components.means, components.covars * variance_factors(scales)
-        )
-    if scan.delays is None:
-        return components
-    return at_scan_time(components, scan, np.arange(len(scan.detections)), motion)
-
-
-def _implied_by(scan: MeasurementSet, model: Model, columns: Index, covar: Array) -> Mixture:
-    ndim, count = len(covar), len(columns)
-    states = models.implied_states(model, scan.points_of(columns))
-    labels = full(count, UNLABELLED)
-    if states is not None and math.isfinite(total(states.ravel())):
-        covars = implied_covariances(scan.arrays(model), states, covar)
-        return Mixture(states, covars, repeated(1, count), labels)
-    components = Mixture.points(np.zeros((ndim, count)), np.zeros(count), labels)
-    if states is not None:
-        known = np.isfinite(states).all(axis=0)
-        states = states.compress(known, 1)
-        components.means[:, known], components.weights[known] = states, 1
-        components.covars[..., known] = implied_covariances(scan.arrays(model), states, covar)
-    return components
-
-
-def at_scan_time(
-    components: Mixture, scan: MeasurementSet, columns: Index, motion: TransitionModel
-) -> Mixture:
-    """Move components from the times of their detections, ``columns``, to that of the scan."""
-    if scan.delays is None:
-        return components
-    move = models.drift(motion, scan.period / 2)
-    back = -scan.delays[columns]
-    ndim = len(components.means)
-
-    def function(states: Array) -> Array:  # each component comes once for each sigma point
-        return move(states, np.resize(back, states.shape[1]))
-
-    model = ArrayModel(function, list(range(ndim)), np.zeros((ndim, ndim)))
-    moved = linearise(model, components.means, cholesky(components.covars), Scaling())
-    return components.placed(moved.means, moved.covars)
+    even = np.maximum(intensities(clutter, replace(scan, timing=SCANS)), NO_CLUTTER)
+    return even / (clutter.rate or 1)

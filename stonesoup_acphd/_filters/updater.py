@@ -14,14 +14,14 @@ from stonesoup.models.transition.base import TransitionModel
 from stonesoup.types.hypothesis import SingleHypothesis
 from stonesoup.updater import Updater
 
-from .._maths.arrays import Array, Index, Matrix, total, wrap
+from .._maths.arrays import Array, Index, Matrix, sums, total, wrap
 from .._maths.gating import Gate, TooManyPairsError
 from .._maths.gaussian import Mixture
 from .._maths.labelling import first_detections, newborn_picks
 from .._maths.reduction import LEAST_BIRTH
 from .._maths.traits import FeatureLikelihoods
 from .._maths.unscented import Scaling, propagate
-from .._maths.weighting import Shares
+from .._maths.weighting import Shares, shared_out
 from .._models import checks, models
 from .._models.clutter import NO_CLUTTER, ClutterDensity, UniformClutter, intensities
 from .._models.learned_clutter import ClutterMap, LearnedRateClutter
@@ -31,8 +31,10 @@ from .._models.probabilities import DetectionRate, ProbabilityModel, over_compon
 from .._models.scans import Scan
 from .._models.sensors import Sensor, SensorModel, measurement_sets, sensor_of, timing_of
 from .common_step import CommonStep, after_common_step
+from .existence import with_existences
 from .features import Feature, FeatureSet, extent_among, layout_of
 from .flow import Flow, after_flow
+from .fusion import discounted, is_of_tracks, with_misses_restored
 from .posterior import Posterior, ScanRecord, UpdateResult
 from .resting import Reach
 from .spawning import with_parents
@@ -211,12 +213,11 @@ class IntensityUpdater(SensingUpdater):
         inputs = self._inputs(posterior, scan, sensor, motion)
         inputs, step = after_common_step(self.common_step, inputs)
         inputs, flow = after_flow(self.flow, inputs)
-        updated = self._update_within_limit(inputs)
-        if "parents" in updated.components.side:
-            sources = inputs.components.labels[updated.ancestors]
-            updated = updated._replace(
-                components=with_parents(updated.components, sources, inputs.first_label)
-            )
+        if is_of_tracks(scan):
+            inputs = discounted(inputs)
+            updated = with_misses_restored(inputs, self._update_within_limit(inputs))
+        else:
+            updated = self._update_within_limit(inputs)
         updated, record = self._associated(inputs, updated)
         known = updated = self._reduced(updated)
         updated, record, born = self._start_targets(inputs, updated, record)
@@ -260,8 +261,12 @@ class IntensityUpdater(SensingUpdater):
         record = record_of(inputs, updated)
         if inputs.weighting.keeps_labels:
             updated, record = regrouped(updated, record)
-            updated = without_doubles(updated, record)
-        return updated, record
+            return without_doubles(updated, record), record
+        if "parents" in updated.components.side:
+            sources = inputs.components.labels[updated.ancestors]
+            components = with_parents(updated.components, sources, inputs.first_label)
+            updated = updated._replace(components=components)
+        return with_existences(inputs.components, updated), record
 
     def _with_traits(
         self, updated: SensorUpdate, features: FeatureLikelihoods | None
@@ -296,8 +301,9 @@ class IntensityUpdater(SensingUpdater):
         """Give new targets their share of what no component explains. Also returns the shares."""
         if (first_seen := inputs.background.first_seen) is None:
             return updated, record, None
+        intensities = sums(first_seen.labels, first_seen.weights, len(record.masses))
         born_masses, labels, masses, associated_labels, associated_masses = first_detections(
-            first_seen.weights,
+            intensities,
             inputs.background.unexplained,
             self._negligible,
             inputs.first_label,
@@ -307,8 +313,11 @@ class IntensityUpdater(SensingUpdater):
         )
         if not np.count_nonzero(born_masses):
             return updated, record, born_masses
-        born = Mixture(first_seen.means, first_seen.covars, born_masses, labels)
-        born, origins = self._first_components(born)
+        weights = shared_out(first_seen.weights, first_seen.labels, intensities, born_masses)
+        born, kept = self._first_components(
+            Mixture(*first_seen[:2], weights, labels[first_seen.labels])
+        )
+        origins = first_seen.labels[kept]
         if len(origins):
             updated = updated._replace(
                 components=Mixture.concatenate([updated.components, born]),
@@ -321,7 +330,7 @@ class IntensityUpdater(SensingUpdater):
         return updated, record, born_masses
 
     def _first_components(self, born: Mixture) -> tuple[Mixture, Index]:
-        """Return the components that first detections get, and the detection of each."""
+        """Return the components that first detections get, and which of those given each is."""
         kept = (born.weights > LEAST_BIRTH).nonzero()[0]
         return born.take(kept), kept
 

@@ -64,10 +64,15 @@ class Batcher:
     """
 
     def __init__(
-        self, periods: Callable[[str], float | None], frame_rate: float | None, longest: float
+        self,
+        periods: Callable[[str], float | None],
+        frame_rate: float | None,
+        longest: float,
+        max_delay: float | None,
     ) -> None:
         self._periods, self._frame_rate = periods, frame_rate
         self._wait = timedelta(seconds=longest / 2)
+        self._max_delay = timedelta(seconds=max_delay) if max_delay else -timedelta.resolution
         self._open: dict[datetime, dict[str, list[Piece]]] = {}
         self._sizes: dict[datetime, dict[str, int]] = {}
         self._turns: dict[str, tuple[datetime, int, Piece]] = {}
@@ -88,7 +93,7 @@ class Batcher:
                         before._replace(time=at, is_blank=True)
                     ]
             self._turns[piece.sensor] = first, max(turn, last), piece
-        if self._given is not None and time <= self._given:
+        if self._given is not None and self._given - time > self._max_delay:
             raise OutOfOrderError(f"the time {piece.time} is older than that of an earlier row")
         self._open.setdefault(time, {}).setdefault(piece.sensor, []).append(piece)
         sizes = self._sizes.setdefault(time, {})
@@ -98,6 +103,7 @@ class Batcher:
     def complete(self, now: datetime | None) -> Iterator[Batch]:
         """Give out the batches that no row from ``now`` on can add to; with None, all."""
         while self._open and (now is None or min(self._open) + self._wait < now):
-            self._given = min(self._open)
-            self._sizes.pop(self._given, None)
-            yield self._given, self._open.pop(self._given)
+            time = min(self._open)
+            self._given = max(time, self._given or time)
+            self._sizes.pop(time, None)
+            yield time, self._open.pop(time)

@@ -83,7 +83,7 @@ class Encoder:
             value = value.item()
         if value is None or isinstance(value, str | bool | int | float):
             return value
-        if isinstance(value, Base) or type(value) in _KIND_NAMES:
+        if isinstance(value, Base) or type(value) in _KIND_NAMES or id(value) in self._numbers:
             return self._object(value)
         if isinstance(value, np.ndarray):
             return self._array(value)

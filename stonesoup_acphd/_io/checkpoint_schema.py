@@ -18,7 +18,7 @@ from .._filters.cardinality import CardinalityDistribution, distribution_of, ter
 from .._filters.estimates import Estimates
 from .._filters.posterior import Diagnostics, FilterState, Posterior, ScanRecord, UpdateResult
 from .._filters.states import CPHDState, CPHDUpdate
-from .._filters.undetected import Undetected
+from .._filters.undetected import Footprint, Undetected
 from .._maths.arrays import Array
 from .._maths.counts import CountTerms
 from .._maths.flow_field import FlowField
@@ -27,6 +27,7 @@ from .._maths.smoothing import Bank, Future
 from .._maths.traits import FeatureLikelihoods
 from .._models.measurement_set import MeasurementSet, ModelGroup
 from .._models.rows import Rows
+from .._models.scans import Scan
 from .._models.timing import SCANS, Reports
 from .._models.traits import TraitValue
 from .._smoothing.paths import Backward, Paths, Slice
@@ -35,6 +36,7 @@ from .._smoothing.window import Window
 from .._tracking.book import TrackBook
 from .._tracking.fixed_lag import LagMemory
 from .._tracking.identities import IdentityRegistry, LastSeen
+from .._tracking.late_scans import TakenScan
 from .._tracking.scan_tracker import Progress
 from .._tracking.states import Past, TargetEstimate, estimate_of, past_of, with_past
 from .._tracking.table import TrackTable
@@ -76,6 +78,7 @@ def _write_estimate(estimate: TargetEstimate) -> dict[str, object]:
         "label": estimate.label,
         "detection": estimate.detection,
         "modes": estimate.mode_probabilities,
+        "existence": estimate.prob_exists,
         "past": (before, motion, metadata),
     } | ({} if estimate.traits is None else {"traits": estimate.traits})
 
@@ -90,9 +93,10 @@ def _read_estimate(
     modes: Array | None = None,
     past: tuple[Any, ...] = (),
     traits: dict[str, TraitValue] | None = None,
+    existence: float | None = None,
 ) -> TargetEstimate:
     fed = [] if detection is None else [detection]
-    estimate = estimate_of(mean, covariance, time, mass, label, fed, modes, traits)
+    estimate = estimate_of(mean, covariance, time, mass, label, fed, modes, traits, existence)
     return with_past(estimate, Past(*past))
 
 
@@ -132,7 +136,7 @@ def _read_track(
 _SCAN = _kind(
     MeasurementSet,
     "sensor time=timestamp position heading detections points groups angles period delays "
-    "noise clues=features",
+    "noise clues=features reach",
 )
 
 
@@ -175,7 +179,12 @@ KINDS: dict[str, Kind] = {
     "cardinality": Kind(CardinalityDistribution, _write_cardinality, _read_cardinality),
     "track": Kind(Track, _write_track, _read_track),
     "context": _kind(FilterState, "next_label recent clutter undetected modes first_modes side"),
-    "undetected": _kind(Undetected, "covariance=covar unscanned by_sensor"),
+    "undetected": _kind(
+        Undetected, "covariance=covar level footprints ranges bounds is_in_the_world"
+    ),
+    "footprint": _kind(Footprint, "view position heading peak level"),
+    "taken": _kind(TakenScan, "time scan before draws entries"),
+    "detections": Kind(Scan, lambda scan: {"detections": [*scan], **vars(scan)}, Scan),
     "diagnostics": _kind(
         Diagnostics,
         "detections masses=mass_per_detection birth_picks missed_mass "
@@ -196,7 +205,7 @@ KINDS: dict[str, Kind] = {
     "table": _kind(TrackTable, "targets issued entered absences metadata parents"),
     "progress": _kind(Progress, "tracks place"),
     "filter": _kind(
-        TrackerMemory, "outcome=result table history book reported names roll=registry"
+        TrackerMemory, "outcome=result table history book reported names roll=registry taken"
     ),
     "lag": _kind(LagMemory, "window waiting ids issued book unreported roll=registry"),
     "window": _kind(Window, "start undetected first_name stages paths slices outlooks=backwards"),

@@ -29,7 +29,7 @@ from .._tracking.tracker import CPHDTracker, catch_up, memory_of, with_models
 from .checkpoint_codec import Decoder, Encoder
 from .checkpoint_schema import KINDS
 from .errors import InputError
-from .migrations import KINDS_2, Version1Decoder, forget_modes, upgraded
+from .migrations import KINDS_2, KINDS_4, Version1Decoder, forget_modes, upgraded
 from .output import whole_file
 from .serialise import check_version
 
@@ -73,7 +73,7 @@ def filter_of(tracker: AnyTracker) -> CPHDTracker:
 
 def save(tracker: AnyTracker, path: Path, notes: dict[str, Any], rows: IO[bytes] | None) -> None:
     """Save a tracker, with the command line's ``notes`` and the ``rows`` written so far."""
-    encoder = Encoder(_own_models(tracker))
+    encoder = Encoder([*_own_models(tracker), *_own_views(tracker)])
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -116,7 +116,8 @@ def load(
         if header["format_version"] == 1:
             parts = Version1Decoder(given[:-1], buffers, KINDS_2).parts(data, filter_of(tracker))
         else:
-            kinds = KINDS_2 if header["format_version"] == 2 else KINDS
+            kinds = {2: KINDS_2, 3: KINDS_4, 4: KINDS_4}.get(header["format_version"], KINDS)
+            given += _own_views(tracker) if kinds is KINDS else ()
             parts = [*map(Decoder(given, buffers, kinds).decode, data)]
         if header["format_version"] <= 2:
             parts = upgraded(parts, filter_of(tracker))
@@ -199,6 +200,14 @@ def _parts(tracker: AnyTracker) -> list[Any]:
 
 def _generators(tracker: AnyTracker) -> list[np.random.BitGenerator]:
     return generators_of(filter_of(tracker).predictor, filter_of(tracker).updater)
+
+
+def _own_views(tracker: AnyTracker) -> list[Any]:
+    """Return the sensors' probabilities of detection, which may be functions and so are referred
+    to."""
+    updater = filter_of(tracker).updater
+    chances = updater.prob_detect, *(own.prob_detect for own in updater.sensors)
+    return [getattr(own, "view", own) for own in chances]
 
 
 def _own_models(tracker: AnyTracker) -> list[MeasurementModel]:

@@ -58,6 +58,9 @@ class CSVScanReader(FileFormat, DetectionReader):
         default=1,
         doc="The frames from one scan to the next, if the detector did not run on every frame.",
     )
+    max_delay: float = Property(
+        default=None, doc="The seconds by which a scan of a stream may be older than the latest."
+    )
     ignore: Sequence[str] = Property(
         default=None, doc="Columns that only ride along: they are no position, and no evidence."
     )
@@ -82,6 +85,8 @@ class CSVScanReader(FileFormat, DetectionReader):
         checks.integer("max_unsorted_rows", self.max_unsorted_rows, 1)
         checks.integer("frame_step", self.frame_step, 1)
         periods_of(self.scan_period)
+        if self.max_delay is not None:
+            self.max_delay = checks.duration("max_delay", self.max_delay).total_seconds()
         if isinstance(self.measurement, str | int):
             raise ValueError(f"measurement must be a list of columns, not {self.measurement!r}")
         check_titles("ignore", self.ignore)

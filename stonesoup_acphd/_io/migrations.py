@@ -4,6 +4,7 @@
 - Version 2 stored estimates as states, and smoothing arrays target first.
 - Version 3 stored no learned model, so a tracker that is learned anew may have other modes. Each
   target then keeps its place, its id and its existence, and gets the modes of a new one.
+- Version 4 stored one number of undetected targets for each sensor. The least now holds for all.
 """
 
 import re
@@ -18,6 +19,7 @@ from stonesoup.types.state import State
 from stonesoup.types.track import Track
 
 from .._filters.states import CPHDState, posterior_of, result_of, state_of
+from .._filters.undetected import Undetected
 from .._maths.arrays import Array
 from .._maths.gaussian import NO_MODE, Mixture
 from .._maths.smoothing import Bank, Future
@@ -42,9 +44,16 @@ def _read_outlook(switches: Any, **fields: Any) -> Backward:
     return Backward(**fields)
 
 
+def _read_undetected(
+    covariance: Array, unscanned: float, by_sensor: dict[str, float]
+) -> Undetected:
+    return Undetected(covariance, min(by_sensor.values(), default=unscanned))
+
+
+KINDS_4 = KINDS | {"undetected": Kind(Undetected, vars, _read_undetected)}
 _AS_FIELDS = Kind(SimpleNamespace, vars, SimpleNamespace)
 KINDS_2 = (
-    KINDS
+    KINDS_4
     | {"bank": _transposed(Bank), "future": _transposed(Future)}
     | {"outlook": Kind(Backward, vars, _read_outlook)}
     | dict.fromkeys(("filter", "table", "entry", "history", "lag"), _AS_FIELDS)

@@ -112,7 +112,12 @@ class ScanSequence:
 
     def _batches(self) -> Iterator[Batch]:
         scan_rate = self.reader.frame_rate and self.reader.frame_rate / self.reader.frame_step
-        batcher = Batcher(self._period, scan_rate, max(self._periods.values(), default=0))
+        batcher = Batcher(
+            self._period,
+            scan_rate,
+            max(self._periods.values(), default=0),
+            self.reader.max_delay if self.is_live else None,
+        )
         limit, now = self.reader.max_detections, None
         for piece in chain.from_iterable(map(pieces_of, self._chunks)):
             try:
@@ -120,7 +125,11 @@ class ScanSequence:
             except OutOfOrderError as error:
                 if not self.is_live:
                     raise
-                advice = f"if another recording starts, set {setting('sequence', 'COLUMN')}"
+                advice = (
+                    f"if scans come so late, set {setting('max_delay', 'SECONDS')} to allow for "
+                    "it; "
+                    f"if another recording starts, set {setting('sequence', 'COLUMN')}"
+                )
                 for line in piece.readings.lines[piece.rows].tolist():
                     self._damage.add(line, f"{error}, and a stream cannot be sorted; {advice}")
                 continue

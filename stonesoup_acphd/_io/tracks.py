@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._filters.estimates import PARENT, Snapshot
+from .._filters.existence import existences_of
 from .._maths.arrays import Array
 from .._maths.gaussian import Mixture
 from .._models import checks
@@ -78,7 +79,7 @@ class TrackLayout(NamedTuple):
         """Return the numbers (n, k) of some estimates' rows; NaN stands for a blank."""
         means, covars, masses, _, side = components
         x, y = self.mapping[:2]
-        parts: list[Any] = [means[self.mapping], [np.minimum(masses, 1), masses]]
+        parts: list[Any] = [means[self.mapping], [existences_of(components), masses]]
         parts += [[covars[x, x], covars[x, y], covars[y, y]], means]
         if self.scale.geography:
             parts.append(self.scale.geography.degrees(means[self.mapping]))

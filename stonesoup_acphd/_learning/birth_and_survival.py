@@ -9,6 +9,7 @@ from stonesoup.types.state import WeightedGaussianState
 
 from .._filters.birth import UniformBirth
 from .._maths.arrays import Array, Index
+from . import priors
 from .clutter import places_and_stretches
 from .density import Place, birth_places
 from .kinematics import velocities_of
@@ -84,8 +85,11 @@ class BirthAndSurvival(Part):
             guesses=frozenset(name for name, count in counts.items() if count < _FEW),
         )
 
-    def birth(self, recording: Recording, covar: Array) -> UniformBirth:
-        """Return the birth in a recording's area, for a covariance of all but the position."""
+    def birth(self, recording: Recording, covar: Array, distance: float | None) -> UniformBirth:
+        """Return the birth in a recording's area, for a covariance of all but the position.
+
+        Directions start targets about a typical ``distance``, if one is given.
+        """
         mapping, components = recording.mapping, []
         for share, centre, widths in self.places:
             rows = [*mapping, *(row + 1 for row in mapping)][: len(centre)]
@@ -95,7 +99,8 @@ class BirthAndSurvival(Part):
             components.append(WeightedGaussianState(mean, rounded(wide), weight=weight))
         even = self.births * (1 - sum(own.share for own in self.places))
         rate, initial = (rounded(own * recording.share, 2) for own in (even, self.initial))
-        return UniformBirth(rate, rounded(covar), initial, components or ())
+        ranges = rounded(np.multiply(distance, priors.RANGES), 2).tolist() if distance else None
+        return UniformBirth(rate, rounded(covar), initial, components or (), ranges)
 
 
 def _places(tracks: Tracks, born: Index, settings: "Settings") -> tuple[Place, ...]:

@@ -39,6 +39,7 @@ class DampedFamily:
         self.problem, self.seconds = problem, problem.scales.seconds
         self.has_height = len(problem.recording.mapping) > 2
         extent = np.diff(problem.recording.coverages[problem.recording.busiest].bounds).max()
+        extent = problem.scales.range or extent
         self._widest_hop = (min(problem.scales.spacing, 0.25 * extent) / priors.HOP) ** 2
 
     def guess(self, stray: float) -> Values:

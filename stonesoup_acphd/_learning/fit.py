@@ -122,7 +122,11 @@ def fit(
     is_posed = not kind.is_partial and any(
         own.measured.position is not None for own in recording.looks
     )
-    has_echoes = still_things == "clutter" if still_things else is_radar or is_posed
+    has_echoes = (
+        still_things == "clutter"
+        if still_things
+        else (is_radar or is_posed) and recording.has_places
+    )
     can_override = start is None or isinstance(start.updater, GaussianMixtureUpdater)
     learns_noise = (
         is_posed_by_reader

@@ -87,11 +87,15 @@ class Kinematics(Part):
 
     @property
     def noise(self) -> float:
-        """The largest standard deviation, as a length, of the sensors that give positions."""
+        """The largest standard deviation, as a length, of the sensors that give positions if any
+        do."""
         problem = self.family.problem
         placed = [name for name, own in problem.recording.coverages.items() if own.has_places]
         return math.sqrt(
-            max((self.variances[name] * problem.levers(name) ** 2).max() for name in placed)
+            max(
+                (self.variances[name] * problem.levers(name) ** 2).max()
+                for name in placed or self.variances
+            )
         )
 
     @property
@@ -210,6 +214,8 @@ def reference_sensor(problem: Problem) -> str:
 
 def offset_sensors(problem: Problem) -> list[str]:
     """Return the sensors whose offsets are learned."""
+    if not problem.recording.has_places:  # an offset would only move the targets
+        return []
     others = [
         name for name in problem.recording.coverages if name not in ("", reference_sensor(problem))
     ]

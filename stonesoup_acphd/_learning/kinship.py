@@ -31,7 +31,11 @@ _PARENTS, _NEIGHBOURS = 3, 4
 """The tracks that are tried as each one's parent, and the births that give the density at one."""
 _TAIL = 4
 """The degrees of freedom of Student's law for a residual."""
-_SHARES, _SPREADS, _SHIFTS = np.array([0.25, 0.5, 0.75, 0.95]), priors.DISTANCE_SPREADS, (1.0, 2.0, 4.0)
+_SHARES, _SPREADS, _SHIFTS = (
+    np.array([0.25, 0.5, 0.75, 0.95]),
+    priors.DISTANCE_SPREADS,
+    (1.0, 2.0, 4.0),
+)
 """The values that are tried: of the children among the births, of the spread of their distance,
 and of their midpoint's residual over the usual one."""
 
@@ -63,7 +67,11 @@ def likeliest_lineage(tracks: Tracks, settings: "Settings") -> Lineage:
     forwards, backwards = (_births(tracks, way, settings.kinematics.noise) for way in (1, -1))
     scored = []
     for kind, shifts in ("spawning", (0.0,)), ("division", _SHIFTS):
-        fit = _fitted(forwards, shifts) if forwards else _Fit(0, 1, 4 * problem.scales.step, _SPREADS[1], 0)
+        fit = (
+            _fitted(forwards, shifts)
+            if forwards
+            else _Fit(0, 1, 4 * problem.scales.step, _SPREADS[1], 0)
+        )
         merges = _fitted(backwards, shifts).gain if backwards else 0.0
         penalty = priors.EVIDENCE + (3 + bool(fit.shift)) / 2 * math.log1p(fit.children)
         scored.append(

@@ -99,7 +99,10 @@ class Learner:
         settings, found = best.settings, best.found
         if (lineage := likeliest_lineage(found.targets, settings)).spawn is None:
             return best
-        settings, windows = replace(settings, lineage=lineage), windows_for(settings.problem, FOR_LINEAGE)
+        settings, windows = (
+            replace(settings, lineage=lineage),
+            windows_for(settings.problem, FOR_LINEAGE),
+        )
         for _ in range(_LINEAGE_ROUNDS):
             found = smoothed_step(settings, windows)
             settings = settings.updated(found)

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import chdtri
-from scipy.stats import iqr
 
 from .._filters.spawning import Division, Spawn, Spawning
 from .._maths.arrays import Array, Index, Matrix
@@ -80,7 +79,7 @@ def _division(
     usual = residuals_of(tracks, hits - 1, hits, settings) - drifts[:, tracks.rows[hits]]
     middles = (one + other) / 2 - drifts[:, tracks.rows[firsts]].mean(axis=1)
     shift = np.sqrt(max(_variance(middles) - _variance(usual), 0))
-    spread = np.clip(iqr(logs, scale="normal"), *priors.DISTANCE_SPREADS)
+    spread = np.clip(np.ptp(np.quantile(logs, [0.16, 0.84])) / 2, *priors.DISTANCE_SPREADS)
     values = np.exp(np.median(logs)), spread, shift
     division = Division(probability, *rounded(values, 2).tolist(), tuple(tracks.recording.mapping))
     for trait in settings.traits.fitted:

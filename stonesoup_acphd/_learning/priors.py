@@ -55,6 +55,9 @@ LEAST_FALSE = 1e-4
 HEAVY_CLUTTER = 0.6
 """The share of false alarms from which a part of the area may hold no target to start from."""
 
+RANGES = 0.05, 10.0
+"""Those at which directions alone start a target, as shares of the distance between the sensors."""
+
 # Motion
 MOST_MODES = 3
 """Besides the jump and hiding. Each further one slows every scan."""

@@ -14,7 +14,7 @@ from .._models.timing import SCANS, Timing
 from .._tracking.tracker import CPHDTracker
 from .links import next_distances
 from .priors import MOST_LEEWAY, POINTS, POSITION_REPORTS, Priors
-from .recording import NothingToLearnError, Recording, extent_of
+from .recording import NothingToLearnError, Recording, centre_of, extent_of
 from .roles import Roles
 from .rounding import rounded
 from .timing import revisits
@@ -24,6 +24,8 @@ NAMES = (*OF_A_SENSOR, "transition_model", "birth", "prob_survival")
 """The values that can be marked as known. Those of a sensor can be named as in radar.clutter."""
 _SHORTEST = 1e-5
 """The least step, as a share of the area's width."""
+_UNKNOWN = 1000.0
+"""The range that is taken for one fixed sensor of directions, which cannot tell any."""
 _FAR = 100
 """The steps at which a sensor of directions is taken to see its targets."""
 
@@ -34,6 +36,7 @@ class Scales(NamedTuple):
     unit: timedelta  # between two detections of one target
     steps: Array  # guesses of how far a target goes in that time, in rising order
     spacing: float = math.inf  # between a detection and the nearest of its own scan
+    range: float | None = None  # a typical one of the targets, if all sensors give only directions
 
     @property
     def seconds(self) -> float:
@@ -73,7 +76,9 @@ class Problem(NamedTuple):
         """Pose that of points with no other columns."""
         if timing.is_partial:
             return cls(recording, _report_scales(*_placed(recording)), POSITION_REPORTS)
-        return cls(recording, _scan_scales(recording))
+        return cls(
+            recording, (_scan_scales if recording.has_places else _direction_scales)(recording)
+        )
 
     def leeway(self, false_share: float) -> float:
         """Return the factor by which the motion may exceed its limits in clutter."""
@@ -93,16 +98,13 @@ class Problem(NamedTuple):
 
     def levers(self, sensor: str) -> Array:
         """Return the length (p,) of a unit of each value that a sensor measures."""
-        return self.recording.coverages[sensor].levers(_FAR * self.scales.step)
+        return self.recording.coverages[sensor].levers(self.scales.range or _FAR * self.scales.step)
 
 
 def _placed(recording: Recording) -> tuple[Array, Array]:
     """Return the times and places of the busiest sensor, on which the scales are measured."""
-    if not recording.coverages[recording.busiest].has_places:
-        raise NothingToLearnError(
-            "directions alone give no position to start a track from; write a config with a "
-            "GaussianBirth"
-        )
+    if not recording.has_places:
+        raise NothingToLearnError("directions alone must come in scans, not one by one (--timing)")
     times, places, _ = recording.columns_of(recording.busiest)
     if len(np.unique(times)) < 3:
         raise NothingToLearnError("there are too few times with a detection")
@@ -130,6 +132,21 @@ def _scan_scales(recording: Recording) -> Scales:
     steps = np.geomspace(high, low, count)[::-1]
     spacing = float(np.median(next_distances(scans, table.places[:2, rows], 0)))
     return Scales(_unit(float(np.median(intervals[intervals > 0]))), steps, spacing)
+
+
+def _direction_scales(recording: Recording) -> Scales:
+    """Take the targets to be about as far away as the sensors are apart, or as the sensor goes."""
+    own, table = recording.looks_of(recording.busiest), recording.table
+    scans = [recording.looks[at].measured for at in own.tolist()]
+    intervals = np.diff(table.seconds[own])
+    bearings = np.concatenate([scan.points[-1] + scan.heading for scan in scans if len(scan)])
+    numbers = np.arange(len(scans)).repeat([*map(len, scans)])
+    turns = next_distances(numbers, np.array([np.cos(bearings), np.sin(bearings)]))
+    if not (intervals > 0).any() or not len(turns := turns[np.isfinite(turns) & (turns > 0)]):
+        raise NothingToLearnError("there are too few times with a detection")
+    distance = float(np.linalg.norm(np.ptp([*map(centre_of, recording.looks)], axis=0))) or _UNKNOWN
+    steps = distance * np.quantile(turns, 0.4) * np.array([0.3, 1.0])
+    return Scales(_unit(float(np.median(intervals[intervals > 0]))), steps, math.inf, distance)
 
 
 def _unit(seconds: float) -> timedelta:

@@ -269,6 +269,11 @@ class Recording:
         ranks = {name: (own.has_places, own.detections) for name, own in self.coverages.items()}
         return max(ranks, key=ranks.__getitem__)
 
+    @property
+    def has_places(self) -> bool:
+        """Whether any sensor gives positions."""
+        return any(own.has_places for own in self.coverages.values())
+
     def looks_of(self, name: str) -> Index:
         """Return the numbers of one sensor's looks."""
         return (self.table.sensors == [*self.coverages].index(name)).nonzero()[0]

@@ -89,7 +89,7 @@ class Settings:
                 survival = own.prob_survival ** (problem.scales.unit / own.time_unit)
         predictor = UnscentedAuxiliaryPredictor(
             self.kinematics.family.model(self.kinematics.values, hiding),
-            birth=self.lives.birth(recording, self.kinematics.birth_covar),
+            birth=self.lives.birth(recording, self.kinematics.birth_covar, problem.scales.range),
             prob_survival=survival,
             time_unit=problem.scales.unit,
             spawn=self.lineage.spawn,

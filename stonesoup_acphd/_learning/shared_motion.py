@@ -68,5 +68,7 @@ class SharedMotion(Part):
 def _unexplained(places: Matrix, residuals: Matrix, reach: float, weight: float) -> float:
     """Return the mean square that the neighbours leave. The last row of places parts the scans."""
     pulls = weight * np.pad(residuals, ((0, 1), (0, 0)))
-    field = FlowField(places, pulls, np.full(places.shape[1], weight), reach, np.arange(len(places)))
+    field = FlowField(
+        places, pulls, np.full(places.shape[1], weight), reach, np.arange(len(places))
+    )
     return float(np.square(residuals - field.at(places)[:-1]).mean())

@@ -54,7 +54,7 @@ def first_starts(problem: Problem, windows: Recording) -> Kinds:
     yield blind
     if offsets:  # one that is wider than the gate makes parallel tracks, which no E step would mend
         yield _blind(plain, blind[0].clutter, offsets)
-    if not (problem.given or problem.priors.timing.is_partial):
+    if windows.has_places and not (problem.given or problem.priors.timing.is_partial):
         yield _linked(blind[0], windows)
 
 

@@ -132,7 +132,7 @@ def windows_of(recording: Recording, looks: int, detections: int, shortest: int)
                 kept[own[0] : own[0] + length] = True
     chosen = _in_runs(recording, kept)
     share = detections / max(sum(look.size for look in chosen), 1)
-    if _SLACK * share < 1:
+    if _SLACK * share < 1 and recording.has_places:
         return recording.part(cropped(chosen, share), share)
     return recording if kept.all() else recording.part(chosen, 1.0)
 
@@ -166,6 +166,8 @@ def signs_of_targets(recording: Recording) -> Array:
     its log is minus Euler's constant.
     """
     table, own = recording.table, recording.looks_of(recording.busiest)
+    if not recording.has_places:
+        return np.zeros(len(recording.looks))
     rows = (np.isin(table.looks, own) & np.isfinite(table.places[0])).nonzero()[0]
     scans, places = own.searchsorted(table.looks[rows]), table.places[:2, rows]
     area = float(np.ptp(places, axis=1).max()) ** 2 or 1.0

@@ -23,7 +23,9 @@ class FlowField(NamedTuple):
         """Return the step (d, m) at some states. The nearest target is left out, as their own."""
         steps, count = np.zeros(states.shape), min(_NEIGHBOURS + 1, len(self.weights))
         if count > 1:
-            distances, near = cKDTree(self.places.T).query(states[self.rows].T, [*range(2, count + 1)])
+            distances, near = cKDTree(self.places.T).query(
+                states[self.rows].T, [*range(2, count + 1)]
+            )
             kernel = np.exp(-0.5 * (distances / self.reach) ** 2)
             steps[self.rows] = (kernel * self.pulls[:, near]).sum(axis=2)
             steps /= 1 + (kernel * self.weights[near]).sum(axis=1)

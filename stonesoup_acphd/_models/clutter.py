@@ -82,6 +82,29 @@ class UniformClutter(ClutterDensity):
         return repeated(self.rate / volume_of(self), measurements.shape[1])
 
 
+class CartesianClutter(ClutterDensity):
+    """False alarms spread evenly over a box in the world, as Stone Soup's `ClutterModel` has them.
+
+    The sensor must measure just a position, in any coordinates. The ``rate`` is for the whole box.
+    """
+
+    bounds: np.ndarray = Property(doc="One [lower, upper] for each dimension of the position.")
+    mapping: Sequence[int] = Property(default=(0, 2), doc="The state's position dimensions.")
+
+    def __init__(self, *args: object, **kwargs: object) -> None:
+        super().__init__(*args, **kwargs)
+        self.bounds = checks.bounds("bounds", self.bounds)
+        if len(checks.dimensions("mapping", self.mapping)) != len(self.bounds):
+            raise ValueError(f"bounds must have one row for each of the mapping, {self.mapping}")
+
+    def intensity(self, measurements: Array, measurement_model: MeasurementModel) -> Array:
+        return (
+            self.rate
+            / volume_of(self)
+            * places_of(measurement_model, measurements, self.mapping)[1]
+        )
+
+
 class FunctionClutter(ClutterDensity):
     """False alarms with an intensity of the user's own, whose integral is the ``rate``."""
 
@@ -128,8 +151,8 @@ def intensities(clutter: ClutterDensity, scan: MeasurementSet) -> Array:
     return intensity * scan.timing.exposure
 
 
-def volume_of(clutter: UniformClutter) -> float:
-    """Return the size of the box of measurement space that the clutter fills."""
+def volume_of(clutter: UniformClutter | CartesianClutter) -> float:
+    """Return the size of the box that the clutter fills."""
     return math.prod([high - low for low, high in np.asarray(clutter.bounds).tolist()])
 
 

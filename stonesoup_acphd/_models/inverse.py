@@ -9,6 +9,7 @@ from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.models.measurement.nonlinear import (
     CartesianToBearingRange,
     CartesianToElevationBearingRange,
+    CartesianToElevationBearingRangeRate,
     CombinedReversibleGaussianMeasurementModel,
 )
 from stonesoup.types.detection import Detection
@@ -35,12 +36,19 @@ def implied_states(model: MeasurementModel, points: Array) -> Array | None:
         offsets = np.array([[d, -b], [-c, a]]) @ seen / (a * d - b * c)
         states[list(model.mapping[:2])] = offsets + np.asarray(model.translation_offset, float)[:2]
         return states
-    if type(model) is CartesianToElevationBearingRange:
-        (rise, bearing, distance), states = points, np.zeros((model.ndim_state, points.shape[1]))
+    if type(model) in (CartesianToElevationBearingRange, CartesianToElevationBearingRangeRate):
+        (rise, bearing, distance), states = (
+            points[:3],
+            np.zeros((model.ndim_state, points.shape[1])),
+        )
         level = distance * np.cos(rise)
         seen = np.array([level * np.cos(bearing), level * np.sin(bearing), distance * np.sin(rise)])
         offsets = np.asarray(model.rotation_matrix, dtype=float).T @ seen
         states[list(model.mapping)] = offsets + np.asarray(model.translation_offset, float)
+        if len(points) > 3:  # only the velocity along the line of sight is known
+            sight = offsets / np.where(distance, distance, np.nan)
+            speeds = points[3] + np.asarray(model.velocity, float).ravel() @ sight
+            states[list(model.velocity_mapping)] = speeds * sight
         return states
     is_one_place = pose(model)[0] is not None or not placed_parts(model)
     if len(angle_rows(output_kinds(model))) == len(points) and is_one_place:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.types.angle import Angle
-from stonesoup.types.detection import Detection
+from stonesoup.types.detection import CompositeDetection, Detection
 
 from .._maths.arrays import Array, Index, Matrix, positions, total
 from .._maths.traits import FeatureLikelihoods
@@ -46,14 +46,17 @@ class MeasurementSet:
     points: Array  # (p, m)
     groups: list[ModelGroup]  # there is at least one
     angles: tuple[int, ...] = ()  # the rows that the detections give as angles
-    period: float = 0.0  # the seconds of a turn, if each detection counts at its own time
-    delays: Array | None = None  # (m,), the seconds from the scan's time to each of those
+    period: float = 0.0  # the seconds of a turn, if the sensor turns
+    delays: Array | None = None  # (m,), the seconds from the scan's time to each one's own
     timing: Timing = SCANS
     noise: Array | None = None  # (p, p), if it replaces that of the models
     features: FeatureLikelihoods | None = None  # if the updater has evidence
     wide_errors: Array | None = None
     """(2, m), of those that were given a `WideNoise`: the squared time error, and the factor."""
     given: Index | None = None  # (m,), where each was in the scan as given, if some have moved
+    reach: float | None = None
+    """For directions, the farthest range at which they start a target: 0 for none, inf if
+    unknown."""
 
     def __len__(self) -> int:
         return len(self.detections)
@@ -76,6 +79,11 @@ class MeasurementSet:
             )
         model = scan.measurement_model or model
         detections = list(scan)
+        if CompositeDetection in map(type, detections):
+            raise TypeError(
+                "a CompositeDetection cannot be tracked: pass its part that has the position, with "
+                "the class in its metadata, and give the updater a ClassTrait"
+            )
         owners = [own.measurement_model for own in detections]
         distinct = dict.fromkeys(owners)
         if None in distinct:
@@ -143,6 +151,11 @@ class MeasurementSet:
     def points_of(self, columns: Index) -> Matrix:
         """Return the points of one of the groups."""
         return self.points if len(self.groups) == 1 else self.points.take(columns, 1)
+
+    @property
+    def span(self) -> float:
+        """The seconds, either side of its time, over which the detections' own times lie."""
+        return self.period / 2 or (0.0 if self.delays is None else float(np.abs(self.delays).max()))
 
     @property
     def filled_groups(self) -> list[ModelGroup]:
@@ -234,13 +247,12 @@ def _sweep(
     period: float | str | None, detections: Sequence[Detection], time: datetime
 ) -> tuple[float, Array | None]:
     """Return the period of a turn, and the delays."""
-    if period is None or isinstance(period, str):  # text is a column of the user's own
-        return 0.0, None
-    period = checks.duration("the period of a scan", period).total_seconds()
-    delays = np.array(
-        [checks.elapsed(time, own or time).total_seconds() for own in times_of(detections)]
-    )
-    if (np.abs(delays) > 1.01 * period).any():
+    is_stated = period is not None and not isinstance(period, str)  # text is the user's own column
+    period = checks.duration("the period of a scan", period).total_seconds() if is_stated else 0.0
+    if (times := times_of(detections)).count(time) == len(times):
+        return period, None
+    delays = np.array([checks.elapsed(time, own or time).total_seconds() for own in times])
+    if period and (np.abs(delays) > 1.01 * period).any():
         found = detections[int(np.abs(delays).argmax())]
         raise ValueError(
             f"{_describe(found)} is more than a period of {period:g} s from its scan at {time}"

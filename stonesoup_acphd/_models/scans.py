@@ -33,7 +33,8 @@ class Scan(set[Detection]):
     position
         Where the sensor was, if the scan has no model with a ``translation_offset``.
     period
-        The seconds that one turn of the sensor takes. Each detection then counts at its own time.
+        The seconds that one turn of the sensor takes, so that a target that it sees twice counts
+        once.
     """
 
     def __init__(
@@ -64,7 +65,7 @@ def split_unnamed(
     Models of different kinds are different sensors, and so are two poses at one timestamp. Models
     that differ only in their noise, or in their pose at different times, are one sensor.
     """
-    owners = [own.measurement_model for own in detections]
+    owners = [getattr(own, "measurement_model", None) for own in detections]
     distinct = {*owners}
     if len(distinct) < 2 or len(distinct := {owner or default for owner in distinct} - {None}) < 2:
         return [detections]

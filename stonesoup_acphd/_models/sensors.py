@@ -1,24 +1,35 @@
 """What a filter knows of each of its sensors, and which scan is whose."""
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
+from numbers import Real
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from stonesoup.base import Base, Property
 from stonesoup.models.measurement.base import MeasurementModel
+from stonesoup.sensor.sensor import Sensor as StoneSoupSensor
 from stonesoup.types.detection import Detection, GaussianDetection
 
 from .._maths.arrays import Array
 from . import checks, models
 from .clusters import is_clustered, with_equals_as_one
 from .clutter import ClutterDensity
+from .directions import gives_directions
 from .measurement_set import AnyScan, MeasurementSet
 from .probabilities import DetectionRate, ProbabilityModel, StateProbability, check_probability
 from .scans import Scan, part_of_scan, split_unnamed
+from .stone_soup_sensors import clutter_of, view_of
 from .timing import REPORTS, SCANS, Reports, Timing
+
+_SURE = 0.99
+"""Stone Soup's sensors miss nothing, but under a probability of 1 a track would end at one
+outlier."""
+_BASELINES = 5
+"""The farthest range at which several sensors of directions start a target, in their distances."""
 
 
 class SensorModel(Base):
@@ -35,12 +46,39 @@ class SensorModel(Base):
         default=None,
         doc="The constant error of each of its measured values, which is taken off them.",
     )
+    sensor: StoneSoupSensor = Property(
+        default=None,
+        doc="One of Stone Soup's sensors, which gives its model, its view and its clutter. Its "
+        "pose "
+        "is read at each scan.",
+    )
+
+    @classmethod
+    def from_sensor(
+        cls,
+        sensor: StoneSoupSensor,
+        name: str = "sensor",
+        prob_detect: ProbabilityModel | None = None,
+        clutter: ClutterDensity | None = None,
+    ) -> "SensorModel":
+        """Describe one of Stone Soup's sensors, and follow it as it moves or turns.
+
+        A ``prob_detect`` that is a number holds within the sensor's range and beam; it is 0.99 by
+        default.
+        """
+        return cls(name, clutter=clutter, prob_detect=prob_detect, sensor=sensor)
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         self.name = str(self.name)
         if not self.name:
             raise ValueError("name must not be empty")
+        if self.sensor is not None:
+            checks.instance("sensor", self.sensor, StoneSoupSensor)
+            self.measurement_model = self.measurement_model or self.sensor.measurement_model
+            self.clutter = self.clutter or clutter_of(self.sensor)
+            if isinstance(chance := _SURE if self.prob_detect is None else self.prob_detect, Real):
+                self.prob_detect = view_of(self.sensor, checks.probability("prob_detect", chance))
         if self.measurement_model is not None:
             checks.instance("measurement_model", self.measurement_model, MeasurementModel)
             models.require_continuous("measurement_model", self.measurement_model)
@@ -130,6 +168,11 @@ def _by_name(
 ) -> dict[str, list[Detection]]:
     """Split detections by the sensor that their metadata or their model names."""
     names, by_model = [sensor.name for sensor in sensors], _names_by_model(sensors)
+    live = {
+        models.fingerprint(own.sensor.measurement_model): own.name for own in sensors if own.sensor
+    }
+    for model in {own.measurement_model for own in whole} - {None} if live else ():
+        by_model |= {id(model): live[key]} if (key := models.fingerprint(model)) in live else {}
     unnamed = name_of("", whole.measurement_model, sensors, default)
     groups = defaultdict(list)
     for detection in whole:
@@ -162,6 +205,27 @@ def name_of(
     if default is None and len(sensors) == 1:
         return sensors[0].name
     return _names_by_model(sensors).get(id(model), "")
+
+
+def name_among(sensors: Sequence[SensorModel], sensor: StoneSoupSensor) -> str:
+    """Return the name under which an updater's sensors have one of Stone Soup's."""
+    names = [own.name for own in sensors if own.sensor is sensor or len(sensors) == 1]
+    if sensors and not names:
+        raise ValueError(
+            f"the updater's sensors do not have this {type(sensor).__name__}; make each of them "
+            "with SensorModel.from_sensor"
+        )
+    return names[0] if names else ""
+
+
+def with_present_pose(scan: Scan, sensors: Sequence[SensorModel]) -> Scan:
+    """Copy a scan. If it is of one of Stone Soup's sensors, it gets the model that this has now."""
+    names, model = [own.name for own in sensors], scan.measurement_model
+    name = _name(scan.sensor, names) if scan.sensor not in (None, "") else None
+    for own in sensors:
+        if own.sensor and (own.name == name or (name is None and len(sensors) == 1)):
+            model = model or own.sensor.measurement_model
+    return Scan(scan, scan.sensor, model, scan.position, scan.period)
 
 
 def _name(sensor: str | int, names: list[str]) -> str:
@@ -203,10 +267,28 @@ def measurement_sets(
             continue
         sensor, last = sensor_of(updater, scan.sensor), latest.get(scan.sensor)
         if isinstance(scan, Scan):
-            scan = MeasurementSet.of(scan, time, sensor.model)
+            scan = MeasurementSet.of(
+                with_present_pose(scan, sensors) if sensors else scan, time, sensor.model
+            )
+        if gives_directions(scan.groups[0].model):
+            scan = replace(scan, reach=_reach(updater, sensor, {**latest, scan.sensor: scan}))
         if not is_empty or _has_pose(scan, sensor, last):
             found.append(_as_taken(scan, sensor, getattr(updater, "override_noise", False), last))
     return found
+
+
+def _reach(updater: HasSensors, sensor: Sensor, latest: Mapping[str, MeasurementSet]) -> float:
+    """Return the `MeasurementSet.reach` of a sensor of directions, given each sensor's last
+    scan."""
+    known = {own.name: own.measurement_model for own in updater.sensors}
+    known |= {name: scan.groups[0].model for name, scan in latest.items()}
+    every = [own for own in known.values() if own is not None]
+    if not all(map(gives_directions, [*every, *measurement_models(updater)])):
+        return 0.0
+    baseline = np.linalg.norm(np.ptp([models.pose(own)[0][:2] for own in every], axis=0))  # type: ignore[index]
+    return (
+        getattr(sensor.prob_detect, "max_range", None) or _BASELINES * float(baseline) or math.inf
+    )
 
 
 def without_offset(scan: MeasurementSet, offset: Sequence[float] | Array) -> MeasurementSet:

@@ -15,7 +15,7 @@ from .._filters.posterior import FilterState, Posterior, ScanRecord
 from .._filters.predictors import IntensityPredictor, UnscentedAuxiliaryPredictor
 from .._filters.states import CPHDState, as_prediction, components_of, posterior_of
 from .._filters.updater import IntensityUpdater, features_of
-from .._maths.arrays import Array, Index, log
+from .._maths.arrays import Array, Index, largest, log
 from .._maths.counts import CountTerms
 from .._maths.gating import Gate
 from .._maths.gaussian import UNLABELLED, Mixture, merge
@@ -162,9 +162,9 @@ class SmootherModel:
         count = len(scan.detections)
         if context.undetected is not None:
             evenly, (_, _, left) = context.undetected.observe(scan, sensor, self.motion)
-            found.append(evenly._replace(labels=np.arange(count)))
+            found.append(evenly if scan.reach is None else _near_the_tracks(evenly, entry))
         starts = Mixture.concatenate(found or [Mixture.empty(len(components.means))])
-        if len(found) > 1 or left is None:
+        if len(found) > 1 or left is None or scan.reach is not None:
             starts = merge(starts, starts.labels, count)
         if scan.features and len(scan.features.beliefs):
             starts = starts.beside(traits=scan.features.beliefs)
@@ -301,7 +301,7 @@ class SmootherModel:
         """The predictor of undetected targets. A `MeasurementBirth` stands for an even density."""
         own, birth = self.predictor, self.predictor.birth
         if isinstance(birth, MeasurementBirth):
-            birth = UniformBirth(birth.rate, birth.covar)
+            birth = UniformBirth(birth.rate, birth.covar, ranges=birth.ranges)
         return UnscentedAuxiliaryPredictor(
             self.motion, birth=birth, prob_survival=own.prob_survival, time_unit=own.time_unit
         )
@@ -311,6 +311,19 @@ _WIDEST = 400.0
 """The squared distance beyond which no pair is looked at, even where there is no clutter."""
 UNLEARNED = FunctionClutter(0, np.zeros_like)
 """Stands for the clutter where nothing is to be learned."""
+
+
+def _near_the_tracks(rays: Mixture, entry: HistoryEntry) -> Mixture:
+    """Keep, of each ray that fed an online track, the component that is nearest to that.
+
+    One Gaussian for a whole ray would be too wide to update.
+    """
+    tracks = np.full(len(entry.record.masses), -1)
+    tracks[entry.columns] = np.arange(len(entry.columns))
+    rays = rays.take((tracks[rays.labels] >= 0).nonzero()[0])
+    offsets = rays.means - entry.tracks.means[:, tracks[rays.labels]]
+    nearest = largest(rays.labels, -np.square(offsets).sum(axis=0), len(tracks))
+    return rays.take(nearest[nearest >= 0])
 
 
 def _log_clutter(intensities: Array) -> Array:

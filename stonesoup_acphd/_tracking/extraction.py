@@ -12,7 +12,7 @@ from .._filters.features import FeatureSet
 from .._filters.lazy import as_arrays, as_objects
 from .._filters.posterior import FilterState, UpdateResult
 from .._filters.states import CPHDUpdate, posterior_of, result_of
-from .._maths.arrays import Array, Index, largest
+from .._maths.arrays import Array, Index, largest, log, sums
 from .._maths.extraction import (
     city_block_clusters,
     first_with,
@@ -132,6 +132,9 @@ def _estimates(result: UpdateResult, clusters: Index) -> Estimates:
     beside, first_modes = {}, result.posterior.context.first_modes
     if "modes" in side and first_modes is not None:
         beside["chances"] = mode_chances(side["modes"], weights, ranks, len(names), first_modes)
+    if "existence_logs" in side:
+        existences = sums(ranks, weights * np.exp(side["existence_logs"]), len(names))
+        beside["existence_logs"] = log(existences / masses)
     if "ages" in side:
         beside["ages"] = side["ages"][largest(ranks, weights, len(names))]
     sources, scans = np.empty((len(records), len(names)), dtype=int), []

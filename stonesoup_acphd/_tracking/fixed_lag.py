@@ -54,6 +54,10 @@ class FixedLagTracker(ScanTracker):
         super().__init__(*args, **kwargs)
         with_models(self.tracker)
         checks.integer("lag", self.lag, 1)
+        if self.tracker.max_delay:
+            raise ValueError(
+                "lag cannot go with max_delay, since a late scan would undo its reports"
+            )
         if self.detector is None:
             self.detector = self.tracker.detector
         self._memory = LagMemory()

@@ -17,7 +17,7 @@ class ScanTracker(Tracker):
     _scans: Iterator[TimedScan] | None = None
     _tracks: set[Track]
     _place: tuple[datetime, int] | None = None
-    """The time of the last scan taken, and how many had that time."""
+    """The latest time of a scan, and how many have been taken since the first of that time."""
     _is_resuming = False
     """Whether the detector will start anew, at scans that have been taken already."""
 
@@ -57,9 +57,11 @@ class ScanTracker(Tracker):
 
 def _after(scans: Iterator[TimedScan], last: datetime, count: int) -> Iterator[TimedScan]:
     """Skip the scans up to a place."""
+    is_reached = False
     for time, detections in scans:
         seconds = checks.elapsed(last, time).total_seconds()
-        count -= seconds == 0
+        is_reached |= seconds == 0
+        count -= is_reached
         if seconds > 0 or count < 0:
             yield time, detections
             break

@@ -18,6 +18,7 @@ from stonesoup.types.track import Track
 from stonesoup.types.update import GaussianStateUpdate, Update
 
 from .._filters.estimates import Estimates, Snapshot, forecast
+from .._filters.existence import existences_of
 from .._maths.arrays import Array
 from .._maths.gaussian import UNLABELLED, Mixture
 from .._models import checks, models
@@ -50,10 +51,12 @@ class TargetEstimate(GaussianState):
         "'class_probability': 0.98}.",
     )
 
+    prob_exists: float = Property(default=None, doc="Its `existence`, if that is not its mass.")
+
     @property
     def existence(self) -> float:
-        """How likely the target is to exist: exact under PMB, else the mass capped at 1."""
-        return min(self.mass, 1.0)
+        """The probability that the target exists."""
+        return min(self.mass if self.prob_exists is None else self.prob_exists, 1.0)
 
 
 class TargetPrediction(GaussianStatePrediction, TargetEstimate):
@@ -107,6 +110,7 @@ def estimate_of(
     detections: Sequence[Detection] = (),
     modes: Array | None = None,
     traits: Mapping[str, TraitValue] | None = None,
+    existence: float | None = None,
 ) -> TargetEstimate:
     """Make an update, or a prediction if no detection fed it, of a mean (d, 1) and a covariance.
 
@@ -118,7 +122,7 @@ def estimate_of(
     vars(state).update(vars(blank))
     state.state_vector, state.covar = mean.view(StateVector), covar.view(CovarianceMatrix)
     state.timestamp, state.mass, state.label = timestamp, mass, label
-    state.mode_probabilities, state.traits = modes, traits
+    state.mode_probabilities, state.traits, state.prob_exists = modes, traits, existence
     if detections:
         state.detection = detections[-1]
     if len(detections) > 1:
@@ -132,6 +136,7 @@ def as_states(
 ) -> list[TargetEstimate]:
     """Make the state of each of some estimates. It shares no memory with another."""
     means, covars, masses, labels, side = estimates.components
+    existences = existences_of(estimates.components).tolist()
     return [
         estimate_of(
             means[:, at, None].copy(),
@@ -142,6 +147,7 @@ def as_states(
             [scan[own] for scan, own in zip(estimates.scans, columns, strict=True) if own >= 0],
             side["chances"][:, at].copy() if "chances" in side else None,
             {title: values[at] for title, values in traits.items()} if traits else None,
+            existences[at] if "existence_logs" in side else None,
         )
         for at, (mass, label, columns) in enumerate(
             zip(masses.tolist(), labels.tolist(), estimates.sources.T.tolist(), strict=True)
@@ -199,6 +205,7 @@ def remade(estimate: TargetEstimate, detections: Sequence[Detection]) -> TargetE
         detections,
         estimate.mode_probabilities,
         estimate.traits,
+        estimate.prob_exists,
     )
 
 

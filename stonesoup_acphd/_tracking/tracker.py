@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from stonesoup.base import Property
 from stonesoup.models.transition.base import TransitionModel
@@ -13,14 +13,15 @@ from stonesoup.types.track import Track
 from .._filters.estimates import PARENT, Estimates, Snapshot, up_to_date
 from .._filters.features import FeatureSet
 from .._filters.posterior import UpdateResult
-from .._filters.predictors import IntensityPredictor, check_ndim
+from .._filters.predictors import IntensityPredictor
 from .._filters.spawning import Spawn
-from .._filters.states import CPHDState, as_update, is_view, no_targets, result_of
+from .._filters.states import CPHDState, as_update, is_view, no_targets, posterior_of, result_of
 from .._filters.updater import IntensityUpdater, features_of
 from .._models import checks, models
 from .._models.measurement_set import AnyScan
-from .._models.mixins import rewound_on_error
-from .._models.scans import as_scan
+from .._models.mixins import generators_of, rewound_on_error
+from .._models.scans import Scan, as_scan
+from .._models.sensors import with_present_pose
 from .._models.timing import SCANS
 from .._smoothing.smoother import TrackSmoother, smoothed_snapshots
 from .._smoothing.stages import HistoryEntry, SmootherModel, history_of
@@ -28,7 +29,9 @@ from .book import TrackBook
 from .extraction import Extraction, LabelExtraction, estimates_of, in_view, with_heaviest_traits
 from .filter import Filter, IntensityFilter
 from .identities import IdentityRegistry, Vocabulary, note_names, with_names
+from .late_scans import TakenScan, of_known_tracks, overtaken, within, without_labels_from
 from .lineage import with_lineage
+from .prior import as_prior, prior_estimates
 from .scan_tracker import ScanTracker
 from .states import predicted_states
 from .table import (
@@ -61,6 +64,8 @@ class TrackerMemory:
     """The state that a user's own code returned, which may hold more than the result."""
     names: Vocabulary = field(default_factory=dict)
     registry: IdentityRegistry = field(default_factory=IdentityRegistry)
+    taken: list[TakenScan] = field(default_factory=list)
+    """The scans of the last ``max_delay``."""
 
 
 class CPHDTracker(ScanTracker):
@@ -79,7 +84,10 @@ class CPHDTracker(ScanTracker):
     )
     detector: DetectionReader = Property(default=None, doc="The scans to iterate over.")
     prior: CPHDState = Property(
-        default=None, doc="The first state; by default no targets, one time unit before the scans."
+        default=None,
+        doc="The first state, or Gaussian states or tracks that are the known targets; by default "
+        "none, one time unit before the scans. If it has a timestamp, its targets are tracks at "
+        "once.",
     )
     track_life: TrackLife = Property(default_factory=TrackLife, doc="Confirmation and deletion.")
     keep_history: bool = Property(
@@ -97,6 +105,12 @@ class CPHDTracker(ScanTracker):
         doc="A filter of your own, in place of the first three. Smoothing, checkpoints and the "
         "commands for files need a predictor and an updater.",
     )
+    max_delay: timedelta = Property(
+        default=None,
+        doc="How much older than the latest scan another may be. It then counts at its own time, "
+        "and "
+        "the scans since are filtered again. By default scans must come in order.",
+    )
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
@@ -108,9 +122,21 @@ class CPHDTracker(ScanTracker):
         checks.instance("id_prefix", self.id_prefix, str)
         checks.instance("track_life", self.track_life, TrackLife)
         checks.instance("smoother", self.smoother, TrackSmoother)
-        if self.prior is not None:
-            check_ndim(self._motion, "prior", checks.instance("prior", self.prior, CPHDState).ndim)
+        if self.max_delay is not None:
+            self.max_delay = checks.duration("max_delay", self.max_delay)
         self._memory = TrackerMemory()
+        if self.prior is not None:
+            self.prior = as_prior(self.prior, self._motion)
+            if self.prior.timestamp is not None and len(self.prior):
+                self._start_tracks(self.prior)
+
+    def _start_tracks(self, prior: CPHDState) -> None:
+        memory, estimates = self._memory, prior_estimates(prior, self._motion)
+        step = self._matched(memory.table, prior.timestamp, result_of(prior), estimates)
+        memory.table = step.table
+        self._keep_tracks(
+            step, self._snapshot(prior.timestamp, step.estimates, self._feature_set), True
+        )
 
     @property
     def posterior(self) -> CPHDState:
@@ -136,25 +162,30 @@ class CPHDTracker(ScanTracker):
         return self.predictor and self.predictor.spawn
 
     def _latest(self) -> CPHDState:
-        """Return the posterior as a state that nobody has looked at, which would change it."""
-        memory = self._memory
-        if memory.own_posterior is not None:
-            return memory.own_posterior
-        if memory.result is not None:
-            return as_update(memory.result, self._motion)
-        return no_targets(self._motion.ndim_state) if self.prior is None else self.prior
+        own = self._memory.own_posterior
+        return self._state(self._memory.result) if own is None else own
+
+    def _state(self, posterior: UpdateResult | CPHDState | None) -> CPHDState:
+        """Return a posterior as a state that nobody has looked at, which would change it."""
+        if posterior is None:
+            return no_targets(self._motion.ndim_state) if self.prior is None else self.prior
+        return (
+            as_update(posterior, self._motion) if isinstance(posterior, UpdateResult) else posterior
+        )
 
     def update_tracker(
         self, time: datetime, detections: Iterable[Detection]
     ) -> tuple[datetime, set[Track]]:
         """Take one scan, and return its time and the targets reported then.
 
-        Every detection is taken to be from ``time``, unless the `Scan` has a ``period``.
+        A detection with a timestamp of its own counts at that. After a late scan, the time and the
+        targets are those of the latest scan.
         """
         checks.instance("time", time, datetime)
-        is_later = self._place is None or bool(checks.elapsed(self._place[0], time))
-        self._keep_tracks(*self._step(time, as_scan(detections)), is_later)
-        return time, self._tracks
+        is_later = self._place is None or checks.elapsed(self._place[0], time) > timedelta(0)
+        step, snapshot = self._step(time, as_scan(detections))
+        self._keep_tracks(step, snapshot, is_later)
+        return snapshot.time, self._tracks
 
     def smoothed_tracks(self) -> set[Track]:
         """Return the tracks as they are known after the last scan: mended, and then smoothed."""
@@ -176,33 +207,60 @@ class CPHDTracker(ScanTracker):
         )
 
     def _step(self, time: datetime, scan: AnyScan) -> tuple[Advance, Snapshot]:
-        """Take one scan: filter, extract, and match the estimates to the tracks."""
+        """Take one scan: filter, extract, and match the estimates to the tracks.
+
+        A late scan goes before those that overtook it, which are then filtered again.
+        """
         memory, feature_set, own = self._memory, self._feature_set, self._filter
+        if self.max_delay and isinstance(scan, Scan):
+            scan = with_present_pose(scan, self.updater.sensors if self.updater else ())
+        later, table = overtaken(memory.taken, time, self.max_delay), memory.table
+        before = memory.result if memory.own_posterior is None else memory.own_posterior
+        before = later[0].before if later else before
+        generators = generators_of(self.predictor, self.updater)
+        taken, history = list[TakenScan](), list[HistoryEntry]()
         with rewound_on_error(self.predictor, self.updater):
-            posterior = own.step(self._latest(), time, scan)
-            checks.instance("what a filter's step returns", posterior, CPHDState)
-            result, own_posterior = (
-                result_of(posterior),
-                None if is_view(posterior) else posterior,
-            )
-            estimates = estimates_of(own.estimates(posterior), result)
-            step = self._matched(time, result, estimates, feature_set)
-            entries = history_of(result.records, step.estimates) if self.keep_history else []
+            if later:
+                table = without_labels_from(
+                    table, posterior_of(self._state(before)).context.next_label
+                )
+                for generator, state in zip(generators, later[0].draws, strict=True):
+                    generator.state = state
+            due = [(time, scan), *(again[:2] for again in later)]
+            for left, (now, detections) in zip(range(len(later), -1, -1), due, strict=True):
+                draws = [generator.state for generator in generators] if self.max_delay else []
+                posterior = own.step(self._state(before), now, detections)
+                checks.instance("what a filter's step returns", posterior, CPHDState)
+                result, own_posterior = (
+                    result_of(posterior),
+                    None if is_view(posterior) else posterior,
+                )
+                estimates = estimates_of(own.estimates(posterior), result)
+                step = None if left else self._matched(table, now, result, estimates)
+                reported = step.estimates if step else of_known_tracks(estimates, table)
+                entries = history_of(result.records, reported) if self.keep_history else []
+                taken.append(TakenScan(now, detections, before, draws, len(entries)))
+                history, before = (
+                    history + entries,
+                    result if own_posterior is None else own_posterior,
+                )
+        assert step is not None
         memory.result, memory.posterior, memory.own_posterior = result, None, own_posterior
         memory.table, memory.reported = step.table, step.estimates
-        memory.history += entries
+        memory.history[len(memory.history) - sum(again.entries for again in later) :] = history
+        if self.max_delay:
+            memory.taken = within(
+                [*memory.taken[: len(memory.taken) - len(later)], *taken], self.max_delay
+            )
         if feature_set and feature_set.traits:
             note_names(memory.names, result, self.keep_history)
-        self._note(time)
-        return step, self._snapshot(time, step.estimates, feature_set)
+        self._note(now)
+        return step, self._snapshot(now, step.estimates, feature_set)
 
     def _matched(
-        self,
-        time: datetime,
-        result: UpdateResult,
-        estimates: Estimates,
-        feature_set: FeatureSet | None,
+        self, table: TrackTable, time: datetime, result: UpdateResult, estimates: Estimates
     ) -> Advance:
+        feature_set = self._feature_set
         if feature_set and feature_set.size:
             estimates = with_heaviest_traits(feature_set, estimates, result.posterior.components)
         if self.track_life.in_view_only and self.updater:
@@ -216,7 +274,7 @@ class CPHDTracker(ScanTracker):
             motion=self._motion,
             plan=feature_set.plan if feature_set and feature_set.size else None,
         )
-        step = advance(self._memory.table, estimates, inputs)
+        step = advance(table, estimates, inputs)
         return with_lineage(step, inputs.components, self._spawn) if self._spawn else step
 
     def _ids(self, numbers: Iterable[int]) -> list[str]:
