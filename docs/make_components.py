@@ -19,7 +19,7 @@ SECTIONS = {
     "DiscreteNoiseConstantTurn CommonStep Flow",
     "Lineage": "Division Spawning",
     "Updaters": "GaussianMixturePMBUpdater GaussianMixtureCPHDUpdater GaussianMixturePHDUpdater "
-    "UnscentedAuxiliaryCPHDUpdater UnscentedAuxiliaryPMBUpdater "
+    "GaussianMixturePMBMUpdater UnscentedAuxiliaryCPHDUpdater UnscentedAuxiliaryPMBUpdater "
     "UnscentedAuxiliaryPHDUpdater BootstrapCPHDUpdater BootstrapPHDUpdater",
     "Sensors and clutter": "SensorModel Scan WideNoise "
     "StateProbability FieldOfView DetectionRate "

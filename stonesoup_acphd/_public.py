@@ -25,6 +25,7 @@ from ._filters.bootstrap import BootstrapCPHDUpdater, BootstrapPHDUpdater
 from ._filters.cardinality import CardinalityDistribution
 from ._filters.common_step import CommonStep
 from ._filters.flow import Flow
+from ._filters.many_hypotheses import GaussianMixturePMBMUpdater
 from ._filters.mixture import (
     GaussianMixtureCPHDUpdater,
     GaussianMixturePHDUpdater,
@@ -99,6 +100,7 @@ __all__ = [
     "GaussianBirth",
     "GaussianMixtureCPHDUpdater",
     "GaussianMixturePHDUpdater",
+    "GaussianMixturePMBMUpdater",
     "GaussianMixturePMBUpdater",
     "Identity",
     "JPDAPeer",

@@ -2,7 +2,8 @@
 
 A PHD or CPHD label keeps little of its mass after a miss, though it most likely still exists. So
 a Bernoulli recursion runs beside the filter, on the same potentials, and changes nothing in it. Its
-result rides along as the side array "existence_logs": the log of the existence over the mass.
+result rides along as the side array "existence_logs": the log of the existence over the mass. An
+estimate's existence is never below its mass, which says that some target is there.
 """
 
 import numpy as np

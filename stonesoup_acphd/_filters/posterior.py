@@ -13,6 +13,7 @@ from .._maths.counts import CountTerms
 from .._maths.extraction import as_existences
 from .._maths.flow_field import FlowField
 from .._maths.gaussian import Mixture
+from .._maths.hypotheses import Hypotheses
 from .._models.checks import elapsed
 from .._models.clutter import ClutterDensity
 from .._models.learned_clutter import learn_from
@@ -84,6 +85,8 @@ class FilterState(NamedTuple):
     """The probabilities of the modes of a target that was never detected."""
     side: Mapping[str, Array] = {}
     """Like the modes, each component's traits and its scale."""
+    hypotheses: Hypotheses | None = None
+    """The global hypotheses of a PMBM filter."""
 
     def after(
         self,
@@ -116,6 +119,7 @@ class FilterState(NamedTuple):
             undetected,
             None,
             self.first_modes,
+            hypotheses=self.hypotheses,
         )
 
 
@@ -140,6 +144,7 @@ class Posterior(NamedTuple):
     - traits: what is known of them, if the updater has such evidence.
     - scales: the log of the factor on their noise, if they are boxes.
     - existence_logs: under the PHD and CPHD filters, see `existence`.
+    - hypotheses, detections: under the PMBM filter, see `many_hypotheses`.
     - parents: one more than the label that each was spawned from, or 0.
     - ages, bounds: among reports, see `resting`.
     """

@@ -108,8 +108,10 @@ class AssociationGraph(NamedTuple):
             *sums_found, np.maximum(inputs.background.unexplained, NO_CLUTTER)
         )
         repeats = pair_edge[:0]
-        if inputs.scan.period and inputs.scan.delays is not None:
-            repeats = seen_twice(association, inputs.scan.delays / inputs.scan.period)
+        if (delays := inputs.scan.delays) is not None:
+            # With no period, each time that a scan holds may be another look at the same target.
+            period, ranks = inputs.scan.period, np.unique(delays, return_inverse=True)[1]
+            repeats = seen_twice(association, delays / period if period else 1.0 * ranks)
         if len(repeats):
             pair_weights[np.isin(pairs.detection, repeats)] = 0
             association = association._replace(

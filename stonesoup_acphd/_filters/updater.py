@@ -35,7 +35,7 @@ from .existence import with_existences
 from .features import Feature, FeatureSet, extent_among, layout_of
 from .flow import Flow, after_flow
 from .fusion import discounted, is_of_tracks, with_misses_restored
-from .posterior import Posterior, ScanRecord, UpdateResult
+from .posterior import FilterState, Posterior, ScanRecord, UpdateResult
 from .resting import Reach
 from .spawning import with_parents
 from .stages import (
@@ -224,7 +224,8 @@ class IntensityUpdater(SensingUpdater):
         updated = self._with_traits(updated, inputs.scan.features)
         record = record if step is flow is None else record._replace(step=step, flow=flow)
         count = inputs.weighting.cardinality(known.components, born)
-        context = posterior.context.after(record, sensor.clutter, inputs.background.undetected)
+        updated, record, context = self._settled(inputs, updated, record, posterior.context)
+        context = context.after(record, sensor.clutter, inputs.background.undetected)
         return Posterior(updated.components, count, context, posterior.timestamp), record, updated
 
     def _inputs(
@@ -247,12 +248,21 @@ class IntensityUpdater(SensingUpdater):
             background=background,
             chance=chance,
             prob_detect=prob_detect,
-            weighting=self._weighting(posterior, background.clutter, self.max_pairs),
+            weighting=self._weighting_of(posterior, background.clutter),
             first_label=posterior.context.next_label,
             motion=motion,
             gate=Gate(self.gate_tolerance * background.least, self.max_pairs),
             resting=posterior.resting,
         )
+
+    def _weighting_of(self, predicted: Posterior, clutter: ClutterDensity) -> Weighting:
+        return self._weighting(predicted, clutter, self.max_pairs)
+
+    def _settled(
+        self, inputs: UpdateInputs, updated: SensorUpdate, record: ScanRecord, context: FilterState
+    ) -> tuple[SensorUpdate, ScanRecord, FilterState]:
+        """Give the new components their labels, if something else has stood in for those."""
+        return updated, record, context
 
     def _associated(
         self, inputs: UpdateInputs, updated: SensorUpdate

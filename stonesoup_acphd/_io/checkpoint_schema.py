@@ -23,6 +23,7 @@ from .._maths.arrays import Array
 from .._maths.counts import CountTerms
 from .._maths.flow_field import FlowField
 from .._maths.gaussian import Mixture
+from .._maths.hypotheses import Hypotheses
 from .._maths.smoothing import Bank, Future
 from .._maths.traits import FeatureLikelihoods
 from .._models.measurement_set import MeasurementSet, ModelGroup
@@ -178,7 +179,10 @@ KINDS: dict[str, Kind] = {
     "estimate": Kind(TargetEstimate, _write_estimate, _read_estimate),
     "cardinality": Kind(CardinalityDistribution, _write_cardinality, _read_cardinality),
     "track": Kind(Track, _write_track, _read_track),
-    "context": _kind(FilterState, "next_label recent clutter undetected modes first_modes side"),
+    "context": _kind(
+        FilterState, "next_label recent clutter undetected modes first_modes side hypotheses"
+    ),
+    "hypotheses": _kind(Hypotheses, "clusters chances starts members"),
     "undetected": _kind(
         Undetected, "covariance=covar level footprints ranges bounds is_in_the_world"
     ),

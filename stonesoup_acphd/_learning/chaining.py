@@ -13,6 +13,8 @@ from .tracks import Tracks
 
 _LONGEST = 60
 """The detections of one chain. Longer tracks are cut up, so that a sample has some of each."""
+_UNSETTLED = 12
+"""The first directions of a track, whose states are too far along the ray to linearise about."""
 
 
 class Chained(NamedTuple):
@@ -31,6 +33,9 @@ def chained(tracks: Tracks, channels: dict[str, Index], most: int, box: BoxSize 
     """
     recording, table = tracks.recording, tracks.recording.table
     tracks = tracks.relinked(np.where(tracks.events.wide_errors[1, tracks.rows], -1, tracks.names))
+    if not recording.has_places:
+        ranks = np.arange(len(tracks.rows)) - tracks.firsts[tracks.names]
+        tracks = tracks.relinked(np.where(ranks < _UNSETTLED, -1, tracks.names)) or tracks
     hits, ends = _pieces(tracks, most)
     rows, looks, states = tracks.rows[hits], tracks.looks[hits], tracks.states.take(hits, 1)
     places = table.places[:2, rows]

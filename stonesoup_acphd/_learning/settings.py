@@ -1,6 +1,7 @@
 """All that is learned, part by part, and the tracker that it stands for."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +10,7 @@ from stonesoup.models.measurement.base import MeasurementModel
 
 from .._extended.extent import Extent
 from .._filters.features import Feature
+from .._filters.many_hypotheses import GaussianMixturePMBMUpdater
 from .._filters.mixture import GaussianMixturePMBUpdater
 from .._filters.predictors import UnscentedAuxiliaryPredictor
 from .._maths.arrays import Array
@@ -48,17 +50,20 @@ class Settings:
     disturbance: Disturbance
     flow: SharedMotion = SharedMotion()
     lineage: Lineage = Lineage()
+    has_hypotheses: bool = False
+    """Whether the filter is GM-PMBM."""
 
     @property
     def parts(self) -> dict[str, Part]:
         """In the order in which they are updated. Each may use the new values of those before."""
         return {name: own for name, own in vars(self).items() if isinstance(own, Part)}
 
-    def updated(self, found: Association) -> "Settings":
-        """Return the settings that make an association likeliest."""
+    def updated(self, found: Association, held: Collection[str] = ()) -> "Settings":
+        """Return the settings that make an association likeliest, but for the parts that are
+        held."""
         settings = self
         for name, part in self.parts.items():
-            changes: dict[str, Any] = {name: part.updated(found, settings)}
+            changes: dict[str, Any] = {} if name in held else {name: part.updated(found, settings)}
             settings = replace(settings, **changes)
             if part is self.strengths:
                 found = found._replace(targets=settings.strengths.without_ghosts(found.tracks))
@@ -80,7 +85,7 @@ class Settings:
         return [*self.traits.certain, *self.strengths.features, *self.traits.fitted]
 
     def tracker(self, recording: Recording, override_noise: bool) -> CPHDTracker:
-        """Return the GM-PMB tracker for a recording's sensors and area."""
+        """Return the tracker for a recording's sensors and area."""
         problem, hiding = self.problem, self.detection.hiding
         survival = 1 - rounded(self.lives.deaths, 2)
         if problem.given and problem.knows("prob_survival"):
@@ -95,7 +100,9 @@ class Settings:
             spawn=self.lineage.spawn,
             mix_modes=self._is_fluent_video,
         )
-        updater = GaussianMixturePMBUpdater(
+        updater = (
+            GaussianMixturePMBMUpdater if self.has_hypotheses else GaussianMixturePMBUpdater
+        )(
             **self._sensors(recording),
             **self.disturbance.properties(problem),
             flow=problem.given.updater.flow if problem.given else self.flow.model,

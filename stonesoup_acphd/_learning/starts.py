@@ -52,6 +52,8 @@ def first_starts(problem: Problem, windows: Recording) -> Kinds:
     blind = _blind(plain, Clutter.guess(plain, windows, problem.priors.false_share))
     offsets = _commonest_offsets(plain, windows)
     yield blind
+    if not windows.has_places:  # crossings of unrelated bearings need rival hypotheses
+        yield [replace(own, has_hypotheses=True) for own in blind]
     if offsets:  # one that is wider than the gate makes parallel tracks, which no E step would mend
         yield _blind(plain, blind[0].clutter, offsets)
     if windows.has_places and not (problem.given or problem.priors.timing.is_partial):

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.special import gammaln
 
 from .arrays import TINY, Array, Index, Matrix, Vector
 from .assignment import assign
+from .graphs import connected
 
 
 def log_shell(offsets: Matrix, distance: float | Array, spread: float | Array) -> Array:
@@ -19,13 +19,6 @@ def log_shell(offsets: Matrix, distance: float | Array, spread: float | Array) -
     sphere = np.log(2) + ndim / 2 * np.log(np.pi) - gammaln(ndim / 2)
     normal = -0.5 * (((logs - np.log(distance)) / spread) ** 2 + np.log(2 * np.pi * spread**2))
     return normal - ndim * logs - sphere
-
-
-def connected(ones: Index, others: Index, size: int) -> Index:
-    """Return the connected part of each of some nodes, given the two ends of each edge."""
-    ends = ones.astype(np.int32), others.astype(np.int32)
-    graph = coo_array((np.ones(len(ones)), ends), shape=(size, size))
-    return connected_components(graph, directed=False)[1].astype(int)
 
 
 def assign_with_forks(rows: Index, firsts: Index, seconds: Index, gains: Vector) -> Index:

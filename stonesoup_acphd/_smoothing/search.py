@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._maths.arrays import Index, Mask, positions
-from .._maths.families import connected
+from .._maths.graphs import connected
 from .._maths.smoothing import stacked, take
 from .._models import models
 from .paths import Paths, filter_paths, look_back

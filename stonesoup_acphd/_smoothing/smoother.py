@@ -13,8 +13,8 @@ from .._filters.estimates import PARENT, Estimates, Snapshot
 from .._filters.posterior import Posterior
 from .._filters.states import CPHDState
 from .._maths.arrays import Array, Index, Mask, group, largest
-from .._maths.families import connected
 from .._maths.gaussian import Mixture
+from .._maths.graphs import connected
 from .._maths.inversion import implied_covariances
 from .._maths.linalg import cholesky, gram
 from .._maths.smoothing import Bank, copied, smooth, take

@@ -134,7 +134,7 @@ def _estimates(result: UpdateResult, clusters: Index) -> Estimates:
         beside["chances"] = mode_chances(side["modes"], weights, ranks, len(names), first_modes)
     if "existence_logs" in side:
         existences = sums(ranks, weights * np.exp(side["existence_logs"]), len(names))
-        beside["existence_logs"] = log(existences / masses)
+        beside["existence_logs"] = log(existences / masses).clip(0)
     if "ages" in side:
         beside["ages"] = side["ages"][largest(ranks, weights, len(names))]
     sources, scans = np.empty((len(records), len(names)), dtype=int), []

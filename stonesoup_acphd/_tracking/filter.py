@@ -10,6 +10,7 @@ from stonesoup.types.detection import MissedDetection
 from stonesoup.types.hypothesis import SingleHypothesis
 
 from .._filters.bootstrap import BootstrapUpdater
+from .._filters.many_hypotheses import GaussianMixturePMBMUpdater
 from .._filters.predictors import (
     BootstrapPredictor,
     IntensityPredictor,
@@ -59,6 +60,14 @@ class IntensityFilter:
         gives_points = isinstance(self.predictor, BootstrapPredictor)
         if isinstance(self.updater, BootstrapUpdater) and not gives_points:
             raise TypeError("predictor must be a BootstrapPredictor to go with a bootstrap updater")
+        if isinstance(self.updater, GaussianMixturePMBMUpdater) and (
+            gives_points or getattr(self.predictor, "mix_modes", False)
+        ):
+            raise ValueError(
+                "GaussianMixturePMBMUpdater cannot go with mix_modes or a BootstrapPredictor, "
+                "which "
+                "would mix up its hypotheses"
+            )
         sizes = [own.column for own in self.updater.evidence if isinstance(own, NumericTrait)]
         if (size := getattr(self.predictor.spawn, "size", None)) not in (None, *sizes):
             raise ValueError(f"the size of spawn, {size!r}, is no NumericTrait of the evidence")
