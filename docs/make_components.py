@@ -32,7 +32,7 @@ SECTIONS = {
     "UndetectedIntensity",
     "Files": "CSVScanReader CSVTruthReader load_tracker save_checkpoint load_checkpoint",
     "Experiments": "run_experiment ScriptedScenario CrowdScenario SimulatedScenario "
-    "RecordedScenario GMPHDPeer SMCPHDPeer JPDAPeer",
+    "RecordedScenario GMPHDPeer SMCPHDPeer JPDAPeer GNNPeer",
 }
 INTRODUCTION = """# Components
 

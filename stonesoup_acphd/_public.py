@@ -5,7 +5,7 @@ from ._commands.setup import load_tracker
 from ._commands.table_calls import link_table, track_table
 from ._evaluation.config_check import check_tracker
 from ._evaluation.to_table import to_table
-from ._experiments.peers import GMPHDPeer, JPDAPeer, SMCPHDPeer
+from ._experiments.peers import GMPHDPeer, GNNPeer, JPDAPeer, SMCPHDPeer
 from ._experiments.runner import run_experiment
 from ._experiments.scenarios import (
     CrowdScenario,
@@ -97,6 +97,7 @@ __all__ = [
     "Flow",
     "FunctionClutter",
     "GMPHDPeer",
+    "GNNPeer",
     "GaussianBirth",
     "GaussianMixtureCPHDUpdater",
     "GaussianMixturePHDUpdater",

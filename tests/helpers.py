@@ -30,10 +30,11 @@ CPHD = ac.UnscentedAuxiliaryCPHDUpdater
 PHD = ac.UnscentedAuxiliaryPHDUpdater
 PMB = ac.UnscentedAuxiliaryPMBUpdater
 AUXILIARY = [CPHD, PHD, PMB]
-GM_CPHD, GM_PHD, GM_PMB = MIXTURE = [
+GM_CPHD, GM_PHD, GM_PMB, GM_PMBM = MIXTURE = [
     ac.GaussianMixtureCPHDUpdater,
     ac.GaussianMixturePHDUpdater,
     ac.GaussianMixturePMBUpdater,
+    ac.GaussianMixturePMBMUpdater,
 ]
 GAUSSIAN = AUXILIARY + MIXTURE
 BOOTSTRAP = [ac.BootstrapCPHDUpdater, ac.BootstrapPHDUpdater]

@@ -41,14 +41,14 @@ def test_an_experiment_is_valid_and_a_few_scans_of_it_run(path):
         ("skip_scans: 15", "skip_scans: 1"),
     )
     assert plan.check()
-    results = run_trial(plan, plan.cases[0], 0)["filters"]
+    results = run_trial(plan, plan.cases[0], 0, {}, {})["filters"]
     assert [result.get("error") for result in results.values()] == [None] * len(results) != []
 
 
 def means_and_errors(plan, runs, case, score, keep):
     plan.entrants = [entrant for entrant in plan.entrants if entrant.name in keep]
-    records = {(case, run): run_trial(plan, plan.cases[case], run) for run in range(runs)}
-    rows = [row for row in summarise(plan, records).rows if row["runs"]]
+    records = {(case, run): run_trial(plan, plan.cases[case], run, {}, {}) for run in range(runs)}
+    rows = [row for row in summarise(plan, records, {}).rows if row["runs"]]
     return {row["filter"]: (row[score], row[f"{score}_se"]) for row in rows}
 
 
@@ -152,7 +152,7 @@ def test_the_best_config_has_few_other_tracks_and_gains_from_lidar(shared, tmp_p
 def test_four_targets_that_meet_are_told_apart_online_and_with_hindsight():
     plan = plan_of(EXAMPLES / "meeting.yaml")
     plan.entrants = plan.entrants[:1]
-    runs = [run_trial(plan, plan.cases[0], run)["filters"] for run in range(6)]
+    runs = [run_trial(plan, plan.cases[0], run, {}, {})["filters"] for run in range(6)]
     for name, bound in ("GM-PMB", 3.05), ("GM-PMB (smoothed)", 1.65):
         squares = [np.mean(np.square(run[name]["series"]["gospa"])) for run in runs]
         assert np.mean(squares) < bound**2 + 2 * np.std(squares, ddof=1) / np.sqrt(6)

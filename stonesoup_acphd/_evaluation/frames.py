@@ -5,9 +5,10 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from stonesoup.models.base import Model
 from stonesoup.types.detection import Detection
 from stonesoup.types.state import State, StateMutableSequence
@@ -18,6 +19,7 @@ from .._models.measurement_set import MeasurementSet
 from .._models.scans import Scan, split_unnamed
 
 _SAME_TIME = timedelta(milliseconds=1)
+_Path = TypeVar("_Path", bound=StateMutableSequence)
 
 
 class Frame(NamedTuple):
@@ -86,6 +88,22 @@ def paths_of(frames: Iterable[Frame]) -> dict[str, list[tuple[datetime, Array]]]
     return paths
 
 
+def sequences_of(frames: Iterable[Frame], kind: Callable[..., _Path]) -> list[_Path]:
+    """Regroup frames as Stone Soup's tracks or paths: of whole states, where those are known."""
+    states = defaultdict(list)
+    for frame in frames:
+        for name, position in frame.positions.items():
+            states[name].append(frame.states[name] if frame.states else State(position, frame.time))
+    return [kind(own, id=name) for name, own in states.items()]
+
+
+def distances_between(first: Frame, second: Frame) -> Array:
+    """Return the distance from each position of one frame to each of another."""
+    if not first.positions or not second.positions:
+        return np.zeros((len(first.positions), len(second.positions)))
+    return cdist([*first.positions.values()], [*second.positions.values()])
+
+
 def at_scan_times(truth: list[Frame], times: list[datetime]) -> list[Frame]:
     """Return the truth at the times at which tracks are to be scored.
 
@@ -123,7 +141,8 @@ def detection_positions(
     """Return the positions (m, 2) of those detections that imply one."""
     usable = [d for d in detections if (d.measurement_model or model) is not None]
     groups = split_unnamed(usable, model) if usable else ()
-    scans = (MeasurementSet.of(Scan(group), datetime.min, model) for group in groups)
+    time = next((d.timestamp for d in usable if d.timestamp), datetime.min)
+    scans = (MeasurementSet.of(Scan(group), time, model) for group in groups)
     return np.concatenate(
         [np.zeros((0, 2)), *(scan_positions(scan, mapping[:2]) for scan in scans)]
     )

@@ -1,7 +1,7 @@
 """Scores of tracks against the truth, through Stone Soup's metric manager."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,6 +9,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from stonesoup.base import Base, Property
+from stonesoup.dataassociator.base import Associator
+from stonesoup.metricgenerator.base import MetricGenerator
 from stonesoup.metricgenerator.manager import MultiManager
 from stonesoup.metricgenerator.ospametric import GOSPAMetric, OSPAMetric
 from stonesoup.types.metric import SingleTimeMetric
@@ -18,9 +20,13 @@ from stonesoup.types.track import Track
 from .._maths.arrays import Array
 from .._maths.inversion import inverse
 from .._models import checks
-from .frames import Frame, mean_of, paths_of
+from .frames import Frame, distances_between, mean_of, paths_of
+from .generated import generated_scores
+from .trajectory_gospa import trajectory_gospa
 
-SERIES = ("ospa", "localisation", "cardinality", "gospa", "targets", "tracks")
+GOSPA_PARTS = ("gospa_localisation", "gospa_missed", "gospa_false")
+DISTANCES = ("ospa", "localisation", "cardinality", "gospa", *GOSPA_PARTS)
+SERIES = (*DISTANCES[:4], "targets", "tracks", *GOSPA_PARTS)
 """What is scored at every scan."""
 TOTALS = (
     "coverage",
@@ -32,8 +38,11 @@ TOTALS = (
     "tracks_per_target",
     "track_count",
     "right_track_count",
+    "rms_position_error",
 )
 """What is scored once a run."""
+BINS = 10
+"""The number of equal ranges of existence in a reliability curve."""
 
 
 class Scores(NamedTuple):
@@ -49,21 +58,24 @@ def _distances(first: list[Array], second: list[Array]) -> Array:
     return cdist(np.reshape(first, (len(first), -1)), np.reshape(second, (len(second), -1)))
 
 
-def _matched_cost(metric: GOSPAMetric, tracks: Sequence[State], truths: Sequence[State]) -> float:
-    """Return the least sum of min(d, c)^p over a matching. Stone Soup's OSPA assigns on d."""
+def _matched_costs(metric: GOSPAMetric, tracks: Sequence[State], truths: Sequence[State]) -> Array:
+    """Return min(d, c)^p over the matching with the least sum. Stone Soup's OSPA assigns on d."""
     apart = _distances([s.state_vector for s in tracks], [s.state_vector for s in truths])
     costs = np.minimum(apart, metric.c) ** metric.p
-    return float(costs[linear_sum_assignment(costs)].sum())
+    return costs[linear_sum_assignment(costs)]
 
 
 class _ExactGOSPA(GOSPAMetric):
-    """GOSPA on positions, by the best assignment."""
+    """GOSPA on positions, by the best assignment, with its three parts."""
 
     def compute_gospa_metric(
         self, tracks: Sequence[State], truths: Sequence[State]
     ) -> tuple[SingleTimeMetric, list[int]]:
-        unmatched = self.c**self.p / self.alpha * abs(len(tracks) - len(truths))
-        value = {"distance": (_matched_cost(self, tracks, truths) + unmatched) ** (1 / self.p)}
+        costs, unmatched = _matched_costs(self, tracks, truths), self.c**self.p / self.alpha
+        near = costs[costs < np.float64(self.c) ** self.p]
+        parts = [near.sum(), *(unmatched * (len(own) - len(near)) for own in (truths, tracks))]
+        powers = {"gospa": sum(parts), **dict(zip(GOSPA_PARTS, parts, strict=True))}
+        value = {name: power ** (1 / self.p) for name, power in powers.items()}
         return SingleTimeMetric("GOSPA", value, self, [*tracks, *truths][0].timestamp), []
 
     def compute_over_time(
@@ -79,7 +91,7 @@ class _OSPAWithParts(OSPAMetric):
         self, tracks: Sequence[State], truths: Sequence[State]
     ) -> SingleTimeMetric:
         count = max(len(tracks), len(truths))
-        matched = _matched_cost(self, tracks, truths) / count
+        matched = _matched_costs(self, tracks, truths).sum() / count
         unmatched = self.c**self.p * abs(len(tracks) - len(truths)) / count
         powers = {"ospa": matched + unmatched, "localisation": matched, "cardinality": unmatched}
         value = {name: power ** (1 / self.p) for name, power in powers.items()}
@@ -93,6 +105,13 @@ class Metrics(Base):
     order: float = Property(default=2.0, doc="Their order p.")
     match_distance: float = Property(default=30.0, doc="A track this near a target follows it.")
     skip_scans: int = Property(default=0, doc="The first scans, which are not scored.")
+    switch_cost: float = Property(
+        default=None, doc="Of a switch in the trajectory GOSPA; by default ``match_distance``."
+    )
+    generators: Sequence[MetricGenerator] = Property(
+        default=(), doc="More of Stone Soup's metric generators, for experiments."
+    )
+    associator: Associator = Property(default=None, doc="For the generators that need one.")
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
@@ -100,17 +119,14 @@ class Metrics(Base):
         checks.number("order", self.order, 1, 50)
         checks.positive("match_distance", self.match_distance)
         checks.integer("skip_scans", self.skip_scans)
+        if self.switch_cost is not None:
+            checks.positive("switch_cost", self.switch_cost)
+        for generator in checks.instance("generators", self.generators, list | tuple):
+            checks.instance("each of generators", generator, MetricGenerator)
 
     def score(self, estimates: list[Frame], truth: list[Frame]) -> Scores:
         """Score the estimates at the times of the truth. A scan with no estimate counts."""
-        truth = truth[self.skip_scans :]
-        if not truth:
-            raise ValueError("skip_scans leaves no scan to score")
-        by_time = {frame.time: frame for frame in estimates}
-        estimates = [by_time.get(frame.time, Frame(frame.time, {})) for frame in truth]
-        ndim = min((len(p) for f in truth + estimates for p in f.positions.values()), default=0)
-        estimates, truth = _cut(estimates, ndim), _cut(truth, ndim)
-
+        estimates, truth = self._aligned(estimates, truth)
         series = self._set_distances(estimates, truth)
         series["targets"] = [len(frame.positions) for frame in truth]
         series["tracks"] = [len(frame.positions) for frame in estimates]
@@ -120,12 +136,51 @@ class Metrics(Base):
             series, totals | {"track_count": count, "right_track_count": float(count == true_count)}
         )
 
+    def of_whole_tracks(self, estimates: list[Frame], truth: list[Frame]) -> dict[str, float]:
+        """Return the scores that take longer: the trajectory GOSPA, and those of the generators."""
+        frames, switch_cost = (
+            self._aligned(estimates, truth),
+            self.switch_cost or self.match_distance,
+        )
+        scores = trajectory_gospa(*frames, self.cutoff, self.order, switch_cost)._asdict()
+        if self.generators:
+            scores |= generated_scores(self.generators, self.associator, *frames)
+        return scores
+
+    def reliability(self, estimates: list[Frame], truth: list[Frame]) -> list[list[float]]:
+        """Return, for each range of existence: the estimates, their existences, and the true
+        ones."""
+        sums = np.zeros((BINS, 3))
+        for tracks, targets in zip(*self._aligned(estimates, truth), strict=True):
+            true = {track for _, track in self._pairs(distances_between(targets, tracks))}
+            for track, state in enumerate((tracks.states or {}).values()):
+                if (existence := getattr(state, "existence", None)) is not None:
+                    sums[min(int(existence * BINS), BINS - 1)] += 1, existence, track in true
+        return sums.tolist()
+
+    def _aligned(
+        self, estimates: list[Frame], truth: list[Frame]
+    ) -> tuple[list[Frame], list[Frame]]:
+        """Return both at the times that are scored, in the dimensions that they share."""
+        truth = truth[self.skip_scans :]
+        if not truth:
+            raise ValueError("skip_scans leaves no scan to score")
+        by_time = {frame.time: frame for frame in estimates}
+        estimates = [by_time.get(frame.time, Frame(frame.time, {})) for frame in truth]
+        ndim = min((len(p) for f in truth + estimates for p in f.positions.values()), default=0)
+        return _cut(estimates, ndim), _cut(truth, ndim)
+
+    def _pairs(self, distances: Array) -> Iterator[tuple[int, int]]:
+        """Yield the targets and tracks that the best assignment pairs within ``match_distance``."""
+        pairs = linear_sum_assignment(distances.clip(0, self.match_distance) ** 2)
+        return (pair for pair in zip(*pairs, strict=True) if distances[pair] < self.match_distance)
+
     def _set_distances(self, estimates: list[Frame], truth: list[Frame]) -> dict[str, list[float]]:
         settings = {"c": self.cutoff, "p": self.order}
         manager = MultiManager([_OSPAWithParts(**settings), _ExactGOSPA(**settings)])
         series: dict[str, list[float]] = defaultdict(list)
         for tracks, targets in zip(estimates, truth, strict=True):
-            values = dict.fromkeys(SERIES[:4], 0.0)
+            values = dict.fromkeys(DISTANCES, 0.0)
             if tracks.positions or targets.positions:  # scan by scan, or the cost is quadratic
                 manager.add_data(
                     {
@@ -137,7 +192,7 @@ class Metrics(Base):
                     next(iter(found.values())).value
                     for found in manager.generate_metrics().values()
                 )
-                values = ospa | {"gospa": gospa["distance"]}
+                values = ospa | gospa
             for name, value in values.items():
                 series[name].append(round(float(value), 9))  # the order of a set moves the last bit
         return dict(series)
@@ -145,23 +200,18 @@ class Metrics(Base):
     def _closeness(self, estimates: list[Frame], truth: list[Frame]) -> dict[str, float | None]:
         nearest, others, nees = [], [], []
         for tracks, targets in zip(estimates, truth, strict=True):
-            distances = _distances([*targets.positions.values()], [*tracks.positions.values()])
+            distances = distances_between(targets, tracks)
             nearest += distances.min(axis=1, initial=np.inf).tolist()
             others.append((distances.min(axis=0, initial=np.inf) > self.match_distance).sum())
             if tracks.states and targets.states:
                 true, tracked = [*targets.states.values()], [*tracks.states.values()]
-                pairs = zip(
-                    *linear_sum_assignment(distances.clip(0, self.match_distance) ** 2), strict=True
-                )
-                nees += [
-                    _nees(tracked[j], true[i])
-                    for i, j in pairs
-                    if distances[i, j] < self.match_distance
-                ]
+                nees += [_nees(tracked[j], true[i]) for i, j in self._pairs(distances)]
+        errors = [distance for distance in nearest if distance <= self.match_distance]
         return {
             "coverage": _mean([distance <= self.match_distance for distance in nearest]),
             "other_tracks": _mean(others),
-            "position_error": _mean([d for d in nearest if d <= self.match_distance]),
+            "position_error": _mean(errors),
+            "rms_position_error": float(np.sqrt(np.mean(np.square(errors)))) if errors else None,
             "nees": _mean([value for value in nees if value is not None]),
         }
 

@@ -1,6 +1,6 @@
 """The figures of an experiment."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
 from numbers import Real
 from typing import Any
@@ -12,7 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from .._evaluation.frames import Frame
+from .._evaluation.metrics import BINS
 from .._evaluation.plots import Scene, draw_map
+from .._maths.arrays import Array
 from .plan import Plan
 from .summary import Rows, Runs, Summary
 from .trial import SMOOTHED
@@ -21,8 +23,11 @@ _PANELS = {
     "ospa": "OSPA",
     "localisation": "localisation part",
     "cardinality": "cardinality part",
+    "gospa": "GOSPA",
     "birth_picks": "picks of the birth source",
 }
+_FEWEST_IN_A_RANGE = 10
+"""A share of fewer estimates than this is too rough to draw."""
 
 
 def figures(plan: Plan, summary: Summary) -> Iterator[tuple[str, str, Figure]]:
@@ -45,7 +50,7 @@ def figures(plan: Plan, summary: Summary) -> Iterator[tuple[str, str, Figure]]:
             ]
             yield (
                 f"sweep-{number}",
-                f"{scenario}: online estimates, over {swept}",
+                f"{scenario}: online estimates, over {swept}, with standard errors",
                 _sweep(rows, swept, styles),
             )
     for number, case in enumerate(plan.cases, 1):
@@ -64,9 +69,12 @@ def figures(plan: Plan, summary: Summary) -> Iterator[tuple[str, str, Figure]]:
             if chosen:
                 caption = f"{case.name}: {kind} estimates, mean over the runs"
                 yield f"case-{number}-{kind}", caption, _over_time(chosen, styles)
+        if curves := _reliability_curves(summary.results[case.name]):
+            caption = f"{case.name}: how often a track with a given existence is on a target"
+            yield f"case-{number}-existence", caption, _reliability(curves, styles)
 
 
-def _legend(figure: Figure, lines: dict[str, Artist]) -> None:
+def _legend(figure: Figure, lines: Mapping[str, Artist]) -> None:
     legend = figure.legend(
         [*lines.values()], [" " + n for n in lines], loc="outside right upper", fontsize=8
     )
@@ -107,6 +115,28 @@ def _over_time(results: dict[str, Runs], styles: dict[str, Any]) -> Figure:
     return figure
 
 
+def _reliability_curves(results: dict[str, Runs]) -> dict[str, Array]:
+    """Return, for each filter that tells existences: their means by range, and the true shares."""
+    curves = {}
+    for name, runs in results.items():
+        sums = sum((run.get("reliability", 0) for run in runs.values()), np.zeros((BINS, 3)))
+        if len(filled := sums[sums[:, 0] >= _FEWEST_IN_A_RANGE]):
+            curves[name] = (filled[:, 1:] / filled[:, :1]).T
+    return curves
+
+
+def _reliability(curves: dict[str, Array], styles: dict[str, Any]) -> Figure:
+    figure, lines = Figure(figsize=(7, 4.5), layout="constrained"), {}
+    axes = figure.subplots()
+    (lines["calibrated"],) = axes.plot([0, 1], [0, 1], color="0.6", linewidth=1)
+    for name, curve in curves.items():
+        (lines[name],) = axes.plot(*curve, marker="o", markersize=4, **styles[name])
+    axes.set(xlabel="existence", ylabel="share that is on a target", aspect=1)
+    axes.grid(alpha=0.3)
+    _legend(figure, lines)
+    return figure
+
+
 def _sweep(rows: Rows, swept: str, styles: dict[str, Any]) -> Figure:
     figure, lines = Figure(figsize=(12, 3.8), layout="constrained"), {}
     labels = {f"sweep_{swept}": swept, "ospa": "OSPA", "seconds_per_scan": "seconds a scan"}
@@ -114,8 +144,12 @@ def _sweep(rows: Rows, swept: str, styles: dict[str, Any]) -> Figure:
     panels = (x, ospa), (x, seconds), (seconds, ospa)
     for axes, panel in zip(figure.subplots(1, 3), panels, strict=True):
         for name in dict.fromkeys(row["filter"] for row in rows):
-            values = [[row[key] for row in rows if row["filter"] == name] for key in panel]
-            (lines[name],) = axes.plot(*values, marker="o", markersize=4, **styles[name])
+            own = [row for row in rows if row["filter"] == name]
+            values = [[row[key] for row in own] for key in panel]
+            errors = [row[f"{panel[1]}_se"] or 0 for row in own]
+            lines[name], *_ = axes.errorbar(
+                *values, errors, marker="o", markersize=4, capsize=3, **styles[name]
+            )
         axes.set_xlabel(labels[panel[0]], parse_math=False)
         axes.set_ylabel(labels[panel[1]])
         _fit_scale(axes.xaxis, axes.set_xscale, [row[panel[0]] for row in rows])

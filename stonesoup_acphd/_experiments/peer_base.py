@@ -6,7 +6,7 @@ That is each sensor's pose, clutter and offset, each detection's own time, and b
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime, timedelta
-from typing import NamedTuple, cast
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 from stonesoup.base import Property
@@ -60,6 +60,9 @@ class Peer(ScanTracker):
     sensors: Sequence[SensorModel] = Property(
         default=(), doc="The sensors, if there are several; each has uniform clutter and one pD."
     )
+
+    tuning: ClassVar[dict[str, list[float]]] = {}
+    """The values that an experiment tries for a setting that is not stated, besides its default."""
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)

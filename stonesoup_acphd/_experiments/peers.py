@@ -1,13 +1,14 @@
-"""Stone Soup's GM-PHD, SMC-PHD and JPDA trackers, set up from the same parts as our filters.
+"""Stone Soup's GM-PHD, SMC-PHD, JPDA and GNN trackers, set up from the same parts as ours.
 
 All the filtering is Stone Soup's. The SMC-PHD gets an estimate, which it lacks, and one repair.
 """
 
 import copy
+from abc import abstractmethod
 from collections.abc import Sequence
 from datetime import timedelta
 from itertools import islice
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from ordered_set import OrderedSet
@@ -27,7 +28,8 @@ from stonesoup.predictor.kalman import UnscentedKalmanPredictor
 from stonesoup.predictor.particle import SMCPHDPredictor
 from stonesoup.resampler.particle import SystematicResampler
 from stonesoup.sampler.particle import ParticleSampler
-from stonesoup.tracker.simple import MultiTargetMixtureTracker
+from stonesoup.tracker import Tracker
+from stonesoup.tracker.simple import MultiTargetMixtureTracker, MultiTargetTracker
 from stonesoup.types.array import StateVector, StateVectors
 from stonesoup.types.detection import Detection, MissedDetection
 from stonesoup.types.hypothesis import SingleHypothesis
@@ -72,6 +74,12 @@ class GMPHDPeer(Peer):
     prune_threshold: float = Property(default=1e-3, doc="Lighter components are dropped.")
     merge_threshold: float = Property(default=4.0, doc="The squared distance for merging.")
     extraction_threshold: float = Property(default=0.5, doc="Heavier components are reported.")
+
+    tuning: ClassVar = {
+        "prune_threshold": [1e-4],
+        "merge_threshold": [1.0, 16.0],
+        "extraction_threshold": [0.1, 0.3, 0.7],
+    }
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
@@ -166,6 +174,8 @@ class SMCPHDPeer(Seeded, Peer):
         "makes the filter many times slower.",
     )
 
+    tuning: ClassVar = {"num_birth_particles": [1500]}
+
     def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
         self._check_particles("num_particles", "num_birth_particles")
@@ -226,7 +236,48 @@ class SMCPHDPeer(Seeded, Peer):
         }
 
 
-class JPDAPeer(Peer):
+class _MOfNPeer(Peer):
+    """A tracker that starts and ends its tracks by counting detections and misses."""
+
+    start_gate: float = Property(default=3.0, doc="The Mahalanobis gate of a tentative track.")
+    start_after: int = Property(default=3, doc="The detections that confirm a track.")
+    drop_after: int = Property(default=1, doc="The misses in a row that end a tentative track.")
+    delete_after: int = Property(default=3, doc="The misses in a row that end a confirmed one.")
+
+    tuning: ClassVar = {"drop_after": [2, 3], "delete_after": [5, 8], "start_after": [2, 4]}
+
+    def __init__(self, *args: object, **kwargs: object) -> None:
+        super().__init__(*args, **kwargs)
+        covar = checks.instance("birth", self.birth, MeasurementBirth | UniformBirth).covar
+        prior = GaussianState(np.zeros(len(covar)), covar)
+        _, updater = _kalman_parts(self)
+        initiator = MultiMeasurementInitiator(
+            prior,
+            deleter=UpdateTimeStepsDeleter(self.drop_after),
+            data_associator=_nearest_neighbour(self, self.start_gate),
+            updater=updater,
+            min_points=self.start_after,
+            initiator=SimpleMeasurementInitiator(prior, self.measurement_model),
+        )
+        deleter = UpdateTimeStepsDeleter(self.delete_after)
+        self._tracker = self._built(
+            initiator=initiator, deleter=deleter, detector=None, updater=updater
+        )
+
+    @abstractmethod
+    def _built(self, **parts: object) -> Tracker:
+        """Return Stone Soup's tracker, given all its parts but the data associator."""
+
+    def _update(self, scan: PeerScan) -> tuple[set[Track], Array]:
+        _, tracks = self._tracker.update_tracker(scan.time, OrderedSet(scan.detections))
+        return set(tracks), np.zeros(len(scan.detections))  # it starts its tracks by itself
+
+
+def _nearest_neighbour(peer: Peer, gate: float) -> GNNWith2DAssignment:
+    return GNNWith2DAssignment(DistanceHypothesiser(*_kalman_parts(peer), Mahalanobis(), gate))
+
+
+class JPDAPeer(_MOfNPeer):
     """Stone Soup's JPDA tracker, with unscented Kalman parts and M-of-N track starts.
 
     It needs a `MeasurementBirth` or a `UniformBirth`, whose covariance is that of a new track. It
@@ -234,35 +285,26 @@ class JPDAPeer(Peer):
     """
 
     prob_gate: float = Property(default=0.999, doc="The probability inside the gate.")
-    start_gate: float = Property(default=3.0, doc="The Mahalanobis gate of a tentative track.")
-    start_after: int = Property(default=3, doc="The detections that confirm a track.")
-    drop_after: int = Property(default=1, doc="The misses in a row that end a tentative track.")
-    delete_after: int = Property(default=3, doc="The misses in a row that end a confirmed one.")
 
-    def __init__(self, *args: object, **kwargs: object) -> None:
-        super().__init__(*args, **kwargs)
-        covar = checks.instance("birth", self.birth, MeasurementBirth | UniformBirth).covar
-        prior = GaussianState(np.zeros(len(covar)), covar)
-        predictor, updater = _kalman_parts(self)
-        nearest = DistanceHypothesiser(predictor, updater, Mahalanobis(), self.start_gate)
-        self._hypothesiser = PDAHypothesiser(predictor, updater, prob_gate=self.prob_gate)
-        self._tracker = MultiTargetMixtureTracker(
-            initiator=MultiMeasurementInitiator(
-                prior,
-                deleter=UpdateTimeStepsDeleter(self.drop_after),
-                data_associator=GNNWith2DAssignment(nearest),
-                updater=updater,
-                min_points=self.start_after,
-                initiator=SimpleMeasurementInitiator(prior, self.measurement_model),
-            ),
-            deleter=UpdateTimeStepsDeleter(self.delete_after),
-            detector=None,
-            data_associator=JPDAwithEHM2(self._hypothesiser),
-            updater=updater,
-        )
+    def _built(self, **parts: object) -> Tracker:
+        self._hypothesiser = PDAHypothesiser(*_kalman_parts(self), prob_gate=self.prob_gate)
+        return MultiTargetMixtureTracker(data_associator=JPDAwithEHM2(self._hypothesiser), **parts)
 
     def _update(self, scan: PeerScan) -> tuple[set[Track], Array]:
         self._hypothesiser.clutter_spatial_density = scan.density
         self._hypothesiser.prob_detect = scan.prob_detect
-        _, tracks = self._tracker.update_tracker(scan.time, OrderedSet(scan.detections))
-        return set(tracks), np.zeros(len(scan.detections))  # it starts its tracks by itself
+        return super()._update(scan)
+
+
+class GNNPeer(_MOfNPeer):
+    """Stone Soup's global nearest neighbour tracker, with the track starts of `JPDAPeer`.
+
+    It uses no probabilities, and no density of clutter.
+    """
+
+    gate: float = Property(default=4.0, doc="The Mahalanobis gate of a confirmed track.")
+
+    tuning: ClassVar = _MOfNPeer.tuning | {"gate": [3.0]}
+
+    def _built(self, **parts: object) -> Tracker:
+        return MultiTargetTracker(data_associator=_nearest_neighbour(self, self.gate), **parts)

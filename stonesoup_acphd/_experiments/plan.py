@@ -2,7 +2,6 @@
 
 import hashlib
 import io
-from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,10 +14,13 @@ from .._commands.learned import LearnedTracker
 from .._commands.setup import Setup, load_setup
 from .._evaluation.metrics import Metrics
 from .._io.config import Config, children, digest, is_tagged, variable_name
-from .._io.serialise import check_key
+from .._io.serialise import check_key, entries, stated
 from .._models import checks
+from .._models.mixins import changed
 from .._tracking.tracker import CPHDTracker
 from .equal_terms import check_reading
+from .own_code import code_hashes
+from .peer_base import Peer
 from .scenarios import RecordedScenario, Scenario
 
 _KEYS = (
@@ -33,8 +35,20 @@ _KEYS = (
     "memory",
     "versions",
 )
-_FILTER_KEYS = ("tracker", "runs", "smooth", "memory", "mapping", "reference", "scenarios")
+_FILTER_KEYS = ("tracker", "runs", "smooth", "memory", "mapping", "reference", "scenarios", "tune")
 REFERENCES = ("ospa", "localisation", "cardinality", "seconds_per_scan", "seconds_sd")
+
+Options = dict[str, list[Node]]
+"""The values to try for each of a filter's settings."""
+Choice = dict[str, int]
+"""The place of one value among the options of each setting."""
+
+
+class Fingerprints(NamedTuple):
+    """Hashes of all that decides the tracks of a run, and of all that decides its scores."""
+
+    tracks: str
+    scores: str
 
 
 class Case(NamedTuple):
@@ -58,6 +72,8 @@ class Entrant(NamedTuple):
     reference: dict[str, list[float]]
     """Published figures, one for each point of the sweep."""
     scenarios: list[str]
+    tune: Options | None
+    """What the file asks to be tuned, or None if it asks that nothing is."""
 
 
 class Plan:
@@ -83,8 +99,8 @@ class Plan:
     def __reduce__(self) -> tuple[Any, ...]:
         return Plan, (self.config, self.runs)
 
-    def check(self) -> str:
-        """Build everything once, and return a hash of all that decides a run's results."""
+    def check(self) -> Fingerprints:
+        """Build everything once, and return the hashes under which the runs are saved."""
         keys = sorted(self._nodes.keys() - {"runs", "title", "seed", "versions"})
         decisive = [str(self.seed), *(f"{key} {digest(self._nodes[key])}" for key in keys)]
         for case in self.cases:
@@ -92,6 +108,9 @@ class Plan:
             self.metrics(case)
             for entrant in self.entrants_of(case, 0):
                 self.tracker(case, entrant)
+                for name, values in (entrant.tune or {}).items():
+                    for place in range(len(values)):
+                        self.tracker(case, entrant, {name: place})
                 if (setup := self.setup(case, entrant)) is not None:
                     decisive.append(setup.identity)
                     with self.config.blame(entrant.tracker, f"filters.{entrant.name}"):
@@ -103,7 +122,10 @@ class Plan:
                     scenario.generate(0)
                 paths = scenario.detections.path, scenario.truth.path
                 decisive += [hashlib.sha256(path.read_bytes()).hexdigest() for path in paths]
-        return hashlib.sha256(" ".join(decisive).encode()).hexdigest()[:16]
+        decisive += code_hashes(self.config.limits.allowed_modules)
+        of_tracks = [part for part in decisive if not part.startswith("metrics ")]
+        texts = " ".join(of_tracks), " ".join(decisive)
+        return Fingerprints(*(hashlib.sha256(text.encode()).hexdigest()[:16] for text in texts))
 
     def is_recorded(self, case: Case) -> bool:
         """Tell whether all the runs of a case have the same scans."""
@@ -127,28 +149,57 @@ class Plan:
                 reader.format_version = min(reader.format_version, self.config.version())
         return scenario
 
-    def tracker(self, case: Case, entrant: Entrant) -> Tracker:
-        """Build a filter for a case."""
+    def tracker(self, case: Case, entrant: Entrant, choice: Choice | None = None) -> Tracker:
+        """Build a filter for a case, with the first of its options unless others are chosen.
+
+        An option's name is a ``$name`` in the filter, or else one of the tracker's properties.
+        """
         key = f"filters.{entrant.name}"
+        options = self.options(case, entrant) if choice else entrant.tune or {}
+        chosen = {name: own[(choice or {}).get(name, 0)] for name, own in options.items()}
         with self.config.blame(entrant.tracker, key):
             if (setup := self.setup(case, entrant)) is not None:
                 tracker = setup.tracker
             else:
-                tracker = self.config.build(entrant.tracker, key, self._points[case.point])
+                tracker = self.config.build(entrant.tracker, key, self._points[case.point] | chosen)
             checks.instance(
                 "a filter", tracker, CPHDTracker | LearnedTracker if entrant.smooth else Tracker
             )
+            if names := sorted(chosen.keys() - _variables(entrant.tracker)):
+                for name in names:
+                    check_key(name, type(tracker).properties, f"tune: nothing uses ${name}, and it")
+                tracker = changed(tracker, **{n: self.config.build(chosen[n], n) for n in names})
         if entrant.smooth:
             tracker.keep_history = True
         return tracker
+
+    def options(self, case: Case, entrant: Entrant) -> Options:
+        """Return what is to be tuned: what the file asks, and a peer's unstated settings."""
+        if entrant.tune is None or not isinstance(peer := self.tracker(case, entrant), Peer):
+            return entrant.tune or {}
+        node = self._node(case, entrant)
+        given = self.config.section(node, entrant.name) if is_tagged(node) else stated(peer)
+        return entrant.tune | {
+            name: YAML().representer.represent_data([getattr(peer, name), *others]).value
+            for name, others in peer.tuning.items()
+            if name not in {*given, *entrant.tune}
+        }
+
+    def described(self, case: Case, entrant: Entrant, choice: Choice) -> str:
+        """Say what a choice stands for."""
+        options = self.options(case, entrant)
+        return ", ".join(f"{n}={self._shown(options[n][at], n)}" for n, at in choice.items())
 
     def setup(self, case: Case, entrant: Entrant) -> Setup | None:
         """Build a filter's own config, if it is given as the path of one."""
         path = self._config_path(case, entrant)
         return None if path is None else load_setup(path, self.config.limits)
 
+    def _node(self, case: Case, entrant: Entrant) -> Node:
+        return self._points[case.point].get(variable_name(entrant.tracker) or "", entrant.tracker)
+
     def _config_path(self, case: Case, entrant: Entrant) -> Path | None:
-        node = self._points[case.point].get(variable_name(entrant.tracker) or "", entrant.tracker)
+        node = self._node(case, entrant)
         if is_tagged(node) or not isinstance(node, ScalarNode) or variable_name(node):
             return None
         return self.config.path.parent / node.value
@@ -197,10 +248,8 @@ class Plan:
                 points = [dict(zip(lists, values, strict=True)) for values in combinations]
             if not points:
                 raise ValueError("it has no values")
-            used = {variable_name(n) for key in self._nodes for n in _walk(self._nodes[key])} - {
-                None
-            }
-            for name in sorted(map(str, used)):
+            used = {name for own in self._nodes.values() for name in _variables(own)}
+            for name in sorted(used - self._tuned_names()):
                 check_key(name, points[0], f"${name} is used, but it")
             naming = [*points[0]][:1] if isinstance(node, SequenceNode) else []
             for name in sorted(points[0].keys() - used - set(naming)):
@@ -209,12 +258,7 @@ class Plan:
 
     def _case(self, scenario: str, point: int) -> Case:
         """Name a case by the sweep's values; of a listed point, by its first."""
-        values = {
-            name: str(node.tag).rpartition(".")[2]
-            if is_tagged(node)
-            else self.config.build(node, name)
-            for name, node in self._points[point].items()
-        }
+        values = {name: self._shown(node, name) for name, node in self._points[point].items()}
         shown = list(values.items())
         firsts = {digest(next(iter(p.values()))) for p in self._points if p}
         label = ", ".join(
@@ -241,7 +285,33 @@ class Plan:
             self._setting(nodes, "mapping", None, checks.dimensions),
             self._setting(nodes, "reference", {}, self._reference),
             self._setting(nodes, "scenarios", [*self._scenarios], self._scenario_names),
+            self._tune(nodes.get("tune"), f"{key}.tune"),
         )
+
+    def _tune(self, node: Node | None, key: str) -> Options | None:
+        if node is None:
+            return {}
+        with self.config.blame(node, key):
+            if isinstance(node, ScalarNode):
+                return {} if _flag("tune", self.config.build(node, key)) else None
+            lists = self.config.section(node, key)
+            if not all(isinstance(own, SequenceNode) and own.value for own in lists.values()):
+                raise ValueError("each name needs a list of values")
+            for name in lists.keys() & self._points[0].keys():
+                raise ValueError(f"{name} is both swept and tuned")
+        return {name: own.value for name, own in lists.items()}
+
+    def _tuned_names(self) -> set[str]:
+        sections = self.config.section(self._nodes["filters"], "filters").values()
+        pairs = (pair for own in sections if isinstance(own, MappingNode) for pair in entries(own))
+        lists = (value for key, value in pairs if key.value == "tune")
+        return {
+            key.value for own in lists if isinstance(own, MappingNode) for key, _ in entries(own)
+        }
+
+    def _shown(self, node: Node, key: str) -> Any:
+        """Return a plain value, or the name of a component."""
+        return str(node.tag).rpartition(".")[2] if is_tagged(node) else self.config.build(node, key)
 
     def _reference(self, key: str, figures: Any) -> dict[str, list[float]]:
         for name, values in checks.instance(key, figures, dict).items():
@@ -264,7 +334,7 @@ def _flag(key: str, value: Any) -> bool:
     return checks.instance(key, value, bool)
 
 
-def _walk(node: Node) -> Iterator[Node]:
-    yield node
-    for child in children(node):
-        yield from _walk(child)
+def _variables(node: Node) -> set[str]:
+    """Return the names of all the ``$name`` in a node."""
+    name = variable_name(node)
+    return {name} if name else {name for child in children(node) for name in _variables(child)}

@@ -3,24 +3,22 @@
 import base64
 import csv
 import io
-import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from html import escape
 from itertools import groupby, product
 from pathlib import Path
 from typing import Any
 
-from tabulate import tabulate
-
-from .._evaluation.metrics import SERIES
+from .._evaluation.metrics import GOSPA_PARTS, SERIES
 from .._evaluation.plots import save_figure
 from .._io.output import check_own, is_own, whole_file, write_text
 from .._io.track_text import cells_of
 from .figures import figures
 from .plan import Plan
 from .store import versions
-from .summary import COLUMNS, SCORES, Rows, Summary
+from .summary import Rows, Summary
+from .tables import html_table, latex_table, plain_table
 
 _ACCURACY = ("runs", "failed", "ospa", "localisation", "cardinality", "gospa", "rms_gospa")
 _TIME = ("seconds_per_scan", "seconds_sd", "peak_megabytes")
@@ -31,9 +29,24 @@ _IDENTITY = (
     "track_count",
     "right_track_count",
 )
-_CLOSENESS = ("coverage", "other_tracks", "position_error", "nees")
-_MORE = {"time": _TIME, "identity": _IDENTITY, "closeness": _CLOSENESS}
-_PAIRED = ("minus", "runs", *(f"{s}_{part}" for s in SCORES for part in ("difference", "lower")))
+_CLOSENESS = (
+    "coverage",
+    "other_tracks",
+    "position_error",
+    "rms_position_error",
+    "position_bound",
+    "nees",
+)
+_GOSPA = ("gospa", *GOSPA_PARTS, "trajectory_gospa", "trajectory_switches")
+_PAPER = ("ospa", "gospa", "trajectory_gospa", "seconds_per_scan")
+_HEADLINES = ("ospa", "gospa", "trajectory_gospa")
+_MORE = {"parts of GOSPA": _GOSPA, "time": _TIME, "identity": _IDENTITY, "closeness": _CLOSENESS}
+_PAIRED = (
+    "minus",
+    "runs",
+    *(f"{s}_{part}" for s in _HEADLINES for part in ("difference", "lower")),
+)
+_TUNED = ("tuned", "tuned_on")
 _ON_DIFFERENCES = (
     "Each is taken on the same scans, ± its paired standard error: over the runs, or over "
     "stretches of a recording. A filter is named as lower if the 95% interval leaves out zero, "
@@ -44,7 +57,9 @@ _MARKS = {
     "differences.csv": b"scenario,filter,minus,",
     "scans.csv": b"scenario,filter,run,scan,",
     "report.html": b"<style>\nbody { font: 15px system-ui",
+    "summary.tex": b"% Made by stonesoup-acphd.",
 }
+_FIGURE_MARKS = {".png": b"Matplotlib", ".pdf": b"%PDF-1.4\n%\xac\xdc \xab\xba"}
 """How each of our files starts."""
 _STYLE = """
 body { font: 15px system-ui, sans-serif; margin: 2em auto; max-width: 75em; padding: 0 1em }
@@ -60,7 +75,7 @@ def check_outputs(out: Path) -> None:
     for name, mark in _MARKS.items():
         check_own(out / name, mark)
     for path in _figure_files(out):
-        check_own(path, b"Matplotlib")
+        check_own(path, _FIGURE_MARKS[path.suffix])
 
 
 def write_report(plan: Plan, summary: Summary, out: Path) -> None:
@@ -72,17 +87,19 @@ def write_report(plan: Plan, summary: Summary, out: Path) -> None:
     ):
         config = config.with_stem(f"{config.stem}-as-run")
     write_text(config, resolved)
-    _write_csv(out / "summary.csv", list(summary.rows[0]), summary.rows)
+    _write_csv(out / "summary.csv", [], summary.rows)
     _write_csv(
         out / "differences.csv",
-        ["scenario", "filter", "minus", "runs", *COLUMNS],
+        ["scenario", "filter", "minus", "runs"],
         summary.differences,
     )
     _write_csv(
         out / "scans.csv",
-        ["scenario", "filter", "run", "scan", *SERIES, "birth_picks"],
-        _scans(summary),
+        ["scenario", "filter", "run", "scan", *SERIES[:6], "birth_picks", *GOSPA_PARTS],
+        [*_scans(summary)],
     )
+    comment = f"{_MARKS['summary.tex'].decode()} Means over the runs, with their standard errors."
+    write_text(out / "summary.tex", f"{comment}\n{latex_table(summary.rows, _PAPER)}\n")
     write_text(
         out / "report.html",
         "\n".join(_page(plan, summary, _pictures(plan, summary, out), resolved)),
@@ -90,8 +107,8 @@ def write_report(plan: Plan, summary: Summary, out: Path) -> None:
 
 
 def _figure_files(out: Path) -> set[Path]:
-    names = r"(sweep-\d+|case-\d+-(scene|online|smoothed))\.png"
-    return {path for path in out.glob("figures/*.png") if re.fullmatch(names, path.name)}
+    names = r"(sweep-\d+|case-\d+-(scene|online|smoothed|existence))\.(png|pdf)"
+    return {path for path in out.glob("figures/*") if re.fullmatch(names, path.name)}
 
 
 def _pictures(plan: Plan, summary: Summary, out: Path) -> list[str]:
@@ -99,8 +116,9 @@ def _pictures(plan: Plan, summary: Summary, out: Path) -> list[str]:
     stale, pictures = _figure_files(out), []
     for name, caption, figure in figures(plan, summary):
         path = out / "figures" / f"{name}.png"
-        save_figure(figure, path)
-        stale.discard(path)
+        for own in path, path.with_suffix(".pdf"):
+            save_figure(figure, own)
+            stale.discard(own)
         source = f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}"
         image = f'<img alt="{escape(caption)}" src="{source}">'
         pictures.append(f"<figure><figcaption>{escape(caption)}</figcaption>{image}</figure>")
@@ -123,15 +141,19 @@ def _page(plan: Plan, summary: Summary, pictures: list[str], resolved: str) -> I
     }
     for kind, rows in kinds.items():
         if rows:
-            yield f"<h2>{kind.title()}</h2>{_html_table(rows, (*_ACCURACY, 'seconds_per_scan'))}"
+            yield f"<h2>{kind.title()}</h2>{html_table(rows, (*_ACCURACY, 'seconds_per_scan'))}"
+    if tuned := [row for row in kinds["online"] if row["tuned"]]:
+        yield f"<h2>Tuning</h2><p>The settings with the least OSPA.{html_table(tuned, _TUNED)}"
     if alike := _alike(summary):
         yield f"<h2>Differences</h2><p>{_ON_DIFFERENCES}"
         for case, pairs in groupby(alike, key=lambda row: row["scenario"]):
-            yield _folded(escape(case), _html_table([*pairs], _PAIRED), is_open=True)
+            yield _folded(escape(case), html_table([*pairs], _PAIRED), is_open=True)
     yield "<h2>More tables</h2>"
     for (kind, rows), (name, columns) in product(kinds.items(), _MORE.items()):
         if rows:
-            yield _folded(f"{kind.title()}: {name}", _html_table(rows, columns))
+            yield _folded(f"{kind.title()}: {name}", html_table(rows, columns))
+    if generated := [c for row in summary.rows for c in row if ": " in c and c[-3:] != "_se"]:
+        yield _folded("Your metric generators", html_table(summary.rows, dict.fromkeys(generated)))
     yield "<h2>More figures</h2>"
     yield from pictures[1:]
     yield _folded("The experiment as it was run", f"<pre>{escape(resolved)}</pre>") + "</html>\n"
@@ -142,15 +164,23 @@ def _alike(summary: Summary) -> Rows:
     kinds = {row["filter"]: row["estimates"] for row in summary.rows}
     rows = [row for row in summary.differences if kinds[row["filter"]] == kinds[row["minus"]]]
     return [
-        row | {f"{score}_lower": _verdict(row, score) for score in SCORES}
+        row | {f"{score}_lower": _verdict(row, score) for score in _HEADLINES}
         for row in rows
         if row["runs"]
     ]
 
 
-def _verdict(row: dict[str, Any], score: str) -> str:
+def _verdict(row: dict[str, Any], score: str) -> str | None:
+    if row.get(f"{score}_difference") is None:
+        return None
     if row[f"{score}_difference_se"] is None:
-        return "too few runs" if row["error_over"] == "runs" else "too few scans"
+        return (
+            "too few runs"
+            if row["error_over"] == "runs"
+            else "too few scans"
+            if score in SERIES
+            else None
+        )
     return row[f"{score}_lower"] or "not clear"
 
 
@@ -160,43 +190,13 @@ def _folded(title: str, content: str, is_open: bool = False) -> str:
 
 def terminal_table(summary: Summary) -> str:
     """Return the main results, and how the first filter differs from each other one."""
-    tables = [_cells(summary.rows, (*_ACCURACY[:5], "seconds_per_scan"))]
+    tables = [plain_table(summary.rows, (*_ACCURACY[:5], "seconds_per_scan"))]
+    if tuned := [row for row in summary.rows if row["tuned"] and row["estimates"] == "online"]:
+        tables.append(plain_table(tuned, _TUNED))
     firsts = {case: next(iter(filters), None) for case, filters in summary.results.items()}
     if rows := [row for row in _alike(summary) if row["filter"] == firsts[row["scenario"]]]:
-        tables.append(_cells(rows, _PAIRED[:4]))
-    return "\n\n".join(map(_aligned, tables))
-
-
-def _aligned(table: list[list[str]]) -> str:
-    lines = [
-        ["".join(c if c.isprintable() else " " for c in cell) for cell in own] for own in table
-    ]
-    return tabulate(lines, tablefmt="plain", disable_numparse=True)
-
-
-def _cells(rows: Rows, columns: Iterable[str]) -> list[list[str]]:
-    """Return a header and rows of text, without the columns that have nothing to say."""
-    wanted = ["scenario", "filter", *columns]
-    shown = [c for c in wanted if any(r[c] is not None and (r[c] or c != "failed") for r in rows)]
-    return [
-        [name.replace("_", " ") for name in shown],
-        *([_cell(r, c) for c in shown] for r in rows),
-    ]
-
-
-def _cell(row: dict[str, Any], column: str) -> str:
-    value, error, reference = row[column], row.get(f"{column}_se"), row.get(f"reference_{column}")
-    if not isinstance(value, float):
-        return "-" if value is None else str(value)
-    digits = 4 if column.startswith("seconds") else 2
-    if error:  # as many as it takes to show the error
-        digits = min(max(digits, 1 - math.floor(math.log10(2 * error))), 6)
-    text = f"{value:.{digits}f}" + ("" if error is None else f" ± {error:.{digits}f}")
-    return text if reference is None else f"{text} ({reference:.{digits}f})"
-
-
-def _html_table(rows: Rows, columns: Iterable[str]) -> str:
-    return tabulate(_cells(rows, columns), "firstrow", "html", stralign=None, disable_numparse=True)
+        tables.append(plain_table(rows, _PAIRED[:4]))
+    return "\n\n".join(tables)
 
 
 def _scans(summary: Summary) -> Iterator[dict[str, Any]]:
@@ -209,10 +209,11 @@ def _scans(summary: Summary) -> Iterator[dict[str, Any]]:
                     yield place | dict(zip(series, values, strict=True))
 
 
-def _write_csv(path: Path, columns: list[str], rows: Iterable[dict[str, Any]]) -> None:
+def _write_csv(path: Path, first_columns: list[str], rows: Rows) -> None:
+    columns = dict.fromkeys([*first_columns, *(column for row in rows for column in row)])
     with whole_file(path) as stream:
         text = io.TextIOWrapper(stream, encoding="utf-8", newline="")  # type: ignore[type-var]
         writer = csv.writer(text)
-        writer.writerow(columns)
+        writer.writerow(cells_of(columns))
         writer.writerows(cells_of(map(row.get, columns)) for row in rows)
         text.detach()

@@ -6,21 +6,19 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from .._commands.progress import progress
 from .._io.config import Config, Limits
 from .._io.errors import InputError
-from .._io.output import remove_dead_drafts
 from .._models import checks
 from .plan import Plan
-from .store import Job, RunStore
-from .summary import summarise
-from .trial import run_trial
+from .store import RunStore, TrackStore
+from .study import Study
 
 
 def run_experiment(
@@ -68,50 +66,30 @@ def run_experiment(
         if value is not None:
             checks.integer(name, value, 1)
     plan, out = Plan(Config.read(Path(path).absolute(), Limits(**limits)), runs), Path(out)
-    store = RunStore(out, plan.check())
+    fingerprints = plan.check()
     check_outputs(out)
-    remove_dead_drafts(store.folder)
-    jobs = [
-        (index, run)
-        for run in range(plan.runs)
-        for index in reversed(range(len(plan.cases)))  # sweeps tend to end at the slowest
-        if plan.entrants_of(plan.cases[index], run)
-    ]
-    missing = [job for job in jobs if store.load(job) is None]
+    stores = RunStore(out, fingerprints.scores), TrackStore(out, fingerprints.tracks)
     with ExitStack() as stack:
         # A class of the running script exists in this process only.
-        workers = 1 if "__main__" in plan.config.text else min(workers or _cores(), len(missing))
-        if executor is None and missing and (scheduler or workers > 1):
-            executor = stack.enter_context(
-                _cluster(scheduler) if scheduler else _processes(workers)
-            )
-        done = len(jobs) - len(missing)
-        finished = _finish(plan, missing, executor)
-        for job, result in progress(finished, len(jobs), done, "run"):
-            store.save(job, result)
+        workers = 1 if "__main__" in plan.config.text else workers or _cores()
 
-    summary = summarise(plan, {job: store.load(job) or {} for job in sorted(jobs)})
+        @cache
+        def shared() -> Executor:
+            return stack.enter_context(_cluster(scheduler) if scheduler else _processes(workers))
+
+        def executor_for(jobs: int) -> Executor | None:
+            return executor or (
+                shared() if jobs and (scheduler or min(workers, jobs) > 1) else None
+            )
+
+        summary = Study(plan, *stores, executor_for).summary()
+
     write_report(plan, summary, out)
     for failure in summary.failures:
         print(f"failed: {failure}", file=sys.stderr)
     if verbose:
         print(f"{terminal_table(summary)}\nReport: {out / 'report.html'}")
     return summary.rows
-
-
-def _finish(plan: Plan, jobs: list[Job], executor: Executor | None) -> Iterator[tuple[Job, Any]]:
-    """Yield each job's result as soon as it is there."""
-    if executor is None:
-        yield from ((job, run_trial(plan, plan.cases[job[0]], job[1])) for job in jobs)
-        return
-    futures = {executor.submit(run_trial, plan, plan.cases[job[0]], job[1]): job for job in jobs}
-    for future in as_completed(futures):
-        error = future.exception()
-        if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
-            raise BrokenExecutor(
-                "a worker was killed; the same command goes on from the saved runs"
-            )
-        yield futures[future], future.result()
 
 
 def _cores() -> int:

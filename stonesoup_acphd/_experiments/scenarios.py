@@ -18,10 +18,15 @@ from stonesoup.models.measurement.nonlinear import CartesianToBearingRange
 from stonesoup.models.transition.base import TransitionModel
 from stonesoup.models.transition.nonlinear import ConstantTurn
 from stonesoup.simulator.base import DetectionSimulator
-from stonesoup.simulator.simple import SimpleDetectionSimulator
+from stonesoup.simulator.simple import (
+    MultiTargetGroundTruthSimulator,
+    SimpleDetectionSimulator,
+    SingleTargetGroundTruthSimulator,
+)
 from stonesoup.types.base import Type
 from stonesoup.types.groundtruth import GroundTruthPath, GroundTruthState
 
+from .._evaluation.bound import TrueModel
 from .._evaluation.frames import Frame, at_scan_times, detection_positions, truth_frames
 from .._io.detections import CSVScanReader
 from .._io.scan_file import ScanFile
@@ -109,6 +114,10 @@ class Scenario(Base):
         fresh = copy.deepcopy(self)
         with seeded(fresh, seed) as rng:
             return fresh._generate(rng)
+
+    def true_model(self) -> TrueModel | None:
+        """Return the model that the runs follow, if they follow one."""
+        return None
 
     @abstractmethod
     def _generate(self, rng: np.random.Generator) -> Recording:
@@ -200,6 +209,13 @@ class ScriptedScenario(Scenario):
             start = checks.integer("targets: start", target.get("start", 1), 1)
             checks.integer("targets: end", target.get("end", start), start)
             checks.floats("targets: turns", [*target.get("turns", {}).items()])
+
+    def true_model(self) -> TrueModel | None:
+        """Return the model that the runs follow. The aircraft turn as no such model does."""
+        if self.targets == "aircraft":
+            return None
+        has_noise = self.process_noise or self.targets == "meeting"
+        return TrueModel(self.transition_model, has_noise, self.measurement_model, self.prob_detect)
 
     def _script(self) -> Script:
         if isinstance(self.targets, str):
@@ -299,6 +315,15 @@ class SimulatedScenario(Scenario):
         super().__init__(*args, **kwargs)
         if not hasattr(self.simulator, "groundtruth"):
             raise TypeError("simulator must be a detection simulator with a groundtruth")
+
+    def true_model(self) -> TrueModel | None:
+        """Return the model that the runs follow, if there is one motion and one sensor."""
+        simulator, truth = self.simulator, self.simulator.groundtruth
+        kinds = SingleTargetGroundTruthSimulator, MultiTargetGroundTruthSimulator
+        if type(simulator) is not SimpleDetectionSimulator or type(truth) not in kinds:
+            return None
+        sensor, chance = simulator.measurement_model, simulator.detection_probability
+        return TrueModel(truth.transition_model, True, sensor, float(chance))
 
     def _generate(self, rng: np.random.Generator) -> Recording:
         return self._record(self.simulator)

@@ -1,12 +1,14 @@
 """Means, standard errors and paired differences over the runs of an experiment."""
 
+from collections.abc import Iterable
 from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
-from .._evaluation.metrics import SERIES, TOTALS
+from .._evaluation.metrics import DISTANCES, GOSPA_PARTS, TOTALS
+from .._evaluation.trajectory_gospa import TrajectoryGOSPA
 from .._maths.arrays import Array
 from .plan import REFERENCES, Case, Plan
 from .trial import result_names
@@ -15,12 +17,11 @@ Rows = list[dict[str, Any]]
 Runs = dict[int, dict[str, Any]]
 """One filter's results in one case, by run."""
 
-SCORES = ("ospa", "gospa")
-COLUMNS = (
-    *(f"{score}_difference{part}" for score in SCORES for part in ("", "_se")),
-    "error_over",
-    *(f"{score}_lower" for score in SCORES),
-)
+Tunings = dict[tuple[int, str], dict[str, Any]]
+"""What was chosen, by the position of the case and the name of the filter."""
+
+_NOT_SCORES = ("peak_megabytes", "position_bound")
+_LATER = (*GOSPA_PARTS, *TrajectoryGOSPA._fields, "position_bound")
 _CONFIDENCE = 0.95
 _MOST_STRETCHES, _SHORTEST_STRETCH = 10, 10
 """A stretch must outlast a track's errors, which stay alike for some scans."""
@@ -49,25 +50,43 @@ def differences(case: Case, results: dict[str, Runs], is_recorded: bool) -> Rows
     """Compare each two filters on the runs that both finished.
 
     The runs of a recording have the same scans, so they tell nothing of how a difference would
-    hold on others. Its error is taken over stretches of the scans.
+    hold on others. Its error is taken over stretches of the scans, and a total has none.
     """
     rows = []
     for first, second in combinations(results, 2):
         shared = sorted(results[first].keys() & results[second].keys())
         row: dict[str, Any] = {"scenario": case.name, "filter": first, "minus": second}
         row |= {"runs": len(shared), "error_over": "stretches" if is_recorded else "runs"}
-        for score in SCORES:
-            gaps = [
-                np.subtract(*(results[name][run]["series"][score] for name in (first, second)))
-                for run in shared
-            ]
-            by_run = np.array([np.mean(gap) for gap in gaps])
-            found = difference_of(_by_stretch(gaps) if is_recorded and gaps else by_run)
+        pairs = [(results[first][run], results[second][run]) for run in shared]
+        for score in scores_of(results[first]):
+            found = _difference(pairs, score, is_recorded)
             row[f"{score}_difference"] = found.mean
             row[f"{score}_difference_se"] = found.error
             row[f"{score}_lower"] = _lower(found, first, second)
         rows.append(row)
     return rows
+
+
+def scores_of(runs: Runs) -> list[str]:
+    """Return the names of all that was scored in any of some runs."""
+    totals = dict.fromkeys(name for result in runs.values() for name in result["totals"])
+    return [*DISTANCES, *(name for name in totals if name not in _NOT_SCORES)]
+
+
+def _score(result: dict[str, Any], name: str) -> float | None:
+    """Return a run's score, if it has it. Of one that is taken at every scan, that is the mean."""
+    series = result["series"]
+    return float(np.mean(series[name])) if name in series else result["totals"].get(name)
+
+
+def _difference(pairs: list[tuple[Any, Any]], score: str, is_recorded: bool) -> Difference:
+    pairs = [pair for pair in pairs if None not in (_score(own, score) for own in pair)]
+    if is_recorded and pairs and score in DISTANCES:
+        gaps = [np.subtract(*(own["series"][score] for own in pair)) for pair in pairs]
+        return difference_of(_by_stretch(gaps))
+    values = np.array([[_score(own, score) for own in pair] for pair in pairs]).reshape(-1, 2)
+    found = difference_of(values[:, 0] - values[:, 1])
+    return Difference(found.mean, None, False) if is_recorded else found
 
 
 def _by_stretch(gaps: list[Array]) -> Array:
@@ -95,7 +114,9 @@ class Summary(NamedTuple):
     scenes: dict[str, dict[str, Any]]
 
 
-def summarise(plan: Plan, records: dict[tuple[int, int], dict[str, Any]]) -> Summary:
+def summarise(
+    plan: Plan, records: dict[tuple[int, int], dict[str, Any]], tunings: Tunings
+) -> Summary:
     """Sum up the records of the runs, which are keyed by the position of the case and the run."""
     summary = Summary([], [], [], {}, {})
     for index, case in enumerate(plan.cases):
@@ -104,6 +125,7 @@ def summarise(plan: Plan, records: dict[tuple[int, int], dict[str, Any]]) -> Sum
         if own:
             summary.scenes[case.name] = own[0]["scene"]
         for entrant in plan.entrants_of(case, 0):
+            tuning = tunings.get((index, entrant.name), {})
             for name in result_names(entrant):
                 tried = {run: r["filters"][name] for run, r in own.items() if name in r["filters"]}
                 errors = [result["error"] for result in tried.values() if "error" in result]
@@ -120,6 +142,7 @@ def summarise(plan: Plan, records: dict[tuple[int, int], dict[str, Any]]) -> Sum
                         reference,
                         "online" if name == entrant.name else "smoothed",
                     )
+                    | {key: tuning.get(key) for key in ("tuned", "tuned_on")}
                 )
                 if errors:
                     summary.failures.append(
@@ -145,15 +168,11 @@ def _row(
 ) -> dict[str, Any]:
     results = runs.values()
     row: dict[str, Any] = {"scenario": case.name, "filter": name, "runs": len(runs)}
-    for score in SERIES[:4]:
-        row[score], row[f"{score}_se"] = _mean_and_error(
-            [np.mean(r["series"][score]) for r in results]
-        )
+    row |= _means(runs, DISTANCES[:4])
     seconds = [spent for result in results for spent in result["seconds"]]
     row["seconds_per_scan"] = float(np.mean(seconds)) if seconds else None
     row["seconds_sd"] = float(np.std(seconds)) if seconds else None
-    for score in (*TOTALS, "peak_megabytes"):
-        row[score], row[f"{score}_se"] = _mean_and_error([r["totals"].get(score) for r in results])
+    row |= _means(runs, (*TOTALS, "peak_megabytes"))
     del row["peak_megabytes_se"]
     row |= {
         f"reference_{k}": reference[k][case.point] if k in reference else None for k in REFERENCES
@@ -161,9 +180,16 @@ def _row(
     swept = {f"sweep_{key}": value for key, value in case.values.items()}
     row |= {"failed": len(errors), "error": errors[0] if errors else None} | swept
     row |= {"estimates": kind} | _rms_gospa(runs)
-    return row | {
-        "seconds_per_scan_se": _mean_and_error([np.mean(r["seconds"]) for r in results])[1]
-    }
+    row["seconds_per_scan_se"] = _mean_and_error([np.mean(r["seconds"]) for r in results])[1]
+    return row | _means(runs, [*_LATER, *scores_of(runs)])
+
+
+def _means(runs: Runs, scores: Iterable[str]) -> dict[str, float | None]:
+    means = {}
+    for score in scores:
+        values = [_score(result, score) for result in runs.values()]
+        means[score], means[f"{score}_se"] = _mean_and_error(values)
+    return means
 
 
 def _rms_gospa(runs: Runs) -> dict[str, float | None]:

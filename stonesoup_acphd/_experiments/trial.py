@@ -1,5 +1,7 @@
 """One run of one case: simulate once, then run and score every filter on the same scans."""
 
+import hashlib
+import re
 import tracemalloc
 import zlib
 from collections.abc import Iterable, Iterator
@@ -13,32 +15,102 @@ from stonesoup.types.track import Track
 from threadpoolctl import threadpool_limits
 
 from .._commands.setup import Setup
-from .._evaluation.frames import Frame, frames_of, paths_of
+from .._evaluation.bound import position_bound
+from .._evaluation.frames import frames_of, paths_of
+from .._evaluation.metrics import Metrics
 from .._maths.compiling import working_clock
 from .._tracking.tracker import CPHDTracker
 from .equal_terms import check_reading, detector_for, reported
-from .plan import Case, Entrant, Plan
+from .estimates import Estimates, Kept
+from .plan import Case, Choice, Entrant, Plan
 from .scenarios import Recording, Scenario, recorded_positions, seeded
 
 SMOOTHED = " (smoothed)"
 _SHOWN_DETECTIONS = 6000
 
 
-def run_trial(plan: Plan, case: Case, run: int) -> dict[str, Any]:
-    """Return the results of a run as JSON can hold them. Its seeds depend on nothing else."""
-    scenario = plan.scenario(case)
-    seeds = plan.seed, zlib.crc32(case.scenario.encode()), run
-    with plan.config.blame(plan.config.root, f"scenarios.{case.scenario}"):
-        recording = scenario.generate(int(np.random.SeedSequence(seeds).generate_state(1)[0]))
-    results: dict[str, Any] = {}
-    with threadpool_limits(1):
-        for entrant in plan.entrants_of(case, run):
-            try:
-                results |= _contest(plan, case, entrant, scenario, recording, seeds)
-            except Exception as error:  # one filter's failure must not end the others' runs
-                failure = {"error": f"{type(error).__name__}: {error}"}
-                results |= dict.fromkeys(result_names(entrant), failure)
-    return {"filters": results, "scene": None if run else _scene(scenario, recording)}
+class Trial(NamedTuple):
+    """One run of one case. Its seeds depend on nothing else."""
+
+    plan: Plan
+    case: Case
+    run: int
+    scenario: Scenario
+    recording: Recording
+
+    @classmethod
+    def of(cls, plan: Plan, case: Case, run: int) -> "Trial":
+        """Simulate a run."""
+        scenario, seeds = plan.scenario(case), np.random.SeedSequence(_seeds(plan, case, run))
+        with plan.config.blame(plan.config.root, f"scenarios.{case.scenario}"):
+            return cls(
+                plan, case, run, scenario, scenario.generate(int(seeds.generate_state(1)[0]))
+            )
+
+    @property
+    def times(self) -> list[datetime]:
+        """The times at which estimates are kept."""
+        return [frame.time for frame in self.recording.truth]
+
+    def estimates(self, entrant: Entrant, choice: Choice, kept: Kept) -> list[Estimates]:
+        """Return a filter's estimates for each of its `result_names`, and keep any new ones."""
+        names = [
+            _file_name(own, self.run, len(self.times), choice) for own in result_names(entrant)
+        ]
+        if not kept.keys() >= {*names}:
+            with threadpool_limits(1):
+                kept |= zip(names, self._tracked(entrant, choice), strict=True)
+        return [kept[name] for name in names]
+
+    def _tracked(self, entrant: Entrant, choice: Choice) -> Iterator[Estimates]:
+        tracker, seeds = self._entered(entrant, choice), _seeds(self.plan, self.case, self.run)
+        with seeded(tracker, *seeds):
+            run = _followed(tracker, {*self.times})
+        learned = getattr(tracker, "learned", None)
+        if learned and learned.detector:
+            check_reading(learned.detector, self.scenario)
+        own_mapping = _own_mapping(self.plan.setup(self.case, entrant), learned)
+        mapping = entrant.mapping or own_mapping or self.scenario.mapping
+        found = Estimates.of(
+            [run.states.get(time, {}) for time in self.times], mapping, run.seconds
+        )
+        if run.birth_picks:
+            picks = [run.birth_picks.get(time, 0) for time in self.times]
+            found = found._replace(birth_picks=np.array(picks))
+        if entrant.memory and not self.run:
+            peak = _peak_megabytes(self._entered(entrant, choice), seeds)
+            found = found._replace(peak_megabytes=np.array([peak]))
+        yield found
+        if entrant.smooth:
+            start = working_clock()
+            tracks = tracker.smoothed_tracks()
+            extra = (working_clock() - start) / len(run.seconds)
+            states = [frame.states or {} for frame in frames_of(tracks, self.times, mapping)]
+            yield Estimates.of(states, mapping, [spent + extra for spent in run.seconds])
+
+    def _entered(self, entrant: Entrant, choice: Choice) -> Tracker:
+        tracker = self.plan.tracker(self.case, entrant, choice)
+        tracker.detector = detector_for(tracker, self.scenario, self.recording)
+        return tracker
+
+
+def run_trial(
+    plan: Plan, case: Case, run: int, choices: dict[str, Choice], kept: Kept
+) -> dict[str, Any]:
+    """Return the results of a run as JSON can hold them, given each tuned filter's choice."""
+    trial, metrics = Trial.of(plan, case, run), plan.metrics(case)
+    bound, results = _bound(trial, metrics), {}
+    for entrant in plan.entrants_of(case, run):
+        names = result_names(entrant)
+        try:
+            found = trial.estimates(entrant, choices.get(entrant.name, {}), kept)
+            for name, estimates in zip(names, found, strict=True):
+                results[name] = _scored(trial, estimates, metrics)
+            results[entrant.name]["totals"]["position_bound"] = bound  # smoothing can beat it
+        except Exception as error:  # one filter's failure must not end the others' runs
+            results |= {name: {"error": f"{type(error).__name__}: {error}"} for name in names}
+    scene = None if run else _scene(trial.scenario, trial.recording)
+    return {"filters": results, "choices": choices, "scene": scene}
 
 
 def result_names(entrant: Entrant) -> list[str]:
@@ -46,44 +118,37 @@ def result_names(entrant: Entrant) -> list[str]:
     return [entrant.name, *([entrant.name + SMOOTHED] if entrant.smooth else [])]
 
 
-def _contest(
-    plan: Plan,
-    case: Case,
-    entrant: Entrant,
-    scenario: Scenario,
-    recording: Recording,
-    seeds: tuple[int, ...],
-) -> dict[str, Any]:
-    def entered() -> Tracker:
-        tracker = plan.tracker(case, entrant)
-        tracker.detector = detector_for(tracker, scenario, recording)
-        return tracker
+def _file_name(name: str, *rest: object) -> str:
+    plain = re.sub(r"[^A-Za-z0-9]+", "-", name)[:60]
+    return f"{plain}-{hashlib.sha256(repr((name, *rest)).encode()).hexdigest()[:12]}".lstrip("-")
 
-    tracker, metrics = entered(), plan.metrics(case)
-    with seeded(tracker, *seeds):
-        run = _followed(tracker, {frame.time for frame in recording.truth})
-    learned = getattr(tracker, "learned", None)
-    if learned and learned.detector:
-        check_reading(learned.detector, scenario)
-    mapping = (
-        entrant.mapping or _own_mapping(plan.setup(case, entrant), learned) or scenario.mapping
-    )
-    frames = [Frame.of(time, states, mapping) for time, states in run.states.items()]
-    result: dict[str, Any] = metrics.score(frames, recording.truth)._asdict()
-    result["seconds"] = run.seconds
-    if run.birth_picks:
-        picks = [run.birth_picks.get(frame.time, 0) for frame in recording.truth]
-        result["series"]["birth_picks"] = picks[metrics.skip_scans :]
-    if entrant.memory and not seeds[-1]:
-        result["totals"]["peak_megabytes"] = _peak_megabytes(entered(), seeds)
-    results = [result]
-    if entrant.smooth:
-        start = working_clock()
-        tracks = tracker.smoothed_tracks()
-        extra = (working_clock() - start) / len(run.seconds)
-        scores = metrics.score(frames_of(tracks, list(run.states), mapping), recording.truth)
-        results.append(scores._asdict() | {"seconds": [spent + extra for spent in run.seconds]})
-    return dict(zip(result_names(entrant), results, strict=True))
+
+def _seeds(plan: Plan, case: Case, run: int) -> tuple[int, int, int]:
+    return plan.seed, zlib.crc32(case.scenario.encode()), run
+
+
+def _bound(trial: Trial, metrics: Metrics) -> float | None:
+    model, scored = trial.scenario.true_model(), trial.times[metrics.skip_scans :]
+    if model is None or not scored:
+        return None
+    paths = trial.recording.groundtruth_paths
+    return position_bound(model, paths, trial.scenario.mapping, scored[0])
+
+
+def _scored(trial: Trial, estimates: Estimates, metrics: Metrics) -> dict[str, Any]:
+    frames = estimates.frames(trial.times), trial.recording.truth
+    series, totals = metrics.score(*frames)
+    totals |= metrics.of_whole_tracks(*frames)
+    if estimates.birth_picks.size:
+        series["birth_picks"] = estimates.birth_picks[metrics.skip_scans :].tolist()
+    if estimates.peak_megabytes.size:
+        totals["peak_megabytes"] = estimates.peak_megabytes.item()
+    return {
+        "series": series,
+        "totals": totals,
+        "seconds": estimates.seconds.tolist(),
+        "reliability": metrics.reliability(*frames),
+    }
 
 
 def _own_mapping(setup: Setup | None, learned: CPHDTracker | None) -> list[int] | None:

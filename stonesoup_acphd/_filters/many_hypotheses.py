@@ -80,8 +80,12 @@ class HypothesisWeighting(BernoulliWeighting):
         order, starts = members(np.append(np.arange(size), takers[edges]), size)
         detections = np.append(np.full(size, -1), detection[edges])[order]
         options = Options(starts, detections, log(np.append(misses, odds[edges]))[order])
-        (clusters, shares_of, rows, listed), weight = extended(self.before, options, count, self.most, self.least)
-        self.after = Hypotheses(clusters, shares_of, rows, np.append(np.arange(count), count + order)[listed])
+        (clusters, shares_of, rows, listed), weight = extended(
+            self.before, options, count, self.most, self.least
+        )
+        self.after = Hypotheses(
+            clusters, shares_of, rows, np.append(np.arange(count), count + order)[listed]
+        )
         after = self.after.marginals(count + len(order))
 
         self.edge_members = detection.copy()

@@ -14,7 +14,7 @@ from stonesoup_acphd._experiments.summary import difference_of, differences
 
 from .. import helpers as h
 
-PEERS = [ac.GMPHDPeer, ac.SMCPHDPeer, ac.JPDAPeer]
+PEERS = [ac.GMPHDPeer, ac.SMCPHDPeer, ac.JPDAPeer, ac.GNNPeer]
 STARTS = [(200, 6, 100, 0), (-50, 0, 250, -5)]
 DEFINITIONS = """
 metrics: {cutoff: 50, skip_scans: 8}

@@ -203,7 +203,7 @@ def test_a_script_with_threads_and_no_main_guard_runs_workers_with_no_warning(he
     )
     line = [sys.executable, "-W", "always:This process", "script.py"]
     done = subprocess.run(line, capture_output=True, text=True)
-    assert (done.stdout, done.stderr) == ("1\n", "")
+    assert (done.stdout, done.stderr) == ("1\n", "tuning GM-PHD\n")
 
 
 def test_a_run_overwrites_no_file_that_it_did_not_write(here, config, command):

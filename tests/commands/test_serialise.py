@@ -49,7 +49,7 @@ def components():
         ac.LearnedRateClutter(1, h.BOX),
         ac.ClutterMap(1, h.BOX, 5),
         ac.DiscreteNoiseConstantTurn([1, 1], 1),
-        *(cls(*peer) for cls in (ac.GMPHDPeer, ac.SMCPHDPeer, ac.JPDAPeer)),
+        *(cls(*peer) for cls in (ac.GMPHDPeer, ac.SMCPHDPeer, ac.JPDAPeer, ac.GNNPeer)),
         ac.ScriptedScenario("pairs"),
         ac.CrowdScenario(5),
         ac.RecordedScenario("a.csv", "b.csv"),
