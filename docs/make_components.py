@@ -80,7 +80,12 @@ def members(cls: type, seen: dict[Any, str]) -> list[str]:
         owner = next((base for base in cls.__mro__ if name in vars(base)), object)
         member = vars(owner).get(name)
         member = getattr(member, "__func__", member)
-        if name[0] == "_" or not is_ours(owner) or isinstance(member, bool) or not member.__doc__:
+        if (
+            name[0] == "_"
+            or not is_ours(owner)
+            or isinstance(member, bool | dict)
+            or not member.__doc__
+        ):
             continue
         key = (name, member.__doc__)
         if key in seen and (owner is not cls or not isinstance(member, Property)):

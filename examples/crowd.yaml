@@ -42,3 +42,6 @@ filters:
     tracker: !stonesoup_acphd.CPHDTracker
       predictor: *predictor
       updater: !stonesoup_acphd.GaussianMixturePMBUpdater {<<: *sensor}
+  GM-PMBM: !stonesoup_acphd.CPHDTracker
+    predictor: *predictor
+    updater: !stonesoup_acphd.GaussianMixturePMBMUpdater {<<: *sensor}

@@ -43,5 +43,6 @@ filters:
     tracker: !stonesoup_acphd.CPHDTracker
       predictor: *predictor
       updater: !stonesoup_acphd.UnscentedAuxiliaryCPHDUpdater {<<: *sensor}
-  Stone Soup JPDA: !stonesoup_acphd.JPDAPeer {<<: [*targets, *sensor], delete_after: 3}
+  Stone Soup JPDA: !stonesoup_acphd.JPDAPeer {<<: [*targets, *sensor]}
+  Stone Soup GNN: !stonesoup_acphd.GNNPeer {<<: [*targets, *sensor]}
   Stone Soup GM-PHD: !stonesoup_acphd.GMPHDPeer {<<: [*targets, *sensor]}

@@ -31,6 +31,11 @@ scenarios:
   meeting: !stonesoup_acphd.ScriptedScenario {targets: meeting}
 
 filters:
+  GM-PMBM:
+    smooth: true
+    tracker: !stonesoup_acphd.CPHDTracker
+      <<: *targets
+      updater: !stonesoup_acphd.GaussianMixturePMBMUpdater {<<: *sensor}
   GM-PMB:
     smooth: true
     tracker: !stonesoup_acphd.CPHDTracker

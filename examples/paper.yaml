@@ -99,6 +99,10 @@ filters:
     tracker: !stonesoup_acphd.CPHDTracker
       predictor: *predictor
       updater: !stonesoup_acphd.GaussianMixturePMBUpdater {<<: *sensor}
+  GM-PMBM:
+    tracker: !stonesoup_acphd.CPHDTracker
+      predictor: *predictor
+      updater: !stonesoup_acphd.GaussianMixturePMBMUpdater {<<: *sensor}
   GM-CPHD:
     tracker: !stonesoup_acphd.CPHDTracker
       predictor: *predictor

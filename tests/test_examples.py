@@ -151,8 +151,13 @@ def test_the_best_config_has_few_other_tracks_and_gains_from_lidar(shared, tmp_p
 
 def test_four_targets_that_meet_are_told_apart_online_and_with_hindsight():
     plan = plan_of(EXAMPLES / "meeting.yaml")
-    plan.entrants = plan.entrants[:1]
+    plan.entrants = plan.entrants[:2]
     runs = [run_trial(plan, plan.cases[0], run, {}, {})["filters"] for run in range(6)]
-    for name, bound in ("GM-PMB", 3.05), ("GM-PMB (smoothed)", 1.65):
+    for name, bound in ("GM-PMBM", 2.95), ("GM-PMB", 3.05), ("GM-PMB (smoothed)", 1.65):
         squares = [np.mean(np.square(run[name]["series"]["gospa"])) for run in runs]
         assert np.mean(squares) < bound**2 + 2 * np.std(squares, ddof=1) / np.sqrt(6)
+
+
+def test_the_steered_beam_finds_and_keeps_every_target(tmp_path):
+    assert script("search.py", tmp_path / "search.png") == "3 tracks of 3 targets\n"
+    assert (tmp_path / "search.png").stat().st_size

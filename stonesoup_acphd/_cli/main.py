@@ -19,7 +19,7 @@ from .._commands.request import Hints, Request
 from .._commands.track import track
 from .._experiments.runner import run_experiment
 from .._io.config import Limits
-from .._io.errors import InputError
+from .._io.errors import InputError, flag_of
 from .._learning.fit import STILL_THINGS, TIMINGS
 from .._learning.roles import LINEAGES
 from .demo import demo
@@ -44,38 +44,62 @@ def _file(text: str) -> Path:
 
 
 def _add_run_options(command: argparse.ArgumentParser, out: str, dash: str) -> None:
-    """Add what `track` and `link` share."""
+    """Add what most runs of `track` and `link` need."""
     add = command.add_argument
     add("detections", type=Path, metavar="DETECTIONS.csv", help=f"text, Parquet or .xlsx; {dash}")
-    add(
-        "--config",
-        type=Path,
-        metavar="TRACKER.yaml",
-        help="the tracker; with none, it is learned from the file",
-    )
-    add(
-        "--out",
-        type=_file,
-        required=True,
-        metavar=out,
-        help="or .parquet or .xlsx; - for standard output",
-    )
-    smoothing = command.add_mutually_exclusive_group().add_argument
-    smoothing("--smooth", action="store_true", help="mend and smooth the tracks with hindsight")
-    smoothing("--lag", type=_at_least(1), metavar="N", help="smooth with N scans of hindsight only")
+    add("--out", type=_file, required=True, metavar=out, help="or .parquet or .xlsx; - for stdout")
     add(
         "--plot",
         type=_file,
         metavar="FILE",
         help="a picture (.png, .svg, .pdf) or a replay (.html)",
     )
+    add("--config", type=Path, metavar="TRACKER.yaml", help="the tracker; by default it is learned")
+    smoothing = command.add_mutually_exclusive_group().add_argument
+    smoothing("--smooth", action="store_true", help="improve each track with all the later scans")
+    smoothing("--lag", type=_at_least(1), metavar="N", help="do that with the next N scans only")
     add("--truth", type=Path, metavar="TRUTH.csv", help="score the tracks against time,id,x,y")
+
+
+def _add_hints(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group(
+        "what the data are like", "The learner finds these out by itself, unless you say."
+    ).add_argument
+    add("--still-things", choices=STILL_THINGS, help="what things that never move are")
+    add("--timing", choices=TIMINGS, help="whether targets are seen together, or report one by one")
+    add("--lineage", choices=LINEAGES, help="how targets come from other targets")
+    for flag, what in ("--strength", "a score or an amplitude"), ("--trait", "a size or a class"):
+        add(flag, action="append", metavar="COLUMN", help=f"a column that holds {what}")
+    add("--identity", metavar="COLUMN", help="a column with the target's name; never guessed")
     add(
-        "--seed",
-        type=_at_least(0),
-        metavar="N",
-        help="replaces the config's seed, which is 0 if it has none",
+        "--extent",
+        type=_at_least(0, float),
+        metavar="SPREAD",
+        help="the standard deviation of a target's points; 0 if each target gives only one",
     )
+
+
+def _add_checkpoint_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("long runs").add_argument
+    add("--checkpoint", type=_file, metavar="FILE", help="save the run here as it goes")
+    add("--resume", action="store_true", help="go on from the checkpoint, if there is one")
+    seconds = _at_least(0, float)
+    add("--checkpoint-every", type=seconds, default=5.0, metavar="SECONDS", help="how often (5)")
+
+
+def _add_config_options(command: argparse.ArgumentParser, has_seed: bool) -> None:
+    add = command.add_argument_group("configs").add_argument
+    if has_seed:
+        add("--seed", type=_at_least(0), metavar="N", help="replaces the config's seed, or 0")
+    add(
+        "--allow-import",
+        action="append",
+        default=[],
+        metavar="MODULE",
+        help="a module of yours whose code a config may name",
+    )
+    for name, default in [*Limits()._asdict().items()][:2]:
+        add(flag_of(name), type=_at_least(1), default=default, metavar="N", help=f"({default})")
 
 
 def parser() -> argparse.ArgumentParser:
@@ -83,80 +107,44 @@ def parser() -> argparse.ArgumentParser:
         PROGRAM, description="Multi-target tracking for Stone Soup.", allow_abbrev=False
     )
     root.add_argument("--version", action="version", version=version("stonesoup-acphd"))
-    commands = root.add_subparsers(dest="command", required=True)
+    commands = root.add_subparsers(dest="command", required=True, prog=PROGRAM)
 
-    def command(name: str, summary: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    def command(name: str, usage: str, summary: str) -> argparse.ArgumentParser:
+        usage = f"%(prog)s {usage} [options]".replace("  ", " ")
+        return commands.add_parser(
+            name, usage=usage, help=summary, description=summary, allow_abbrev=False
+        )
 
-    add = command("demo", "Track the paper's five targets, and draw them.").add_argument
-    add("--out", type=Path, default=Path("demo"), metavar="DIR", help="the picture's folder (demo)")
-    add("--seed", type=_at_least(0), default=1, metavar="N", help="the seed of the run (1)")
-
-    tracking = command("track", "Track detections, and write a row for each track and time.")
-    _add_run_options(tracking, "TRACKS.csv", "- for a live stream on standard input")
-    add = tracking.add_argument
-    add("--checkpoint", type=_file, metavar="FILE", help="save the run here as it goes")
-    add(
-        "--checkpoint-every",
-        type=_at_least(0, float),
-        default=5.0,
-        metavar="SECONDS",
-        help="how often (5)",
+    tracking = command(
+        "track",
+        "DETECTIONS.csv --out TRACKS.csv",
+        "Track detections, and write a row for each track and time.",
     )
-    add("--format", choices=("csv", "mot"), help="mot writes boxes as MOTChallenge has its results")
-    add("--resume", action="store_true", help="go on from the checkpoint, if there is one")
+    _add_run_options(tracking, "TRACKS.csv", "- for a live stream on standard input")
+    tracking.add_argument(
+        "--format", choices=("csv", "mot"), help="mot is MOTChallenge's, for boxes"
+    )
 
     linking = command(
-        "link", "Give each row of the detections the id of its track, with hindsight."
+        "link",
+        "DETECTIONS.csv --out LINKED.csv",
+        "Give each row of the detections the id of its smoothed track.",
     )
     _add_run_options(linking, "LINKED.csv", "- for standard input")
 
-    fitting = command("fit", "Learn a tracker from detections, and write it as a config.")
+    fitting = command(
+        "fit",
+        "DETECTIONS.csv --out TRACKER.yaml",
+        "Learn a tracker from detections, and write it as a config.",
+    )
     add = fitting.add_argument
-    add(
-        "detections",
-        type=Path,
-        nargs="+",
-        metavar="DETECTIONS.csv",
-        help="files of one sensor set-up",
-    )
+    add("detections", type=Path, nargs="+", metavar="DETECTIONS.csv", help="of the same sensors")
     add("--out", type=_file, required=True, metavar="TRACKER.yaml", help="- for standard output")
-    add(
-        "--config",
-        type=Path,
-        metavar="START.yaml",
-        help="a tracker to start from, or just how to read the files",
+    add("--config", type=Path, metavar="START.yaml", help="a tracker to start from, or how to read")
+
+    running = command(
+        "run", "EXPERIMENT.yaml --out DIR", "Run an experiment; the same command resumes it."
     )
-
-    for learner in tracking, linking, fitting:
-        add_flags(learner)
-        add = learner.add_argument
-        add(
-            "--still-things",
-            choices=STILL_THINGS,
-            help="what things that never move are (targets, unless a radar is tracked)",
-        )
-        add("--timing", choices=TIMINGS, help="how the rows are timed, if it is not to be found")
-        add(
-            "--lineage",
-            choices=LINEAGES,
-            help="how targets come from others, if it is not to be found",
-        )
-        for flag, what in (
-            ("--strength", "a score or an amplitude"),
-            ("--trait", "a size or a class"),
-        ):
-            add(flag, action="append", metavar="COLUMN", help=f"{what}, to be tried as evidence")
-        add("--identity", metavar="COLUMN", help="a target's name or number, where it gives one")
-        add(
-            "--extent",
-            type=_at_least(0, float),
-            metavar="SPREAD",
-            help="the standard deviation of a target's points, if it is not to be found; 0 if each "
-            "target gives only one",
-        )
-
-    running = command("run", "Run an experiment; the same command resumes it.")
     add = running.add_argument
     add("experiment", type=Path, metavar="EXPERIMENT.yaml", help="its scenarios and filters")
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
@@ -164,19 +152,16 @@ def parser() -> argparse.ArgumentParser:
     add("--workers", type=_at_least(1), metavar="N", help="local processes (one for each core)")
     add("--scheduler", metavar="ADDRESS", help="use this Dask cluster instead")
 
+    add = command("demo", "", "Track the paper's five targets, and draw them.").add_argument
+    add("--out", type=Path, default=Path("demo"), metavar="DIR", help="the picture's folder (demo)")
+    add("--seed", type=_at_least(0), default=1, metavar="N", help="the seed of the run (1)")
+
+    for learner in tracking, linking, fitting:
+        _add_hints(learner)
+        add_flags(learner)
+    _add_checkpoint_options(tracking)
     for reader in tracking, linking, fitting, running:
-        reader.add_argument(
-            "--allow-import",
-            action="append",
-            default=[],
-            metavar="MODULE",
-            help="a module of yours whose code a config may name",
-        )
-        for name, default in [*Limits()._asdict().items()][:2]:
-            flag = f"--{name.replace('_', '-')}"
-            reader.add_argument(
-                flag, type=_at_least(1), default=default, metavar="N", help=f"a limit ({default})"
-            )
+        _add_config_options(reader, has_seed=reader in (tracking, linking))
     return root
 
 

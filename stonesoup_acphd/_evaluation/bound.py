@@ -2,11 +2,13 @@
 
 from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 from stonesoup.metricgenerator.manager import MultiManager
 from stonesoup.metricgenerator.pcrbmetric import PCRBMetric
+from stonesoup.models.base import GaussianModel
 from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.models.transition.base import TransitionModel
 from stonesoup.types.groundtruth import GroundTruthPath, GroundTruthState
@@ -46,14 +48,16 @@ def position_bound(
     """Return the root mean square of the bound, over all targets and their scans from a time on.
 
     Each scan gives ``prob_detect`` of a detection's information. Clutter is left out, which can
-    only lower the bound.
+    only lower the bound. Models that are not Gaussian have none.
     """
-    if not model.prob_detect:
+    noises = model.transition_model, model.measurement_model
+    if not model.prob_detect or not all(isinstance(own, GaussianModel) for own in noises):
         return None
     sensor, ndim = model.measurement_model, model.ndim_state
-    place = getattr(sensor, "translation_offset", np.zeros((1, 1)))
+    # The generator would move a sensor that has a place, and give it an offset that it cannot use.
+    fixed = SimpleNamespace(jacobian=sensor.jacobian, covar=sensor.covar, ndim_state=ndim)
     prior = GaussianState(np.zeros(ndim), _VAGUE * sensor.covar().max() * np.eye(ndim))
-    generator = PCRBMetric(prior, model, sensor, place, mapping, irf=model.prob_detect)
+    generator = PCRBMetric(prior, model, fixed, np.zeros((1, 1)), mapping, irf=model.prob_detect)
     manager, bounds = MultiManager([generator]), []
     for path in sorted(paths, key=lambda path: path.id):
         # The generator takes the first state for the prior's, which is not measured.

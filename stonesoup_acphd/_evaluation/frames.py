@@ -89,12 +89,19 @@ def paths_of(frames: Iterable[Frame]) -> dict[str, list[tuple[datetime, Array]]]
 
 
 def sequences_of(frames: Iterable[Frame], kind: Callable[..., _Path]) -> list[_Path]:
-    """Regroup frames as Stone Soup's tracks or paths: of whole states, where those are known."""
-    states = defaultdict(list)
+    """Regroup frames as Stone Soup's tracks or paths: of whole states, where those are known.
+
+    Its metrics need a state at every time, so each unbroken stretch of a target is one sequence.
+    """
+    sequences, unbroken = [], dict[str, _Path]()
     for frame in frames:
-        for name, position in frame.positions.items():
-            states[name].append(frame.states[name] if frame.states else State(position, frame.time))
-    return [kind(own, id=name) for name, own in states.items()]
+        unbroken = {name: unbroken.get(name) or kind([], id=name) for name in frame.positions}
+        sequences += [own for own in unbroken.values() if not own]
+        for name, own in unbroken.items():
+            own.append(
+                frame.states[name] if frame.states else State(frame.positions[name], frame.time)
+            )
+    return sequences
 
 
 def distances_between(first: Frame, second: Frame) -> Array:

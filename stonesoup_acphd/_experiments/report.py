@@ -39,7 +39,7 @@ _CLOSENESS = (
 )
 _GOSPA = ("gospa", *GOSPA_PARTS, "trajectory_gospa", "trajectory_switches")
 _PAPER = ("ospa", "gospa", "trajectory_gospa", "seconds_per_scan")
-_HEADLINES = ("ospa", "gospa", "trajectory_gospa")
+_HEADLINES = ("ospa", "gospa")
 _MORE = {"parts of GOSPA": _GOSPA, "time": _TIME, "identity": _IDENTITY, "closeness": _CLOSENESS}
 _PAIRED = (
     "minus",
@@ -63,7 +63,7 @@ _FIGURE_MARKS = {".png": b"Matplotlib", ".pdf": b"%PDF-1.4\n%\xac\xdc \xab\xba"}
 """How each of our files starts."""
 _STYLE = """
 body { font: 15px system-ui, sans-serif; margin: 2em auto; max-width: 75em; padding: 0 1em }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
 th, td { padding: .2em .7em; text-align: right; border-bottom: 1px solid #ddd; white-space: nowrap }
 th:nth-child(-n+2), td:nth-child(-n+2) { text-align: left }
 img { max-width: 100% } pre { overflow-x: auto } figure { margin: 2em 0 } .failed { color: #b00 }

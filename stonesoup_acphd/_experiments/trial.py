@@ -132,7 +132,10 @@ def _bound(trial: Trial, metrics: Metrics) -> float | None:
     if model is None or not scored:
         return None
     paths = trial.recording.groundtruth_paths
-    return position_bound(model, paths, trial.scenario.mapping, scored[0])
+    try:
+        return position_bound(model, paths, trial.scenario.mapping, scored[0])
+    except np.linalg.LinAlgError:  # as for a sensor with no noise
+        return None
 
 
 def _scored(trial: Trial, estimates: Estimates, metrics: Metrics) -> dict[str, Any]:

@@ -34,6 +34,8 @@ _RECYCLED = 0.05
 _OF_A_COMPONENT = 10
 """A global hypothesis is pruned at so many times the weight of a component, which is a part of
 it."""
+_REPORTED = 0.4
+"""The existence above which a target counts, as in the first estimator of the source."""
 _MEMORY = 8
 """Targets stay in one cluster while their accounts share one of their last so many detections."""
 _SAME = 1e-4
@@ -74,7 +76,7 @@ class HypothesisWeighting(BernoulliWeighting):
         misses = np.maximum(1 - ratio(masses - unseen, scales), EPSILON)
         others = clutter + association.per_detection(potentials * ~is_known)
         takers = own[edge_label]
-        odds = ratio(potentials, scales[takers]) / others[detection] * is_known
+        odds = ratio(potentials * is_known, scales[takers]) / others[detection]
         edges = (chances[takers] * odds > self.least * misses[takers]).nonzero()[0]
 
         order, starts = members(np.append(np.arange(size), takers[edges]), size)
@@ -103,6 +105,18 @@ class HypothesisWeighting(BernoulliWeighting):
     def labels(self, association: AssociationWeights, shares: Shares, first_new: int) -> Index:
         return first_new + self.edge_members
 
+    @staticmethod
+    def count(posterior: Posterior) -> int:
+        """Count the likely targets of each global hypothesis, and average that in each cluster."""
+        components, hypotheses = posterior.components, posterior.context.hypotheses
+        if hypotheses is None or "hypotheses" not in components.side:
+            return BernoulliWeighting.count(posterior)
+        size = span(hypotheses.members)
+        masses = sums(components.side["hypotheses"], components.weights, size)[:size]
+        is_likely = masses > _REPORTED * hypotheses.marginals(size)
+        counts = hypotheses.chances[hypotheses.rows] * is_likely[hypotheses.members]
+        return int(sums(hypotheses.clusters[hypotheses.rows], counts, 0).round().sum())
+
 
 class GaussianMixturePMBMUpdater(GaussianMixturePMBUpdater):
     """The Poisson multi-Bernoulli mixture filter, which keeps rival accounts of a scene apart.
@@ -114,6 +128,8 @@ class GaussianMixturePMBMUpdater(GaussianMixturePMBUpdater):
     max_hypotheses: int = Property(
         default=200, doc="The most global hypotheses of each cluster of targets that compete."
     )
+
+    _weighting = HypothesisWeighting
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)

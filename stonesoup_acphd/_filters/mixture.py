@@ -1,5 +1,7 @@
 """The Gaussian-mixture updaters: keep each gated pair's Kalman posterior, then prune and merge."""
 
+from typing import ClassVar
+
 import numpy as np
 from stonesoup.base import Property
 from stonesoup.models.measurement.base import MeasurementModel
@@ -150,7 +152,7 @@ class GaussianMixturePMBUpdater(GaussianMixtureUpdater):
         "exist. That saves the time of following those that have long been hidden.",
     )
 
-    _weighting = BernoulliWeighting
+    _weighting: ClassVar[type[BernoulliWeighting]] = BernoulliWeighting
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)

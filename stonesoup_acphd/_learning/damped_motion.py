@@ -92,7 +92,7 @@ class DampedFamily:
         if self.has_height:
             found["climbs"] = found["diffusions"]
         if len(values["shares"]) > 1:
-            most = np.full(len(values["shares"]), 0.9)
+            most = np.full(len(values["shares"]), self.problem.priors.most_leaving)
             most[self.problem.priors.has_moorings & (values["dampings"] * seconds > 1)] = (
                 priors.MOORED
             )

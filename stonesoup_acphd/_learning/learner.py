@@ -38,10 +38,6 @@ class Learner:
         start = self.best_start(problem, few)
         windows = windows_for(problem, affordable(start.found.tracks))
         best = self.best_of(further_starts(problem, start, windows, self.best_of), windows, _ROUNDS)
-        if best.settings.clutter.sensors is start.settings.clutter.sensors:
-            # No round has gained. The motion may be why, and the counts can still be better.
-            counted = best.settings.updated(best.found, held=("kinematics", "disturbance"))
-            best = max(best, self.scored(counted, windows), key=_score)
         self._check_for_targets(best)
         if best.settings.clutter.has_map and windows is not problem.recording:
             best = self._with_whole_map(best)

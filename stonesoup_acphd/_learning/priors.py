@@ -36,13 +36,25 @@ class Priors(NamedTuple):
     pruned: float = 3e-4
     """The most weight that is pruned. A crowd has far more components below it than above."""
     merged: float = 1.0
+    most_leaving: float = 0.9
+    """The most chance of leaving a mode in a time unit. Among position reports a mode must outlast
+    a target's silence: the fit switches once in that time, and the filter at each report nearby."""
 
 
 POINTS = Priors()
 BOXES = Priors(clean_share=math.inf, gate=0.1, pruned=0.005, merged=4.0)
 """Sizes leave little doubt which box is which, so that far fewer components track as well."""
 POSITION_REPORTS = Priors(
-    REPORTS, (0.03, 0.3), 0.02, 1.0, 0.005, math.inf, 0.01, has_moorings=True, pruned=1e-5
+    REPORTS,
+    (0.03, 0.3),
+    0.02,
+    1.0,
+    0.005,
+    math.inf,
+    0.01,
+    has_moorings=True,
+    pruned=1e-5,
+    most_leaving=0.02,
 )
 """Nearly every report is a target's, and a target may be silent for long."""
 

@@ -1,7 +1,6 @@
 """All that is learned, part by part, and the tracker that it stands for."""
 
 import math
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -58,12 +57,11 @@ class Settings:
         """In the order in which they are updated. Each may use the new values of those before."""
         return {name: own for name, own in vars(self).items() if isinstance(own, Part)}
 
-    def updated(self, found: Association, held: Collection[str] = ()) -> "Settings":
-        """Return the settings that make an association likeliest, but for the parts that are
-        held."""
+    def updated(self, found: Association) -> "Settings":
+        """Return the settings that make an association likeliest."""
         settings = self
         for name, part in self.parts.items():
-            changes: dict[str, Any] = {} if name in held else {name: part.updated(found, settings)}
+            changes: dict[str, Any] = {name: part.updated(found, settings)}
             settings = replace(settings, **changes)
             if part is self.strengths:
                 found = found._replace(targets=settings.strengths.without_ghosts(found.tracks))

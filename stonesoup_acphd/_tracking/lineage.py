@@ -10,6 +10,10 @@ from .._maths.gaussian import Mixture
 from .._maths.labelling import main_labels
 from .table import Advance
 
+_OF_NO_PARENT = 0.5
+"""The vote of mass that names no parent. Where it is open which of two targets is the new one, up
+to half of the new label's mass is the parent's own."""
+
 
 def with_lineage(step: Advance, components: Mixture, spawn: Spawn) -> Advance:
     """Give each new track the parent that most of its label's mass came from.
@@ -23,9 +27,9 @@ def with_lineage(step: Advance, components: Mixture, spawn: Spawn) -> Advance:
     new = (numbers > before.issued).nonzero()[0]
     if len(new) and "parents" in components.side:
         owners = first_with(table.targets.labels[new], components.labels)
-        labels = (
-            main_labels(owners, components.side["parents"], components.weights, len(new))[0] - 1
-        )
+        sources = components.side["parents"]
+        votes = components.weights * np.where(sources, 1, _OF_NO_PARENT)
+        labels = main_labels(owners, sources, votes, len(new))[0] - 1
         known = np.append(before.targets.side["numbers"], 0)[
             first_with(before.targets.labels, labels)
         ]

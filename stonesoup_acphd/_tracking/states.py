@@ -19,7 +19,7 @@ from stonesoup.types.update import GaussianStateUpdate, Update
 
 from .._filters.estimates import Estimates, Snapshot, forecast
 from .._filters.existence import existences_of
-from .._maths.arrays import Array
+from .._maths.arrays import Array, log, ratio
 from .._maths.gaussian import UNLABELLED, Mixture
 from .._models import checks, models
 from .._models.traits import TraitValue
@@ -160,12 +160,17 @@ def components_of_states(states: Sequence[State], ndim: int) -> Mixture:
     if not states:
         return Mixture.empty(ndim)
     modes = [getattr(state, "mode_probabilities", None) for state in states]
+    masses = np.array([getattr(state, "mass", 1) for state in states], dtype=float)
+    side = {} if any(own is None for own in modes) else {"chances": np.array(modes).T.copy()}
+    existences = np.array([getattr(state, "prob_exists", None) for state in states], dtype=float)
+    if not np.isnan(existences).all():
+        side["existence_logs"] = np.nan_to_num(log(ratio(existences, masses)))
     return Mixture(
         np.array([state.state_vector for state in states], dtype=float)[..., 0].T.copy(),
         np.array([state.covar for state in states], dtype=float).transpose(1, 2, 0).copy(),
-        np.array([getattr(state, "mass", 1) for state in states], dtype=float),
+        masses,
         np.array([getattr(state, "label", UNLABELLED) for state in states], dtype=int),
-        {} if any(own is None for own in modes) else {"chances": np.array(modes).T.copy()},
+        side,
     )
 
 

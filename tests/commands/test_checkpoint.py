@@ -131,7 +131,7 @@ def test_a_run_saved_without_its_model_keeps_its_ids_when_more_rows_bring_anothe
     first = command(f"track first.csv --out - --checkpoint saved {flags}")[1]
     with zipfile.ZipFile(here / "saved") as archive:
         notes = json.loads(archive.read("header.json"))["notes"]
-    rewrite(here / "saved", format_version=3, notes={k: notes[k] for k in notes.keys() - {"model"}})
+    rewrite(here / "saved", notes={k: notes[k] for k in notes.keys() - {"model"}})
     status, output, errors = command(f"track whole.csv --out - --checkpoint saved --resume {flags}")
     assert (status, "hiding" in errors, "mode_probability_2" in first) == (0, True, False)
     assert ordinary.idf1(table, [*csv.DictReader(output.splitlines())]) > 0.95

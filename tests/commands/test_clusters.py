@@ -238,7 +238,7 @@ def test_a_learned_tracker_finds_clusters_among_stone_soups_detections():
 
 def test_the_flag_is_refused_beside_a_configs_tracker(track):
     status, _, said = track(more="--extent 2")
-    assert (status, "--extent are for learning" in said) == (2, True)
+    assert (status, "are for learning" in said) == (2, True)
 
 
 @pytest.mark.parametrize("extent", [-1, float("inf"), "wide"])

@@ -208,7 +208,7 @@ def test_a_difference_is_real_just_when_a_paired_t_test_says_so(seed):
 def test_runs_of_one_recording_do_not_make_a_chance_difference_real():
     series = np.random.default_rng(0).normal(10, 1, (2, 105))
     results = {
-        name: {run: {"series": {"ospa": own, "gospa": own}} for run in range(20)}
+        name: {run: {"series": {"ospa": own, "gospa": own}, "totals": {}} for run in range(20)}
         for name, own in zip("ab", series, strict=True)
     }
     (row,) = differences(Case("file", "file", 0, {}), results, is_recorded=True)

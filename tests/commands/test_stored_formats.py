@@ -111,3 +111,14 @@ def test_a_checkpoint_of_version_4_goes_on_as_its_config_of_version_2_would(stor
     resumed, fresh = ([*csv.DictReader(text.splitlines())] for text in texts)
     assert [row["track_id"] for row in resumed] == [row["track_id"] for row in fresh] != []
     assert_allclose(*([float(row["x"]) for row in run] for run in (resumed, fresh)), atol=0.01)
+
+
+def test_a_checkpoint_of_version_5_keeps_its_hypotheses_and_its_parents(stored, command):
+    """It was saved after 12 of 16 scans, in the ninth of which the target divided."""
+    shutil.copytree(STORED.with_name("v5"), stored, dirs_exist_ok=True)
+    line = "track cell.csv --config cell.yaml --out -"
+    status, output, errors = command(f"{line} --checkpoint cell.checkpoint --resume")
+    assert (status, errors) == (0, "")
+    resumed, fresh = ([*csv.DictReader(text.splitlines())] for text in (output, command(line)[1]))
+    assert [row["parent_track_id"] for row in resumed[-2:]] == ["1", "1"]
+    assert_allclose(*([float(row["y"]) for row in run] for run in (resumed, fresh)), atol=0.01)

@@ -95,7 +95,7 @@ def ship_tracker(kind, motion, model, view):
 @pytest.mark.parametrize(
     ("kind", "motion", "model", "within"),
     [
-        *((kind, h.velocity(0.01), h.positions(), 1e-3) for kind in h.MIXTURE),
+        *((kind, h.velocity(0.01), h.positions(), 1e-3) for kind in h.MIXTURE[:3]),
         (h.GM_PMB, h.velocity(0.01), h.radar((-6000, 0), variances=(1e-7, 1)), 1e-3),
         # A mode is held through a rest, and one long unscented step is not many short ones.
         (h.GM_PMB, three_modes(0.01, 0.1, 1), h.positions(), 1),

@@ -135,7 +135,7 @@ def test_evidence_shares_a_target_between_two_detections_at_one_place(kind, feat
         *seen(1, (0, 0, {feature.column: cells[0]})),
     )
     updater.clutter = ac.UniformClutter(1e9, BOX)  # so that the PHD's masses are in proportion too
-    updater.prob_detect = 0.9
+    updater.prob_detect, updater.prune_threshold = 0.9, 0
     update = updated(
         predictor, updater, state, *seen(2, *((0, 0, {feature.column: c}) for c in cells[1:]))
     )

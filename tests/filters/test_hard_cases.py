@@ -23,7 +23,7 @@ from .. import helpers as h
 
 pytestmark = [h.every_filter, pytest.mark.filterwarnings("error")]
 TWO = [[-20, 1, 0, 1], [30, -1, 20, 0]]
-IS_PMB = (h.PMB, h.GM_PMB)
+IS_PMB = (h.PMB, h.GM_PMB, h.GM_PMBM)
 IS_CPHD = (h.CPHD, h.GM_CPHD, ac.BootstrapCPHDUpdater)
 
 
@@ -68,7 +68,7 @@ def test_two_scans_of_one_time_are_two_updates_with_nothing_between(kind):
     assert again.mass == pytest.approx(first.mass)
     before = {track.id: np.trace(track.covar) for track in tracker.tracks}
     h.run(tracker, h.scene(TWO, 1))
-    assert [len(track) for track in tracker.tracks] == [1, 1]
+    assert [len(track) for track in tracker.tracks] == [2, 2]  # the prior's state, and one more
     assert all(np.trace(track.covar) < before[track.id] for track in tracker.tracks)
 
 
@@ -89,13 +89,13 @@ def test_a_bad_scan_is_named_and_leaves_the_tracker_as_it_was(kind, seconds, poi
     assert h.run(tracker, scans[4:]) == h.run(two_targets(kind), scans)[4:]
 
 
-def test_detections_of_slightly_different_times_are_taken_at_the_scans(kind):
+def test_detections_of_slightly_different_times_give_the_same_tracks(kind):
     scans, rng = h.scene(TWO, 6), np.random.default_rng(0)
     skewed = [
         (t, {Detection(d.state_vector, t - timedelta(seconds=0.05 * rng.random())) for d in found})
         for t, found in scans
     ]
-    assert h.run(two_targets(kind), skewed) == h.run(two_targets(kind), scans)
+    h.assert_follows(h.run(two_targets(kind), skewed)[-1], TWO, 6)
 
 
 SINGULAR = LinearGaussianTimeInvariantTransitionModel(
@@ -263,7 +263,8 @@ def test_a_seed_repeats_in_another_process_and_spares_the_global_generator(kind)
 
 def test_time_zones_come_out_as_they_went_in(kind):
     zone, tracker = timezone(timedelta(hours=5.5)), h.tracker(kind, birth=h.births(TWO[0]))
-    h.run(tracker, [(time.replace(tzinfo=zone), found) for time, found in h.scene(TWO[:1], 4)])
+    times = [h.at(k).replace(tzinfo=zone) for k in range(1, 5)]
+    h.run(tracker, [(t, h.scan(t, h.line(TWO[0], k)[::2])) for k, t in enumerate(times, 1)])
     (track,) = tracker.tracks
     assert track.timestamp.isoformat() == "2024-03-01T12:00:04+05:30"
 

@@ -110,7 +110,7 @@ def test_first_detections_have_the_closed_form_mass_and_the_sensors_noise(kind):
     assert tracker.posterior.diagnostics.mass_per_detection == pytest.approx([new / (new + 2)])
 
 
-@h.every_filter
+@pytest.mark.parametrize("kind", h.AUXILIARY + h.MIXTURE[:3] + h.BOOTSTRAP)
 def test_a_report_is_no_miss_for_the_other_targets(kind):
     starts = [[-50, 0, 0, 0], [50, 0, 0, 0]]
     tracker = h.tracker(

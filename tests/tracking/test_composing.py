@@ -74,6 +74,7 @@ def test_stone_soups_smoother_gives_what_it_gives_on_its_own_filters_track():
     scans, start = h.scene([TARGET], 12), h.gaussian(TARGET)
     settings = {"prior": h.prior(start), "spread": 0, "survival": 1, "prob_detect": 1}
     (track,) = tracks_of(h.tracker(h.PMB, detector=scans, **settings))
+    del track[0]  # the prior's state
     kalman, state = copy.copy(track), State.from_state(start, timestamp=h.START)
     for at, (time, (found,)) in enumerate(scans):
         hypothesis = copy.copy(track[at].hypothesis)
@@ -278,8 +279,8 @@ def test_a_checkpoint_keeps_odd_metadata_and_nanoseconds(tmp_path):
     assert [time for time, _ in second] == times[5:]
 
 
-def test_the_error_for_a_late_scan_names_the_feeder():
-    with pytest.raises(ValueError, match="TimeBufferedFeeder"):
+def test_the_error_for_a_late_scan_names_the_setting():
+    with pytest.raises(ValueError, match="max_delay"):
         h.run(h.tracker(), h.scene([], 2)[::-1])
 
 

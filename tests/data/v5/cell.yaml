@@ -1,0 +1,43 @@
+!stonesoup_acphd.CPHDTracker
+- format_version: 2
+- predictor: !stonesoup_acphd.UnscentedAuxiliaryPredictor
+  - transition_model: !stonesoup.models.transition.linear.CombinedLinearGaussianTransitionModel
+    - model_list:
+      - &id001 !stonesoup.models.transition.linear.ConstantVelocity
+        - noise_diff_coeff: 0.05
+      - *id001
+  - birth: !stonesoup_acphd.GaussianBirth
+    - components:
+      - !stonesoup.types.state.WeightedGaussianState
+        - state_vector: !stonesoup.types.array.StateVector
+          - [-20]
+          - [2]
+          - [0]
+          - [0]
+        - covar: !stonesoup.types.array.CovarianceMatrix
+          - [16, 0, 0, 0]
+          - [0, 4, 0, 0]
+          - [0, 0, 16, 0]
+          - [0, 0, 0, 4]
+        - weight: 0.01
+  - spawn: !stonesoup_acphd.Division
+    - probability: 0.02
+    - distance: 8
+- updater: !stonesoup_acphd.GaussianMixturePMBMUpdater
+  - measurement_model: !stonesoup.models.measurement.linear.LinearGaussian
+    - ndim_state: 4
+    - mapping:
+      - 0
+      - 2
+    - noise_covar: !stonesoup.types.array.CovarianceMatrix
+      - [1.0, 0.0]
+      - [0.0, 1.0]
+  - clutter: !stonesoup_acphd.UniformClutter
+    - rate: 0.5
+    - bounds: !numpy.ndarray
+      - [-100.0, 100.0]
+      - [-100.0, 100.0]
+- extraction: !stonesoup_acphd.LabelExtraction []
+- track_life: !stonesoup_acphd.TrackLife []
+- smoother: !stonesoup_acphd.TrackSmoother []
+- max_delay: !datetime.timedelta 2.0
