@@ -28,7 +28,7 @@ from .posterior import FilterState, Posterior, ScanRecord
 from .stages import SensorUpdate, UpdateInputs, record_of
 from .weightings import BernoulliWeighting
 
-_RECYCLED = 0.05
+_RECYCLED = 0.01
 """A local hypothesis with a lower existence goes back among the undetected targets (Williams,
 "Hybrid Poisson and multi-Bernoulli filters", 2012), so that false alarms join no clusters."""
 _OF_A_COMPONENT = 10
