@@ -14,11 +14,12 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parent))
 sys.path.insert(0, str(Path(__file__).parents[1]))  # for the scenes of the tests
 
-from figures import clusters, evidence, learning, real, simulated, speed
+from figures import clusters, evidence, learning, lineage, real, simulated, speed
 from figures.markdown import rewrite
 from figures.work import ROOT, LackingError, Work, source_hash
 
 JOBS = simulated.JOBS | learning.JOBS | evidence.JOBS | clusters.JOBS | real.JOBS | speed.JOBS
+JOBS |= lineage.JOBS
 
 
 def main(arguments: list[str] | None = None) -> int:

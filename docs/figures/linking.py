@@ -7,6 +7,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 from scipy.spatial import KDTree
 
 from stonesoup_acphd._learning.links import plain_links
@@ -22,6 +23,20 @@ def idf1(targets: np.ndarray, links: dict[int, object]) -> float:
     """Return IDF1, given each row's target or -1, and the track of each row that is on one."""
     pairs = [(targets[row], str(track)) for row, track in links.items() if targets[row] >= 0]
     return 2 * share_on_own_track(pairs, np.sum(targets >= 0) + len(links)) if pairs else 0.0
+
+
+def degraded(rows: pl.DataFrame) -> pl.DataFrame:
+    """Drop a tenth of a film's rows, and add a twentieth that are false and lie anywhere."""
+    rng, truth = np.random.default_rng(0), [name for name in ("who", "parent") if name in rows]
+    false = rows[rng.integers(len(rows), size=len(rows) // 20)]
+    places = {
+        name: rng.uniform(rows[name].min(), rows[name].max(), len(false)).round(3)
+        for name in "xyz"
+        if name in rows
+    }
+    false = false.with_columns(**places, **dict.fromkeys(truth, -1))
+    kept = rows.filter(rng.random(len(rows)) > 0.1)
+    return pl.concat([kept, false], how="vertical_relaxed").sort("frame", "x")
 
 
 def tracked(titles: list[str], rows: list[list], *flags: str) -> dict[int, str]:

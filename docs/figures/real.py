@@ -1,19 +1,23 @@
 """Real recordings, which examples/ converts from their published form."""
 
-import csv
 import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
+import polars as pl
 
-from .linking import idf1, tracked, tuned_linker
+from .linking import degraded, idf1, tracked, tuned_linker
 from .markdown import Blocks, mean_of, table
 from .work import EXAMPLES, Results, Work, command
 
 _SCORES = {"coverage": 2, "other_tracks": 2, "position_error": 1, "id_switches": 1}
 """With the digits of each."""
-_SHIP_REPORTS = 3000
+_FILMS = {
+    "people at a door": "bottleneck",
+    "people in a corridor": "counterflow",
+    "migrating cells": "cells",
+    "T cells": "t_cells",
+}
 
 
 def _example(name: str, *arguments: object) -> None:
@@ -48,34 +52,27 @@ def _over_scenarios(found: Results, suite: str) -> str:
 
 
 def recordings(work: Work) -> Blocks:
-    """A crowd, ships and aircraft, whose identities are withheld."""
-    crowd = work.outside("040_c_56_h-.txt", "bottleneck.csv")
-    ships, aircraft = work.folder / "ships.csv", work.folder / "aircraft.csv"
-    _example("reports_to_csv.py", work.outside("SolentAIS_*.csv"), ships, "--first", _SHIP_REPORTS)
-    _example("reports_to_csv.py", work.outside("OpenSky_Plane_States.csv"), aircraft)
-    if crowd.suffix == ".txt":
-        paths, crowd = crowd, work.folder / "bottleneck.csv"
-        _example("crowd_to_csv.py", paths, crowd, "--every", 25)
-    files = {"people at a door": crowd, "ships": ships, "aircraft": aircraft}
-    found = work.each(_linked, [(path,) for path in files.values()])
-    header = ["recording", "detections", "targets", "IDF1, online", "smoothed", "smoothed tracks"]
-    rows = [[name, *cells] for name, cells in zip(files, found, strict=True)]
-    return {"recordings": table([*header, "IDF1 of a tuned linker"], rows)}
+    """People, cells and ships. The column who is the truth, and is withheld."""
+    films = {name: work.outside(f"{file}.csv") for name, file in _FILMS.items()}
+    cases = [(name, is_degraded) for name in films for is_degraded in (False, True)]
+    found = work.each(_linked, [(films[name], is_degraded) for name, is_degraded in cases])
+    rows = [
+        [name + ", degraded" * is_degraded, *cells]
+        for (name, is_degraded), cells in zip(cases, found, strict=True)
+    ]
+    rows.append(["ships", *work.each(_linked, [(work.outside("ships.csv"), False)])[0]])
+    header = ["recording", "detections", "targets", "IDF1, no config", "tuned linker"]
+    return {"recordings": table(header, rows)}
 
 
-def _linked(path: Path) -> list[object]:
-    (*titles, _), *rows = csv.reader(path.read_text("utf-8").splitlines())
-    rows.sort(key=lambda row: float(row[0]))
-    targets = np.unique([row.pop() for row in rows], return_inverse=True)[1]
-    online, smoothed = tracked(titles, rows), tracked(titles, rows, "--smooth")
-    numbers, linker = np.array(rows, dtype=float), ""
-    if len(np.unique(numbers[:, 0])) < len(rows) / 2:  # a linker needs scans
-        places = numbers[:, 1:3]
-        if "latitude" in titles:
-            places = places * [1, np.cos(np.radians(places[0, 0]))]
-        linker = f"{tuned_linker(numbers[:, 0], places, targets):.3f}"
-    scores = (f"{idf1(targets, links):.3f}" for links in (online, smoothed))
-    return [len(rows), int(targets.max()) + 1, *scores, len({*smoothed.values()}), linker]
+def _linked(path: Path, is_degraded: bool) -> list[object]:
+    given = degraded(pl.read_csv(path)) if is_degraded else pl.read_csv(path)
+    targets, given, linker = given["who"].to_numpy(), given.drop("who"), ""
+    ours = idf1(targets, tracked(given.columns, given.rows(), "--smooth"))
+    if "frame" in given:  # a linker needs scans
+        places = given.drop("frame").to_numpy()
+        linker = f"{tuned_linker(given['frame'].to_numpy(), places, targets):.3f}"
+    return [len(given), len({*targets} - {-1}), f"{ours:.3f}", linker]
 
 
 JOBS = {"autoferry": autoferry, "recordings": recordings}

@@ -1,6 +1,8 @@
 """The experiments of examples/, and the README's sample."""
 
 import csv
+import subprocess
+import sys
 from collections.abc import Sequence
 
 from .markdown import Blocks, table
@@ -41,6 +43,14 @@ def spots(work: Work) -> Blocks:
     return blocks
 
 
+def search(work: Work) -> Blocks:
+    """Where the beam of the example went."""
+    picture = work.folder / "search.png"
+    subprocess.run([sys.executable, EXAMPLES / "search.py", picture], check=True)
+    work.picture(picture, "search.png")
+    return {}
+
+
 def _code(language: str, lines: Sequence[str]) -> str:
     return "\n".join([f"```{language}", *lines, "```"])
 
@@ -55,7 +65,12 @@ def paper(work: Work) -> Blocks:
         [name, *found.cells(name, "ospa"), _joined(found, name, "reference_ospa")]
         for name in ranked
     ]
-    pairs = [("U-ACPHD", _PEER), ("GM-PMB", "U-ACPHD"), ("no config", "GM-PMB")]
+    pairs = [
+        ("U-ACPHD", _PEER),
+        ("GM-PMB", "U-ACPHD"),
+        ("GM-PMBM", "GM-PMB"),
+        ("no config", "GM-PMB"),
+    ]
     return {
         "paper-online": table(
             [f"OSPA (m), {found.runs} runs", *_AT_EACH_RATE, "in the paper"], online
@@ -69,6 +84,11 @@ def paper(work: Work) -> Blocks:
             [[_plain(name), *found.cells(name, "ospa")] for name in found.names("smoothed")],
         ),
         "paper-speed": _speeds(found),
+        "paper-tuned": table(
+            ["chosen settings", *_AT_EACH_RATE],
+            [[name, *found.values(name, "tuned")] for name in (_PEER, "Stone Soup SMC-PHD")],
+            names=4,
+        ),
         "headline": _headline(found),
     }
 
@@ -193,6 +213,7 @@ JOBS = {
     for job in (
         sample,
         spots,
+        search,
         paper,
         ablation,
         curved,
