@@ -1,6 +1,8 @@
 """Choosing a filter's settings for a case, on runs that are not scored."""
 
 import math
+from collections.abc import Iterator
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,9 @@ from .trial import Trial
 
 _FIRST_RUN = 2**31
 """The runs for tuning are numbered from here, so that their seeds are not those of scored runs."""
-_SCORED_PER_RUN, _MOST_RUNS = 5, 4
-"""A peer has about seven settings to try, which then take at most twice as long as its runs."""
+_SCORED_PER_RUN, _MOST_RUNS = 8, 4
+"""A peer has about seven values to try, some of them slow. So tuning takes about twice as long as
+its scored runs."""
 _LEAST_SHARE = 1 / 3
 
 
@@ -29,7 +32,7 @@ def tuned(plan: Plan, case: Case, entrant: Entrant, kept: Kept) -> dict[str, Any
     """Return the values with the least mean OSPA, by their places, and what they were tried on.
 
     The settings are taken one after another. Each tries all its values, with the best so far of
-    the others.
+    the others. A value is given up as soon as it falls behind.
     """
     runs = effort(plan, case, entrant)
     count, share = math.ceil(runs), min(runs, 1)
@@ -40,11 +43,14 @@ def tuned(plan: Plan, case: Case, entrant: Entrant, kept: Kept) -> dict[str, Any
 
     options = plan.options(case, entrant)
     best = dict.fromkeys(options, 0)
-    least = _mean_ospa(trials, entrant, best, kept)
+    least = [*_totals(trials, entrant, best, kept)]
     for name, values in options.items():
-        for choice in [best | {name: place} for place in range(1, len(values))]:
-            if (ospa := _mean_ospa(trials, entrant, choice, kept)) < least:
-                best, least = choice, ospa
+        for place in range(1, len(values)):
+            choice = best | {name: place}
+            pairs = zip(_totals(trials, entrant, choice, kept), least, strict=True)
+            totals = [own for own, _ in takewhile(lambda pair: pair[0] <= pair[1], pairs)]
+            if len(totals) == len(trials) and totals[-1] < least[-1]:
+                best, least = choice, totals
 
     scans = len(trials[0].recording.truth)
     tried_on = f"{count} further run{'s' * (count > 1)} of {scans} scans"
@@ -59,13 +65,14 @@ def _first(recording: Recording, share: float, skipped: int) -> Recording:
     return Recording([scan for scan in recording.scans if scan[0] <= truth[-1].time], truth)
 
 
-def _mean_ospa(trials: list[Trial], entrant: Entrant, choice: Choice, kept: Kept) -> float:
-    scores = []
+def _totals(trials: list[Trial], entrant: Entrant, choice: Choice, kept: Kept) -> Iterator[float]:
+    """Make one run after another, and yield the sum of their mean OSPA so far."""
+    total = 0.0
     for trial in trials:
         try:
             (estimates,) = trial.estimates(entrant, choice, kept)
+            frames, metrics = estimates.frames(trial.times), trial.plan.metrics(trial.case)
+            total += np.mean(metrics.score(frames, trial.recording.truth).series["ospa"])
         except Exception:  # if no choice works, the scored runs tell why
-            return math.inf
-        frames, truth = estimates.frames(trial.times), trial.recording.truth
-        scores += trial.plan.metrics(trial.case).score(frames, truth).series["ospa"]
-    return float(np.mean(scores))
+            total = math.inf
+        yield total

@@ -3,7 +3,7 @@
 A first detection is a birth, at the density of the other first detections about it. Or it is a
 child of a track nearby. Under spawning that track goes on as usual. Under division it steps aside
 as the other child, and it is their midpoint that goes on as usual. The score of each model is the
-log likelihood that this mixture gains, less what it gains with time turned round.
+log likelihood that this mixture gains, less what the same events gain with time turned round.
 """
 
 import math
@@ -72,7 +72,7 @@ def likeliest_lineage(tracks: Tracks, settings: "Settings") -> Lineage:
             if forwards
             else _Fit(0, 1, 4 * problem.scales.step, _SPREADS[1], 0)
         )
-        merges = _fitted(backwards, shifts).gain if backwards else 0.0
+        merges = _mixture(backwards, *fit[2:]).gain if backwards else 0.0
         penalty = priors.EVIDENCE + (3 + bool(fit.shift)) / 2 * math.log1p(fit.children)
         scored.append(
             (kind == asked, fit.gain - priors.MERGES * max(merges, 0) - penalty, kind, fit)
@@ -90,18 +90,21 @@ def likeliest_lineage(tracks: Tracks, settings: "Settings") -> Lineage:
 
 def _fitted(births: _Births, shifts: tuple[float, ...]) -> _Fit:
     """Return the best mixture on a grid. A shift of 0 stands for spawning."""
-    ndim, count, _ = births.apart.shape
     nearest = np.linalg.norm(births.apart, axis=0).min(axis=1).clip(births.deviation)
-    distances, fits = np.unique(np.quantile(nearest, [0.1, 0.3, 0.5, 0.7, 0.9])), []
-    for distance, spread, shift in product(distances.tolist(), _SPREADS, shifts):
-        logs = log_shell(births.apart, distance, spread)
-        if shift:
-            logs += _log_student(births.middles / shift) - ndim * math.log(shift)
-            logs -= _log_student(births.residuals)
-        ratios = (births.weights * np.exp(logs)).sum(axis=1)
-        gains = np.log1p(np.outer(_SHARES, ratios - 1)).sum(axis=1)
-        fits.append(_Fit(gains.max(), count * _SHARES[gains.argmax()], distance, spread, shift))
-    return max(fits)
+    distances = np.unique(np.quantile(nearest, [0.1, 0.3, 0.5, 0.7, 0.9])).tolist()
+    return max(_mixture(births, *own) for own in product(distances, _SPREADS, shifts))
+
+
+def _mixture(births: _Births, distance: float, spread: float, shift: float) -> _Fit:
+    """Return what one kind of event gains, at its best share among the births."""
+    ndim, count, _ = births.apart.shape
+    logs = log_shell(births.apart, distance, spread)
+    if shift:
+        logs += _log_student(births.middles / shift) - ndim * math.log(shift)
+        logs -= _log_student(births.residuals)
+    ratios = (births.weights * np.exp(logs)).sum(axis=1)
+    gains = np.log1p(np.outer(_SHARES, ratios - 1)).sum(axis=1)
+    return _Fit(gains.max(), count * _SHARES[gains.argmax()], distance, spread, shift)
 
 
 def _log_student(residuals: Array) -> Array:

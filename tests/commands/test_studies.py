@@ -60,7 +60,7 @@ def run(study, **settings):
 def test_a_peers_unstated_settings_are_tuned_on_other_runs(here, study):
     study.write_text(STUDY + PEER)
     ours, peer = run(study)
-    assert (ours["tuned"], peer["tuned_on"]) == (None, "1 further run of 8 scans")
+    assert (ours["tuned"], peer["tuned_on"]) == (None, "1 further run of 5 scans")
     assert "start_after=2" in peer["tuned"]
     assert "gate" not in peer["tuned"]
     assert peer["tuned"] in (here / "out/report.html").read_text(encoding="utf-8")
