@@ -35,6 +35,11 @@ Births = list[tuple[datetime | None, Mixture]]
 """Birth components with their mass per time unit, each lot with the time from which it is still to
 be predicted, or None if it holds for the present."""
 
+_ON_RANGES = (
+    "The nearest and the farthest range at which a bearing alone starts a target. By default it "
+    "does so only if no sensor gives positions, out to a range that the sensors suggest."
+)
+
 
 class _Source(NamedTuple):
     """Past detections that share a scan and a model."""
@@ -115,12 +120,7 @@ class MeasurementBirth(Birth):
         doc="A state covariance, about the state that a detection implies; that state is zero in "
         "what the detection does not measure."
     )
-    ranges: Sequence[float] = Property(
-        default=None,
-        doc="The nearest and the farthest range at which a bearing alone starts a target. By "
-        "default it does so only if no sensor gives positions, out to a range that the sensors "
-        "suggest.",
-    )
+    ranges: Sequence[float] = Property(default=None, doc=_ON_RANGES)
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
@@ -189,12 +189,7 @@ class UniformBirth(Birth):
     components: Sequence[WeightedGaussianState] = Property(
         default=(), doc="Further births at known places, as in `GaussianBirth`."
     )
-    ranges: Sequence[float] = Property(
-        default=None,
-        doc="The nearest and the farthest range at which a bearing alone starts a target. By "
-        "default it does so only if no sensor gives positions, out to a range that the sensors "
-        "suggest.",
-    )
+    ranges: Sequence[float] = Property(default=None, doc=_ON_RANGES)
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)

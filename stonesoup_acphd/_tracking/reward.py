@@ -36,8 +36,7 @@ class _Forecast(NamedTuple):
     """What the tracker expects at the time of the look."""
 
     targets: Mixture  # with their existences as the weights
-    points: Matrix  # (d, n _OF_A_TARGET), drawn from those
-    unseen: Matrix  # (d, _OF_THE_UNDETECTED), drawn from the components that have no label
+    points: Matrix  # some drawn from each of those, and then some from the undetected
     unseen_mass: float
     even: Undetected | None
 
@@ -69,17 +68,16 @@ class SearchAndTrackReward(RewardFunction):
         **kwargs: object,
     ) -> float:
         """Return the reward of giving each sensor and platform its actions, up to some time."""
-        targets, points, unseen, mass, even = self._forecast(metric_time)
+        targets, points, mass, even = self._forecast(metric_time)
         existences, reward = targets.weights, 0.0
-        missed, unfound = np.ones(points.shape[1]), np.ones(unseen.shape[1])
+        missed, known = np.ones(points.shape[1]), len(existences) * _OF_A_TARGET
         for scan, sensor in self._scans(config, metric_time):
             chance = prob_detect_in(sensor.prob_detect, scan)
             seen = missed * at_points("prob_detect", chance, scan, points)
-            found = unfound * at_points("prob_detect", chance, scan, unseen)
-            missed, unfound = missed - seen, unfound - found  # a second sensor adds less
-            chances = seen.reshape(-1, _OF_A_TARGET).mean(axis=1)
+            missed -= seen  # a second sensor adds less
+            chances = seen[:known].reshape(-1, _OF_A_TARGET).mean(axis=1)
             settled = np.minimum(existences, 1 - existences) @ chances
-            new = mass * found.sum() / _OF_THE_UNDETECTED
+            new = mass * seen[known:].sum() / _OF_THE_UNDETECTED
             if even is not None:
                 new += _found_of_the_even(even, scan, sensor)
                 even = even.observe(scan, sensor, self.tracker.predictor.transition_model)[1].left
@@ -101,8 +99,7 @@ class SearchAndTrackReward(RewardFunction):
             )
             forecast = _Forecast(
                 targets.weighted(targets.weights.clip(max=1)),
-                draw_points(*each[:2], rng),
-                draw_points(*components.take(picks)[:2], rng),
+                np.hstack([draw_points(*own[:2], rng) for own in (each, components.take(picks))]),
                 float(weights.sum()),
                 context.undetected,
             )
