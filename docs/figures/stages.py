@@ -48,6 +48,6 @@ def stages_of(path: Path, config: Path, is_linking: bool) -> list[float]:
             with _added_to(seconds, 2):
                 for snapshot in snapshots:
                     rows.add(snapshot)
-                (ids := LinkedIds()).add(rows.lines, rows.ids)
+                (ids := LinkedIds(has_parents=False)).add(rows.lines, rows.ids)
                 write_linked(source, ids, out)
     return seconds
