@@ -26,7 +26,7 @@ from .._models.sensors import timing_of
 from .mixture import GaussianMixturePMBUpdater
 from .posterior import FilterState, Posterior, ScanRecord
 from .stages import SensorUpdate, UpdateInputs, record_of
-from .weightings import BernoulliWeighting
+from .weightings import BernoulliWeighting, warn_of_an_impossible_miss
 
 _RECYCLED = 0.01
 """A local hypothesis with a lower existence goes back among the undetected targets (Williams,
@@ -82,13 +82,17 @@ class HypothesisWeighting(BernoulliWeighting):
         order, starts = members(np.append(np.arange(size), takers[edges]), size)
         detections = np.append(np.full(size, -1), detection[edges])[order]
         options = Options(starts, detections, log(np.append(misses, odds[edges]))[order])
-        (clusters, shares_of, rows, listed), weight = extended(
-            self.before, options, count, self.most, self.least
+        (clusters, shares_of, rows, listed), weight = (
+            extended(self.before, options, count, self.most, self.least)
+            if count or len(self.before.chances)
+            else (self.before, 0.0)
         )
         self.after = Hypotheses(
             clusters, shares_of, rows, np.append(np.arange(count), count + order)[listed]
         )
         after = self.after.marginals(count + len(order))
+        if (after[count : count + size][misses <= EPSILON] > 0.5).any():
+            warn_of_an_impossible_miss()
 
         self.edge_members = detection.copy()
         self.edge_members[edges] = count + size + np.arange(len(edges))
@@ -107,7 +111,10 @@ class HypothesisWeighting(BernoulliWeighting):
 
     @staticmethod
     def count(posterior: Posterior) -> int:
-        """Count the likely targets of each global hypothesis, and average that in each cluster."""
+        """Count the likely targets of each global hypothesis, and average that in each cluster.
+
+        A label may be likely even so, by many doubtful accounts, so PMB's count is the least.
+        """
         components, hypotheses = posterior.components, posterior.context.hypotheses
         if hypotheses is None or "hypotheses" not in components.side:
             return BernoulliWeighting.count(posterior)
@@ -115,7 +122,8 @@ class HypothesisWeighting(BernoulliWeighting):
         masses = sums(components.side["hypotheses"], components.weights, size)[:size]
         is_likely = masses > _REPORTED * hypotheses.marginals(size)
         counts = hypotheses.chances[hypotheses.rows] * is_likely[hypotheses.members]
-        return int(sums(hypotheses.clusters[hypotheses.rows], counts, 0).round().sum())
+        counted = int(sums(hypotheses.clusters[hypotheses.rows], counts, 0).round().sum())
+        return max(counted, BernoulliWeighting.count(posterior))
 
 
 class GaussianMixturePMBMUpdater(GaussianMixturePMBUpdater):

@@ -114,11 +114,7 @@ class BernoulliWeighting(Weighting):
     def shares(self, association: AssociationWeights) -> Shares:
         edges, missed, is_impossible, self.log_likelihood = bernoulli_shares(association)
         if is_impossible:
-            warnings.warn(
-                "a target that was sure to exist and to be detected got no detection, which the "
-                "model makes impossible; it is dropped",
-                stacklevel=2,
-            )
+            warn_of_an_impossible_miss()
         return Shares(edges, missed)
 
     def cardinality(self, components: Mixture, born: Array | None) -> None:
@@ -130,3 +126,12 @@ class BernoulliWeighting(Weighting):
     @staticmethod
     def count(posterior: Posterior) -> int:
         return likeliest_count(posterior.components.labels, posterior.components.weights)
+
+
+def warn_of_an_impossible_miss() -> None:
+    """Say that a target is dropped which could not have been missed."""
+    warnings.warn(
+        "a target that was sure to exist and to be detected got no detection, which the "
+        "model makes impossible; it is dropped",
+        stacklevel=3,
+    )
