@@ -146,7 +146,7 @@ def test_the_same_command_goes_on_after_a_killed_worker(here, config, command):
     assert (status, "a worker was killed" in errors) == (1, True)
     (here / "die").unlink()
     assert command(line)[0] == 0
-    assert len(saved(here / "out")) == 6
+    assert len([*here.glob("out/runs/*/*-run*.json")]) == 6
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends POSIX signals")
