@@ -17,8 +17,7 @@ from .._learning.disturbances import CommonSteps, WideErrors
 from .._learning.fit import Fit
 from .._models import models
 from .._models.clusters import COUNT
-from .._models.clutter import StaticClutterMap, total_rate
-from .._models.learned_clutter import LearnedRateClutter
+from .._models.learned_clutter import ClutterMap, LearnedRateClutter, mean_rate
 from .._models.probabilities import DetectionRate
 from .._models.sensors import SensorModel, sensor_of
 from .._models.strengths import Strength, StrengthCurve
@@ -50,6 +49,8 @@ _REMARKS = {
     "in_view_only": "A track is reported only where some sensor could detect it.",
     "longest_ghost": "A track with more detections is a target, however faint.",
     "spots": "Where they gather: the place, its standard deviation and its rate.",
+    "bandwidth": "The width of a patch of them, which lasts for memory scans.",
+    "recurrence": "The share of them that fall in such patches.",
     "evidence": "What the detections tell besides their places.",
     "spread_weight": "The points that this spread is worth beside a target's own.",
     "overlap": "Boxes with this intersection over union are one target's.",
@@ -133,9 +134,11 @@ def _sensor(found: Fit, name: str, scale: Scale) -> Iterator[tuple[str, str]]:
         text += f"; detects a target in {math.floor(100 * float(seen))}% of the scans"
     yield name or "sensor", text
 
-    text = f"{_number(total_rate(clutter))} false alarms a {per}"
-    if isinstance(clutter, StaticClutterMap):
+    text = f"{_number(mean_rate(clutter))} false alarms a {per}"
+    if getattr(clutter, "spots", None) is not None:
         text += ", on a map of where they gather"
+    if isinstance(clutter, ClutterMap):
+        text += ", in patches that come and go"
     if isinstance(clutter, LearnedRateClutter):
         text += " on average; the rate follows the scans"
     yield f"{name} clutter".strip(), text

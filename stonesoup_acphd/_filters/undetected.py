@@ -5,7 +5,8 @@ footprints of the sensors' latest scans, each of which has its own. All sensors 
 the expected number of them in a sensor's bounds. They are born and they die, but do not move.
 """
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -38,6 +39,8 @@ from .first_detections import Ranges, new_target_components
 
 _MOST_FOOTPRINTS = 256
 """The ground of any older one counts as never looked at."""
+_AT_ONCE = 64
+"""The footprints that are evaluated together."""
 _PROBES = 32
 """The places over which the level in a view is averaged."""
 _COVERED = 1e-3
@@ -53,11 +56,20 @@ class Footprint(NamedTuple):
     peak: float  # the highest probability of detection in it
     level: float
 
-    def cover(self, states: Matrix) -> Vector:
-        """Return how far each of some states lies within it, from 0 to 1."""
-        position = None if self.position is None else np.array(self.position)
-        pose = (position, self.heading) if isinstance(self.view, StateProbability) else ()
-        return np.minimum(np.ravel(self.view(states.copy(), *pose)) / self.peak, 1)
+
+def _covers(footprints: Sequence[Footprint], states: Matrix) -> Matrix:
+    """Return how far (F, n) each state lies within each footprint, from 0 to 1."""
+    covers, lots = np.empty((len(footprints), states.shape[1])), defaultdict(list)
+    for at, (view, position, heading, *_) in enumerate(footprints):
+        if type(view) is FieldOfView and position is not None:  # all its poses go in one call
+            lots[view, len(position)].append(at)
+        else:
+            pose = None if position is None else np.array(position), heading
+            covers[at] = np.ravel(view(states.copy(), *pose * isinstance(view, StateProbability)))
+    for (view, _), rows in lots.items():
+        _, positions, headings, *_ = zip(*(footprints[at] for at in rows), strict=True)
+        covers[rows] = view._from_poses(states, np.transpose(positions), np.array(headings))
+    return np.minimum(covers / [[own.peak] for own in footprints], 1)
 
 
 class FirstDetections(NamedTuple):
@@ -86,11 +98,12 @@ class Undetected(NamedTuple):
     def levels_at(self, states: Matrix) -> Vector:
         """Return the level at each of some states: that of the latest footprint that covers it."""
         levels, uncovered = np.zeros(states.shape[1]), np.ones(states.shape[1])
-        for footprint in self.footprints:
+        for first in range(0, len(self.footprints), _AT_ONCE):
             if uncovered.max(initial=0) < _COVERED:
                 break
-            covered = uncovered * footprint.cover(states)
-            levels, uncovered = levels + covered * footprint.level, uncovered - covered
+            some = self.footprints[first : first + _AT_ONCE]
+            left = np.vstack([uncovered, 1 - _covers(some, states)]).cumprod(axis=0)
+            levels, uncovered = levels - [own.level for own in some] @ np.diff(left, axis=0), left[-1]
         return levels + uncovered * self.level
 
     def observe(

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._filters.birth import GaussianBirth, MeasurementBirth, UniformBirth
 from .._filters.spawning import chance_in
-from .._models.clutter import StaticClutterMap, UniformClutter, total_rate
-from .._models.learned_clutter import ClutterMap
+from .._models.clutter import MappedClutter, UniformClutter
+from .._models.learned_clutter import mean_rate
 from .._models.mixins import changed
 from .._models.probabilities import DetectionRate, FieldOfView
 from .._models.sensors import SensorModel, sensor_of
@@ -84,15 +84,11 @@ def _birth(birth: Any, learned: Any, settings: Settings, units: float) -> Any:
 
 
 def _clutter(clutter: Any, learned: Any) -> Any:
-    if type(clutter) is StaticClutterMap and isinstance(learned, StaticClutterMap):
+    if getattr(clutter, "spots", None) is not None and isinstance(learned, MappedClutter):
         return learned
     if not isinstance(clutter, UniformClutter) or clutter.count_probabilities is not None:
         return clutter
-    rate = (
-        learned.rate
-        if isinstance(clutter, ClutterMap | StaticClutterMap)
-        else rounded(total_rate(learned))
-    )
+    rate = learned.rate if isinstance(clutter, MappedClutter) else rounded(mean_rate(learned))
     variance = clutter.count_variance and rounded(
         clutter.count_variance * rate / (clutter.rate or 1) * 1.001
     )

@@ -1,4 +1,4 @@
-"""One sensor's clutter: even, following the scans, or on a map."""
+"""One sensor's clutter: even, following the scans, or on a map and in patches."""
 
 import math
 from collections.abc import Mapping
@@ -9,9 +9,9 @@ import numpy as np
 
 from .._maths.arrays import Array, Index, Mask
 from .._models.clutter import StaticClutterMap, UniformClutter, places_of, spot_density
-from .._models.learned_clutter import LearnedRateClutter
+from .._models.learned_clutter import ClutterMap, LearnedRateClutter
 from . import priors
-from .density import APART, clutter_spots
+from .density import APART, Patches, fitted_map, recent_densities
 from .part import Association, Part
 from .problem import Problem
 from .rates import best_memory
@@ -25,6 +25,8 @@ _SCANS_OF_REPORTS = 100
 """Reports have no scans, so for a map each run is cut into as many as a radar's has."""
 _MOST_POSES = 300
 """Those of a moving sensor by which it is judged how long a spot was in view."""
+_PATCHES = np.array([0.04, 0.12, 0.36, 1.0])
+"""The widths of patches that are tried, in the spacing that even false alarms would have."""
 
 
 @dataclass(frozen=True)
@@ -50,9 +52,9 @@ class Clutter(Part):
 
     def updated(self, found: Association, settings: "Settings") -> "Clutter":
         taken = found.tracks.recording.without_offsets(settings.kinematics.offsets)
-        sensors = {**self.sensors}
+        sensors, stride = {**self.sensors}, math.hypot(*settings.kinematics.stride_and_stray)
         for name in taken.coverages:
-            sensors[name] = FalseAlarms.of(settings.problem, taken, name, found.is_false)
+            sensors[name] = FalseAlarms.of(settings.problem, taken, name, found.is_false, stride)
         return Clutter(sensors, penalty=sum(own.penalty for own in sensors.values()))
 
 
@@ -62,12 +64,15 @@ class FalseAlarms(NamedTuple):
     rate: float
     memory: float | None = None
     spots: Array | None = None
+    patches: Patches | None = None
     penalty: float = 0.0
     """For a map, what it gains on its own detections over what it gains on others."""
 
     @classmethod
-    def of(cls, problem: Problem, recording: Recording, name: str, is_false: Mask) -> "FalseAlarms":
-        """Return the likeliest, given which of a recording's detections are false."""
+    def of(
+        cls, problem: Problem, recording: Recording, name: str, is_false: Mask, stride: float = math.inf
+    ) -> "FalseAlarms":
+        """Return the likeliest, given which detections are false, and the targets' ``stride``."""
         table, looks = recording.table, recording.looks_of(name)
         rows = (is_false & np.isin(table.looks, looks)).nonzero()[0]
         counts = np.bincount(table.looks[rows], minlength=len(table.ends))[looks]
@@ -80,7 +85,7 @@ class FalseAlarms(NamedTuple):
             penalty = math.log(len(looks))
             rivals.append((gain - penalty, even._replace(memory=memory, penalty=penalty)))
         if problem.has_echoes and len(rows):
-            rivals.append(even._mapped(problem, recording, name, rows, exposure))
+            rivals.append(even._mapped(problem, recording, name, rows, exposure, stride))
         return max(rivals, key=lambda pair: pair[0])[1]
 
     def model(self, recording: Recording, name: str) -> UniformClutter:
@@ -88,15 +93,18 @@ class FalseAlarms(NamedTuple):
         bounds = recording.coverages[name].bounds
         bounds = np.array([rounded_places(own, np.ptp(own)) for own in bounds])
         rate = rounded(self.rate * recording.share)
+        mapping = tuple(recording.mapping[: len(bounds)])
+        if self.patches is not None:
+            values = dict(zip(Patches._fields, rounded(self.patches, 2).tolist(), strict=True))
+            return ClutterMap(rate, bounds, **values, spots=self.spots, mapping=mapping)
         if self.spots is not None:
-            mapping = tuple(recording.mapping[: len(bounds)])
             return StaticClutterMap(rate, bounds, self.spots, mapping=mapping)
         if self.memory is not None:
             return LearnedRateClutter(rate, bounds, memory=self.memory)
         return UniformClutter(rate, bounds)
 
     def _mapped(
-        self, problem: Problem, recording: Recording, name: str, rows: Index, exposure: float
+        self, problem: Problem, recording: Recording, name: str, rows: Index, exposure: float, stride: float
     ) -> tuple[float, "FalseAlarms"]:
         """Return the gain of a map of some false alarms, and that map."""
         coverage, table = recording.coverages[name], recording.table
@@ -114,23 +122,31 @@ class FalseAlarms(NamedTuple):
         if coverage.is_moving:
             ranges = places[:2].T - centres[own]
             extent = 2 * float(np.linalg.norm(ranges, axis=1).max())
+        widths = _PATCHES * extent / (1 + len(rows) / exposure) ** (1 / len(places))
+        is_wide = (widths > priors.PATCH * stride) & (not problem.priors.timing.is_partial)
+        apart = own + len(looks) * table.runs[looks[own]]
+        recent = recent_densities(places, apart, len(rows) / exposure, widths[is_wide].tolist())
         least = coverage.grid  # or the rounded places would themselves stand out
-        spots, left, gain = clutter_spots(places, scans, 1 / (volume * stretches), extent, least)
-        if not len(spots):
+        found = fitted_map(places, scans, 1 / (volume * stretches), extent, least, recent)
+        if found is None or not (len(found.spots) or found.patches):
             return 0.0, self
 
+        spots = found.spots
         spots[:, -1] /= exposure
         if coverage.is_moving:  # a spot gives false alarms only while it is in view
             ranges = spots[:, None, :2] - centres[:: -(-len(centres) // _MOST_POSES)]
             is_in_view = np.linalg.norm(ranges, axis=2) < 0.5 * extent
             spots[:, -1] /= is_in_view.mean(axis=1).clip(APART / len(looks))
-        spots[:, :-2] = rounded_places(spots[:, :-2], 100 * spots[:, -2].min())
+        spots[:, :-2] = rounded_places(spots[:, :-2], 100 * spots[:, -2].min(initial=extent))
         spots[:, -2:] = rounded(spots[:, -2:], 2)
-        rate = max(left, priors.LEAST_EVEN * len(rows)) / exposure / recording.share
-        uneven = spot_density(spots, places) * stretches * volume / recording.share
-        surplus = (rate * recording.share + spots[:, -1].sum()) * exposure - len(rows)
+        rate = max(found.even, priors.LEAST_EVEN * len(rows)) / exposure / recording.share
+        density = spot_density(spots, places) + found.recent * len(rows) / exposure
+        uneven = density * stretches * volume / recording.share
+        outside = 1 - found.patches.recurrence if found.patches else 1
+        surplus = (rate * recording.share + spots[:, -1].sum()) * exposure - outside * len(rows)
         own_gain = float(np.log((rate + uneven) / self.rate).sum()) - surplus
-        return gain, FalseAlarms(rate, None, spots, own_gain - gain)
+        kept = spots if len(spots) else None
+        return found.gain, FalseAlarms(rate, None, kept, found.patches, own_gain - found.gain)
 
 
 def places_and_stretches(recording: Recording, rows: Index) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """Where false alarms and births gather, from their places (k, n)."""
 
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -13,42 +14,91 @@ APART = 12
 """Only detections over this many scans away vouch for a place, or a target would for itself."""
 _NEIGHBOURS = 40
 _MOST_SPOTS = 2000
+_MEMORIES = 2.0, 6.0
+"""Those of the patches that are tried, in scans."""
 _MOST_PLACES, _ROUNDS = 6, 6
 
 
-def clutter_spots(
-    places: Array, scans: Index, even: Array, extent: float, least: float
-) -> tuple[Array, float, float]:
-    """Fit an even density plus kernels of several widths around the detections of far-off scans.
+class Patches(NamedTuple):
+    """False alarms that fall near those of the last few scans, as a `ClutterMap` has them."""
 
-    ``even`` is the even density at each detection, and no width is below ``least``. Returns rows
-    of a place, a width and a count; the count that is spread evenly; and the gain in log
-    likelihood, each detection being held out. There are no rows if the kernels do not pay for their
-    weights.
+    bandwidth: float
+    memory: float
+    recurrence: float = 0.0
+
+
+class FittedMap(NamedTuple):
+    """Where n false alarms fall."""
+
+    spots: Array  # rows of a place, a width and a count
+    patches: Patches | None
+    recent: Array  # (n,), the density of the patches at each, times their share
+    even: float  # the count that is spread evenly
+    gain: float  # in log likelihood, each false alarm being held out
+
+
+def fitted_map(
+    places: Array,
+    scans: Index,
+    even: Array,
+    extent: float,
+    least: float,
+    patches: Mapping[Patches, Array],
+) -> FittedMap | None:
+    """Mix an even density, kernels around the detections of far-off scans, and one of some patches.
+
+    ``even`` and ``patches`` give densities at each detection, and no kernel is narrower than
+    ``least``. Returns None if nothing pays for its weight.
     """
-    ndim, count = places.shape
-    none = np.zeros((0, ndim + 2)), float(count), 0.0
+    count = places.shape[1]
     if count < 20 or np.ptp(scans) < 2 * APART:
-        return none
+        return None
     widths = np.unique((extent * 0.05 / 3.0 ** np.arange(7)).clip(least))[::-1]
-    densities = np.array(
-        [even, *(_held_out(places, scans, width, even.mean()) for width in widths)]
+    fixed = [even, *(_held_out(places, scans, width, even.mean()) for width in widths)]
+    is_used = np.ones(len(fixed) + 1, dtype=bool)
+    kind = max(
+        patches, key=lambda own: _mixed(np.array([*fixed, patches[own]]), is_used)[1], default=None
     )
-    is_used = np.ones(len(densities), dtype=bool)
+    densities = np.array([*fixed, patches[kind] if kind else np.zeros(count)])
+    prices = np.append(np.full(len(fixed), np.log(count)), priors.EVIDENCE + np.log(count))
     shares, best = _mixed(densities, is_used)
-    for at in range(len(widths), 0, -1):  # each width must pay for itself
+    for at in range(len(fixed), 0, -1):
         fewer = is_used & (np.arange(len(is_used)) != at)
         own, score = _mixed(densities, fewer)
-        if score > best - np.log(count):
+        if score > best - prices[at]:
             is_used, shares, best = fewer, own, score
     gain = best - np.log(even).sum() - 2 * np.log(count)
     if gain < priors.EVIDENCE:
-        return none
+        return None
     spots = np.concatenate(
-        [_cells(places, own, width) for own, width in zip(shares[1:], widths, strict=True)]
+        [_cells(places, own, width) for own, width in zip(shares[1:-1], widths, strict=True)]
     )
-    spots = spots[(-spots[:, -1]).argsort(kind="stable")[:_MOST_SPOTS]]
-    return spots, max(count - spots[:, -1].sum(), 0.0), gain
+    spots, recurrence = spots[(-spots[:, -1]).argsort(kind="stable")[:_MOST_SPOTS]], shares[-1].mean()
+    kind = kind._replace(recurrence=recurrence) if kind and recurrence else None
+    left = max((1 - recurrence) * count - spots[:, -1].sum(), 0.0)
+    return FittedMap(spots, kind, recurrence * densities[-1], left, gain)
+
+
+def recent_densities(
+    places: Array, scans: Index, rate: float, widths: Iterable[float]
+) -> dict[Patches, Array]:
+    """Return, for patches of some widths, the density at each detection of those in earlier scans.
+
+    There are ``rate`` detections a scan.
+    """
+    (ndim, count), found = places.shape, {}
+    longest, points = 3 * max(_MEMORIES), np.vstack([places, scans])
+    ahead = np.vstack([places, scans + (longest + 1) / 2])
+    for width in widths:
+        reach = np.append(np.full(ndim, 4 * width), longest / 2)[:, None].repeat(count, 1)
+        totals = np.zeros((len(_MEMORIES), count))
+        for source, at in candidates(ahead, reach, points, ()):
+            kernels = _gaussian(places[:, at] - places[:, source], np.full((ndim, 1), width**2))
+            for total, memory in zip(totals, _MEMORIES, strict=True):
+                fading = (1 - 1 / memory) ** (scans[at] - scans[source] - 1) / memory
+                total += sums(at, kernels * fading, count)
+        found |= {Patches(width, own): totals[at] / rate for at, own in enumerate(_MEMORIES)}
+    return found
 
 
 def _mixed(densities: Array, is_used: Mask) -> tuple[Array, float]:

@@ -114,6 +114,8 @@ MARGIN = 2.5
 """The time units at either end of a run in which a track may begin or end by misses alone."""
 LEAST_EVEN = 0.05
 """The least share of the false alarms that a map leaves even, or each stray would be a target."""
+PATCH = 2.0
+"""The least width of a patch of clutter, in strides of a target. A narrower one would follow it."""
 
 # Tracks that are no targets
 MOVED, LEAST_REACH = 6.0, 3.0

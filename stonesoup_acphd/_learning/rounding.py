@@ -69,7 +69,7 @@ def cell_noise(places: Matrix) -> float:
 def rounded(values: Any, digits: int = 4) -> Any:
     """Round to some significant digits."""
     if np.ndim(values):
-        return np.array([rounded(value, digits) for value in values])
+        return np.reshape([rounded(value, digits) for value in values], np.shape(values))
     return float(f"{values:.{digits}g}")
 
 

@@ -17,6 +17,10 @@ from .measurement_set import MeasurementSet
 
 NO_CLUTTER = 1e-100
 """Stands for an intensity of zero, so that a clean scan gets the limiting masses."""
+_ON_SPOTS = (
+    "Places where false alarms gather. Each row has a position, its standard deviation, and its "
+    "false alarms a scan."
+)
 
 
 class ClutterDensity(Base):
@@ -156,35 +160,44 @@ def volume_of(clutter: UniformClutter | CartesianClutter) -> float:
     return math.prod([high - low for low, high in np.asarray(clutter.bounds).tolist()])
 
 
-class StaticClutterMap(UniformClutter):
+class MappedClutter(UniformClutter):
+    """Base class of the maps, whose places are in the world, on a uniform floor of ``rate``."""
+
+    spots: np.ndarray = Property(default=None, doc=_ON_SPOTS)
+    mapping: Sequence[int] = Property(default=(0, 2), doc="The state's position dimensions.")
+
+    def __init__(self, *args: object, **kwargs: object) -> None:
+        super().__init__(*args, **kwargs)
+        width = len(checks.dimensions("mapping", self.mapping)) + 2
+        if self.spots is not None:
+            spots = self.spots = checks.floats("spots", self.spots)
+            if spots.ndim != 2 or spots.shape[1] != width or (spots[:, -2:] <= 0).any():
+                raise ValueError(
+                    f"spots must have rows of {width} numbers, of which the last two are above zero"
+                )
+        if self.count_variance is not None or self.count_probabilities is not None:
+            raise ValueError("a map takes no count_variance or count_probabilities: it is Poisson")
+
+    def intensity(self, measurements: Array, measurement_model: MeasurementModel) -> Array:
+        total = super().intensity(measurements, measurement_model)
+        if self.spots is None or not len(total):
+            return total
+        places, stretches = places_of(measurement_model, measurements, self.mapping)
+        return total + stretches * spot_density(self.spots, places)
+
+    def _mapped_rate(self) -> float:
+        """Return the false alarms that the map adds to the coming scan."""
+        return 0.0 if self.spots is None else float(self.spots[:, -1].sum())
+
+
+class StaticClutterMap(MappedClutter):
     """Fixed echoes and patches of clutter at known places, on a uniform floor of ``rate``.
 
     It is what `fit_tracker` learns where the clutter is uneven. The places are in the world, so
     the map stays right when the sensor moves. The sensor must measure just a position.
     """
 
-    spots: np.ndarray = Property(
-        doc="One row for each: its position, its standard deviation, and its false alarms a scan."
-    )
-    mapping: Sequence[int] = Property(default=(0, 2), doc="The state's position dimensions.")
-
-    def __init__(self, *args: object, **kwargs: object) -> None:
-        super().__init__(*args, **kwargs)
-        self.spots = checks.floats("spots", self.spots)
-        width = len(checks.dimensions("mapping", self.mapping)) + 2
-        if self.spots.ndim != 2 or self.spots.shape[1] != width or (self.spots[:, -2:] <= 0).any():
-            raise ValueError(
-                f"spots must have rows of {width} numbers, of which the last two are above zero"
-            )
-        if self.count_variance is not None or self.count_probabilities is not None:
-            raise ValueError("a map takes no count_variance or count_probabilities: it is Poisson")
-
-    def intensity(self, measurements: Array, measurement_model: MeasurementModel) -> Array:
-        total = super().intensity(measurements, measurement_model)
-        if not len(total):
-            return total
-        places, stretches = places_of(measurement_model, measurements, self.mapping)
-        return total + stretches * spot_density(self.spots, places)
+    spots: np.ndarray = Property(doc=_ON_SPOTS)
 
 
 def spot_density(spots: Array, places: Array) -> Array:
@@ -220,6 +233,4 @@ def places_of(
 
 def total_rate(clutter: ClutterDensity) -> float:
     """Return the false alarms a scan, if the sensor sees all of a map."""
-    return clutter.rate + (
-        clutter.spots[:, -1].sum() if isinstance(clutter, StaticClutterMap) else 0
-    )
+    return clutter.rate + (clutter._mapped_rate() if isinstance(clutter, MappedClutter) else 0)

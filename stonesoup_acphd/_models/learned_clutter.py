@@ -1,7 +1,6 @@
 """Clutter models that learn from the scans."""
 
 import copy
-from collections.abc import Sequence
 
 import numpy as np
 from stonesoup.base import Property
@@ -13,7 +12,7 @@ from .._maths.gaussian import squared_distance
 from .._maths.linalg import cholesky
 from .._maths.unscented import ArrayModel, Scaling, linearise
 from . import checks, models
-from .clutter import ClutterDensity, UniformClutter, volume_of
+from .clutter import ClutterDensity, MappedClutter, UniformClutter, total_rate, volume_of
 
 _GUESS_SCANS = 0.1
 """The number of scans that the starting guess of a rate counts as."""
@@ -58,11 +57,12 @@ class LearnedRateClutter(UniformClutter):
         return learned
 
 
-class ClutterMap(UniformClutter):
+class ClutterMap(MappedClutter):
     """A learned map of the clutter, on top of a uniform floor of ``rate`` over ``bounds``.
 
     Each false alarm leaves a kernel at its place in the world, which fades. The kernels are seen
-    through the sensor's model of the moment, so the map stays right when the sensor moves.
+    through the sensor's model of the moment, so the map stays right when the sensor moves. It is
+    what `fit_tracker` learns where patches of clutter come and go, as rain and multipath do.
     """
 
     bandwidth: float = Property(doc="The standard deviation of a kernel, in units of position.")
@@ -73,7 +73,9 @@ class ClutterMap(UniformClutter):
         "is this many scans old. That removes fixed echoes, but no target that has been seen to "
         "move.",
     )
-    mapping: Sequence[int] = Property(default=(0, 2), doc="The state's position dimensions.")
+    recurrence: float = Property(
+        default=1.0, doc="The false alarms that each one foretells near it, in all later scans."
+    )
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         super().__init__(*args, **kwargs)
@@ -81,9 +83,7 @@ class ClutterMap(UniformClutter):
         checks.number("memory", self.memory, 1)
         if self.fixed_after is not None:
             checks.integer("fixed_after", self.fixed_after)
-        checks.dimensions("mapping", self.mapping)
-        if self.count_variance is not None or self.count_probabilities is not None:
-            raise ValueError("a map takes no count_variance or count_probabilities: it is Poisson")
+        checks.number("recurrence", self.recurrence, 0, 1)
         self._places: Array = np.zeros((0, 0))
         self._prob_false: Array = np.zeros(0)
         self._ages: Array = np.zeros(0)
@@ -98,7 +98,7 @@ class ClutterMap(UniformClutter):
         model = models.measurement(measurement_model)
         diffuse, fixed = self._weights()
         return floor + np.maximum(
-            self._layer(measurements, model, diffuse, self.bandwidth, 0),
+            self.recurrence * self._layer(measurements, model, diffuse, self.bandwidth, 0),
             self._layer(measurements, model, fixed, 0, self.fixed_after or 0),
         )
 
@@ -169,9 +169,21 @@ class ClutterMap(UniformClutter):
         total, weights = np.zeros(measurements.shape[1]), weights[used]
         for pairs in likelihood_chunks(seen, measurements, model.angles, Gate(negligible)):
             total += sums(pairs.detection, pairs.likelihood * weights[pairs.component], len(total))
-        # One empty scan is counted in, so that the first few do not make the map on their own.
-        scans = self.memory * (1 - (1 - 1 / self.memory) ** (self._scans - delay + 1))
-        return total / scans
+        return total / self._counted(delay)
+
+    def _counted(self, delay: int) -> float:
+        """Return the scans in a layer. One empty one keeps the first few from making it alone."""
+        return self.memory * (1 - (1 - 1 / self.memory) ** (self._scans - delay + 1))
+
+    def _mapped_rate(self) -> float:
+        recent = self._weights()[0].sum() / self._counted(0)
+        return super()._mapped_rate() + self.recurrence * float(recent)
+
+
+def mean_rate(clutter: ClutterDensity) -> float:
+    """Return the false alarms a scan in the long run, of a model that has seen none yet."""
+    is_bounded = isinstance(clutter, ClutterMap) and clutter.recurrence < 1
+    return total_rate(clutter) / (1 - clutter.recurrence if is_bounded else 1)
 
 
 def for_scan(clutter: ClutterDensity, surplus: float) -> ClutterDensity:

@@ -63,20 +63,22 @@ class FieldOfView(StateProbability):
             checks.floats("position", self.position)
 
     def __call__(self, states: Array, position: Array | None = None, heading: float = 0) -> Array:
-        offsets = np.asarray(states, dtype=float)[
-            checks.dimensions("mapping", self.mapping, len(states))
-        ]
         centre = self.position if position is None else position
-        if centre is not None:
-            known = np.ravel(centre)[: len(offsets), None]
-            offsets[: len(known)] -= known
-        squared = np.einsum("in,in->n", offsets, offsets)
+        centres = np.zeros((0, 1)) if centre is None else np.ravel(centre)[:, None]
+        return self._from_poses(states, centres, np.array([heading], dtype=float))[0]
+
+    def _from_poses(self, states: Array, centres: Array, headings: Array) -> Array:
+        """Return the probability (F, n) from each of some centres (k, F) and headings (F,)."""
+        rows = checks.dimensions("mapping", self.mapping, len(states))
+        offsets = np.asarray(states, dtype=float)[rows, None].repeat(len(headings), axis=1)
+        offsets[: len(centres)] -= centres[: len(rows), :, None]
+        squared = np.square(offsets).sum(axis=0)
         seen = squared >= self.min_range**2
         if self.max_range is not None:
             seen &= squared <= self.max_range**2
         if self.bearing_limits is not None:
             start, stop = (float(limit) for limit in self.bearing_limits)
-            bearings = np.arctan2(offsets[1], offsets[0]) - (heading + start)
+            bearings = np.arctan2(offsets[1], offsets[0]) - (headings[:, None] + start)
             seen &= bearings % (2 * np.pi) <= stop - start
         if self.fade_range is not None:
             left = (self.max_range - np.sqrt(squared)) / (self.max_range - self.fade_range)

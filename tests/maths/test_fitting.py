@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal, norm
 
 from stonesoup_acphd._learning.chains import Chains, Channels, Moves, log_likelihoods
-from stonesoup_acphd._learning.density import clutter_spots
+from stonesoup_acphd._learning.density import fitted_map
 from stonesoup_acphd._learning.links import (
     commonest,
     likeliest_links,
@@ -286,7 +286,7 @@ def test_a_filled_grid_has_about_the_deviation_of_its_cells(sides):
 def test_no_spot_of_clutter_is_narrower_than_the_rounding_allows():
     scans, places = standing(np.random.default_rng(0), 60)
     free, held = (
-        clutter_spots(places, scans, np.full(len(scans), 400.0**-2), 400, least)[0][:, 2]
+        fitted_map(places, scans, np.full(len(scans), 400.0**-2), 400, least, {}).spots[:, 2]
         for least in (0, 2)
     )
     assert free.max() < 0.1
