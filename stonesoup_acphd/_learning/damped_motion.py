@@ -38,6 +38,9 @@ class DampedFamily:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.seconds = problem, problem.scales.seconds
         self.has_height = len(problem.recording.mapping) > 2
+        others = dict(problem.recording.coverages)
+        del others[problem.recording.busiest]
+        self._slowest = max([self.seconds, *(own.seconds / own.looks for own in others.values())])
         extent = np.diff(problem.recording.coverages[problem.recording.busiest].bounds).max()
         extent = problem.scales.range or extent
         self._widest_hop = (min(problem.scales.spacing, 0.25 * extent) / priors.HOP) ** 2
@@ -64,6 +67,7 @@ class DampedFamily:
 
         A jump or a mode that strays further than targets go would string false alarms together. So
         without leeway, modes differ from the quietest only in how they turn, by up to a stride.
+        That holds from scan to scan of the slowest sensor, whose false alarms are furthest apart.
         """
         seconds, variance, strays = self.seconds, self.problem.scales.step**2, self._strays(values)
         noise = max(noise, 0.1 * strays.min() ** 0.5)
@@ -86,7 +90,7 @@ class DampedFamily:
             damping = leeway * values["dampings"][strays.argmin()] + (leeway - 1) / seconds
             limits = {
                 "dampings": min(damping, 1e3 / seconds),
-                "diffusions": leeway * stride / seconds**3,
+                "diffusions": leeway * stride / seconds**2 / self._slowest,
             }
             found |= {name: found[name]._replace(most=most) for name, most in limits.items()}
         if self.has_height:
