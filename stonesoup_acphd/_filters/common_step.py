@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from stonesoup.base import Base, Property
@@ -40,17 +41,30 @@ class CommonStep(Base):
         checks.dimensions("mapping", self.mapping)
 
 
+class TakenStep(NamedTuple):
+    """A step that a scan bears out."""
+
+    step: Array  # (d,)
+    log_odds: float  # beforehand, of one within its standard error, against none
+
+
 def after_common_step(
     prior: CommonStep | None, inputs: UpdateInputs
-) -> tuple[UpdateInputs, Array | None]:
-    """Move the components by any step that they have likely taken before a scan."""
-    if prior is None or (step := likely_step(prior, inputs)) is None:
-        return inputs, None
-    return inputs._replace(components=stepped(inputs.components, step)), step
+) -> tuple[UpdateInputs, Array | None, float]:
+    """Move the components by any step that they have likely taken before a scan.
+
+    Also returns the step, and the log probability of it, or of none, for the scan's likelihood.
+    """
+    if prior is None:
+        return inputs, None, 0.0
+    step, log_odds = likely_step(prior, inputs) or (None, 0.0)
+    if step is not None:
+        inputs = inputs._replace(components=stepped(inputs.components, step))
+    return inputs, step, log_odds + math.log1p(-prior.probability)
 
 
-def likely_step(prior: CommonStep, inputs: UpdateInputs) -> Array | None:
-    """Return the step (d,) that the components have likely taken before a scan, or None."""
+def likely_step(prior: CommonStep, inputs: UpdateInputs) -> TakenStep | None:
+    """Return the step that the components have likely taken before a scan, or None."""
     components, scan = inputs.components, inputs.scan
     ndim = len(components.means)
     rows = checks.dimensions("the mapping of common_step", prior.mapping, ndim)
@@ -69,7 +83,6 @@ def likely_step(prior: CommonStep, inputs: UpdateInputs) -> Array | None:
 
     step = np.zeros(ndim)
     step[rows] = shift
-    # The prior odds of a step that lies within the shift's own standard error.
     odds = math.log(prior.probability / (1 - prior.probability))
     odds -= 0.5 * (shift @ shift) / prior.deviation**2
     odds -= 0.5 * len(rows) * math.log1p(prior.deviation**2 * (1 / variances).sum())
@@ -77,9 +90,10 @@ def likely_step(prior: CommonStep, inputs: UpdateInputs) -> Array | None:
     together = _log_likelihood(inputs, moved)
     if odds + together <= _log_likelihood(inputs, still):
         return None
-    if 2 * votes > len(variances):  # most are lost without it, though a speck on the lens stays put
-        return step
-    return step if together > _log_likelihood(inputs, _either(still, moved)) else None
+    is_needed = 2 * votes > len(variances)  # by most, though a speck on the lens stays put
+    if is_needed or together > _log_likelihood(inputs, _either(still, moved)):
+        return TakenStep(step, odds)
+    return None
 
 
 def stepped(components: Mixture, step: Array) -> Mixture:

@@ -211,7 +211,7 @@ class IntensityUpdater(SensingUpdater):
         """Apply one sensor's scan: the stages of the paper's Fig. 3 that follow the prediction."""
         sensor = sensor_of(self, scan.sensor)
         inputs = self._inputs(posterior, scan, sensor, motion)
-        inputs, step = after_common_step(self.common_step, inputs)
+        inputs, step, log_prior = after_common_step(self.common_step, inputs)
         inputs, flow = after_flow(self.flow, inputs)
         if is_of_tracks(scan):
             inputs = discounted(inputs)
@@ -222,7 +222,9 @@ class IntensityUpdater(SensingUpdater):
         known = updated = self._reduced(updated)
         updated, record, born = self._start_targets(inputs, updated, record)
         updated = self._with_traits(updated, inputs.scan.features)
-        record = record if step is flow is None else record._replace(step=step, flow=flow)
+        if self.common_step or self.flow:
+            log_likelihood = record.log_likelihood + log_prior
+            record = record._replace(step=step, flow=flow, log_likelihood=log_likelihood)
         count = inputs.weighting.cardinality(known.components, born)
         updated, record, context = self._settled(inputs, updated, record, posterior.context)
         context = context.after(record, sensor.clutter, inputs.background.undetected)

@@ -56,6 +56,10 @@ class CommonSteps(Disturbance):
     def updated(self, found: Association, settings: "Settings") -> Disturbance:
         return self._counted(settings.problem, found.tracks.events.steps) if self.is_open else self
 
+    def rivals(self, found: Association, settings: "Settings") -> Iterator["Settings"]:
+        if found.tracks.events.steps.any():
+            yield replace(settings, disturbance=CommonSteps())
+
     def properties(self, problem: Problem) -> dict[str, object]:
         values = rounded(self.probability, 2), rounded(self.deviation, 2)
         mapping = tuple(problem.recording.mapping)
