@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import sys
@@ -28,6 +29,12 @@ def shared():
     return Path(os.environ["ACPHD_TEST_DATA"])
 
 
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Leave the pictures out of an experiment's report, which take most of a small one's time."""
+    monkeypatch.setattr("stonesoup_acphd._experiments.report.figures", lambda plan, summary: ())
+
+
 def pytest_addoption(parser):
     parser.addoption("--long", action="store_true", help="run the endurance tests at full length")
 
@@ -36,6 +43,11 @@ def pytest_configure():
     """Undo a background job's deafness to Ctrl-C, which the tests' processes would inherit."""
     if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_finish():
+    """Spare the collector all that has been imported, which it would else go through many times."""
+    gc.freeze()
 
 
 @pytest.hookimpl(tryfirst=True)

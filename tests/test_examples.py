@@ -1,8 +1,9 @@
+import io
 import json
 import re
 import runpy
-import subprocess
 import sys
+from contextlib import redirect_stdout
 
 import numpy as np
 import pytest
@@ -30,7 +31,12 @@ def plan_of(path, *changes):
 
 
 def script(name, *arguments):
-    return subprocess.check_output([sys.executable, EXAMPLES / name, *arguments], text=True)
+    """Run an example as `python` does, and return what it prints."""
+    with pytest.MonkeyPatch.context() as patch, redirect_stdout(io.StringIO()) as printed:
+        patch.syspath_prepend(EXAMPLES)
+        patch.setattr(sys, "argv", [name, *map(str, arguments)])
+        runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+    return printed.getvalue()
 
 
 @pytest.mark.parametrize("path", EXPERIMENTS, ids=lambda path: path.name)
@@ -61,19 +67,13 @@ def test_the_papers_scenario_is_tracked_within_the_stated_bounds():
     } == set(bounds)
 
 
-def test_the_online_covariances_are_honest_on_truth_from_the_filters_own_model():
-    plan = plan_of(EXAMPLES / "consistency.yaml", ("smooth: true", "smooth: false"))
+def test_the_covariances_are_honest_on_truth_from_the_filters_own_model():
+    plan = plan_of(EXAMPLES / "consistency.yaml")
+    plan.entrants = [own._replace(smooth=own.name == "PMB") for own in plan.entrants]
     found = means_and_errors(plan, 6, 0, "nees", ["PMB", "U-ACPHD"])
-    assert len(found) == 2
-    for mean, error in found.values():
-        assert abs(mean - 5) < 4 * error < 1.5
-
-
-def test_the_smoothed_covariances_are_honest_too():
-    found = means_and_errors(plan_of(EXAMPLES / "consistency.yaml"), 6, 0, "nees", ["PMB"])
-    mean, error = found["PMB (smoothed)"]
-    assert error < 0.7
-    assert abs(mean - 5) < 4 * error
+    for name, most in {"PMB": 1.5, "U-ACPHD": 1.5, "PMB (smoothed)": 2.8}.items():
+        mean, error = found[name]
+        assert abs(mean - 5) < 4 * error < most
 
 
 def test_the_initiator_example_follows_its_targets():
@@ -97,7 +97,7 @@ def test_a_tracker_config_loads_with_stone_soups_yaml_and_tracks(path, tmp_path)
     assert out.read_text().count("08:00:43.5") == 2
 
 
-def test_the_autoferry_scripts_take_files_in_the_published_layout(tmp_path):
+def test_the_autoferry_scripts_take_files_in_the_published_layout(tmp_path, no_pictures):
     """The files are made up here: one vessel going north, east of the ferry."""
     entries, truths = [], []
     for k in range(24):

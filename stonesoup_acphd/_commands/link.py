@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from functools import partial
 
-from .._filters.estimates import PARENT
 from .._io.formats import is_typed, write_typed
 from .._io.links import LinkedIds, Links, linked_table, write_linked
 from .._io.output import packed, whole_file
@@ -31,7 +30,7 @@ def link(request: Request) -> None:
 def linked_ids(job: Job) -> LinkedIds:
     """Run a job, and return the id of a track for each line that is on one."""
     layout = job.layout()
-    ids, rows, tracks = LinkedIds(PARENT in layout.traits), 0, 0
+    ids, rows, tracks = LinkedIds(layout.has_parents), 0, 0
     for scans, (lines, own, parents) in job.each(partial(_links_of, layout)):
         names = job.new_ids(scans, {*own})
         ids.add(lines, map(names.__getitem__, own))

@@ -11,7 +11,6 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._filters.estimates import PARENT
 from .._io.data_frames import UserTable
 from .._io.errors import InputError
 from .._io.formats import is_typed, write_typed
@@ -57,9 +56,7 @@ def tracks_like(job: Job, table: UserTable | None) -> Any:
     for scans, own in job.each(partial(_blocks_of, layout)):
         ids = job.new_ids(scans, (name for _, block in own for name in block.ids))
         cells = {layout.extras.index(title): c for title, c in job.naming_cells(scans).items()}
-        blocks += [
-            (time, block.relabelled(ids, cells, PARENT in layout.traits)) for time, block in own
-        ]
+        blocks += [(time, block.relabelled(ids, cells, layout.has_parents)) for time, block in own]
         if cells:
             first_lines += [*scans.first_row().lines] * sum(len(block.ids) for _, block in own)
     columns = columns_of(layout, blocks)

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
@@ -35,6 +35,10 @@ class Frame(NamedTuple):
         rows = slice(None) if mapping is None else list(mapping)
         positions = {name: mean_of(state)[rows] for name, state in states.items()}
         return cls(time, positions, states)
+
+    def distances_to(self, other: "Frame") -> Array:
+        """Return the distance from each of its positions to each of another frame's."""
+        return distances_between(self.positions.values(), other.positions.values())
 
     def moved(self, move: Callable[[Array], Array]) -> "Frame":
         """Return its positions as a function makes them, which takes and gives them as columns."""
@@ -104,11 +108,11 @@ def sequences_of(frames: Iterable[Frame], kind: Callable[..., _Path]) -> list[_P
     return sequences
 
 
-def distances_between(first: Frame, second: Frame) -> Array:
-    """Return the distance from each position of one frame to each of another."""
-    if not first.positions or not second.positions:
-        return np.zeros((len(first.positions), len(second.positions)))
-    return cdist([*first.positions.values()], [*second.positions.values()])
+def distances_between(first: Collection[Array], second: Collection[Array]) -> Array:
+    """Return the distance from each of some positions to each of some others."""
+    if not len(first) or not len(second):
+        return np.zeros((len(first), len(second)))
+    return cdist(*(np.reshape([*own], (len(own), -1)) for own in (first, second)))
 
 
 def at_scan_times(truth: list[Frame], times: list[datetime]) -> list[Frame]:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
 from stonesoup.base import Base, Property
 from stonesoup.dataassociator.base import Associator
 from stonesoup.metricgenerator.base import MetricGenerator
@@ -20,7 +19,7 @@ from stonesoup.types.track import Track
 from .._maths.arrays import Array
 from .._maths.inversion import inverse
 from .._models import checks
-from .frames import Frame, distances_between, mean_of, paths_of
+from .frames import Frame, distances_between, mean_of, paths_of, sequences_of
 from .generated import generated_scores
 from .trajectory_gospa import trajectory_gospa
 
@@ -52,15 +51,9 @@ class Scores(NamedTuple):
     totals: dict[str, float | None]
 
 
-def _distances(first: list[Array], second: list[Array]) -> Array:
-    if not len(first) or not len(second):
-        return np.zeros((len(first), len(second)))
-    return cdist(np.reshape(first, (len(first), -1)), np.reshape(second, (len(second), -1)))
-
-
 def _matched_costs(metric: GOSPAMetric, tracks: Sequence[State], truths: Sequence[State]) -> Array:
     """Return min(d, c)^p over the matching with the least sum. Stone Soup's OSPA assigns on d."""
-    apart = _distances([s.state_vector for s in tracks], [s.state_vector for s in truths])
+    apart = distances_between([s.state_vector for s in tracks], [s.state_vector for s in truths])
     costs = np.minimum(apart, metric.c) ** metric.p
     return costs[linear_sum_assignment(costs)]
 
@@ -136,23 +129,24 @@ class Metrics(Base):
             series, totals | {"track_count": count, "right_track_count": float(count == true_count)}
         )
 
+    def mean_ospa(self, estimates: list[Frame], truth: list[Frame]) -> float:
+        """Return the mean OSPA alone."""
+        return float(np.mean(self._set_distances(*self._aligned(estimates, truth))["ospa"]))
+
     def of_whole_tracks(self, estimates: list[Frame], truth: list[Frame]) -> dict[str, float]:
         """Return the scores that take longer: the trajectory GOSPA, and those of the generators."""
-        frames, switch_cost = (
-            self._aligned(estimates, truth),
-            self.switch_cost or self.match_distance,
-        )
+        frames = self._aligned(estimates, truth)
+        switch_cost = self.switch_cost or self.match_distance
         scores = trajectory_gospa(*frames, self.cutoff, self.order, switch_cost)._asdict()
         if self.generators:
             scores |= generated_scores(self.generators, self.associator, *frames)
         return scores
 
     def reliability(self, estimates: list[Frame], truth: list[Frame]) -> list[list[float]]:
-        """Return, for each range of existence: the estimates, their existences, and the true
-        ones."""
+        """Return, for each range of existence: the estimates, their sum, and the true ones."""
         sums = np.zeros((BINS, 3))
         for tracks, targets in zip(*self._aligned(estimates, truth), strict=True):
-            true = {track for _, track in self._pairs(distances_between(targets, tracks))}
+            true = {track for _, track in self._pairs(targets.distances_to(tracks))}
             for track, state in enumerate((tracks.states or {}).values()):
                 if (existence := getattr(state, "existence", None)) is not None:
                     sums[min(int(existence * BINS), BINS - 1)] += 1, existence, track in true
@@ -182,12 +176,10 @@ class Metrics(Base):
         for tracks, targets in zip(estimates, truth, strict=True):
             values = dict.fromkeys(DISTANCES, 0.0)
             if tracks.positions or targets.positions:  # scan by scan, or the cost is quadratic
-                manager.add_data(
-                    {
-                        "tracks": _paths(tracks),
-                        "groundtruth_paths": _paths(targets),
-                    }
+                own, true = (
+                    sequences_of([f._replace(states=None)], Track) for f in (tracks, targets)
                 )
+                manager.add_data({"tracks": own, "groundtruth_paths": true})
                 ospa, gospa = (
                     next(iter(found.values())).value
                     for found in manager.generate_metrics().values()
@@ -200,7 +192,7 @@ class Metrics(Base):
     def _closeness(self, estimates: list[Frame], truth: list[Frame]) -> dict[str, float | None]:
         nearest, others, nees = [], [], []
         for tracks, targets in zip(estimates, truth, strict=True):
-            distances = distances_between(targets, tracks)
+            distances = targets.distances_to(tracks)
             nearest += distances.min(axis=1, initial=np.inf).tolist()
             others.append((distances.min(axis=0, initial=np.inf) > self.match_distance).sum())
             if tracks.states and targets.states:
@@ -244,7 +236,9 @@ class Metrics(Base):
             and np.linalg.norm(targets[target] - tracks[track]) <= self.match_distance
         }
         rows, columns = sorted(targets.keys() - kept), sorted(tracks.keys() - kept.values())
-        apart = _distances([targets[name] for name in rows], [tracks[name] for name in columns])
+        apart = distances_between(
+            [targets[name] for name in rows], [tracks[name] for name in columns]
+        )
         is_near = apart <= self.match_distance
         costs = np.where(is_near, apart / self.match_distance, len(rows) + 1)
         pairs = zip(*linear_sum_assignment(costs), strict=True)
@@ -254,12 +248,6 @@ class Metrics(Base):
 def _cut(frames: list[Frame], ndim: int) -> list[Frame]:
     return [
         f._replace(positions={name: p[:ndim] for name, p in f.positions.items()}) for f in frames
-    ]
-
-
-def _paths(frame: Frame) -> list[Track]:
-    return [
-        Track([State(at, timestamp=frame.time)], id=name) for name, at in frame.positions.items()
     ]
 
 

@@ -18,7 +18,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from .._maths.arrays import Array
-from .frames import Frame, distances_between, paths_of
+from .frames import Frame, paths_of
 
 
 class TrajectoryGOSPA(NamedTuple):
@@ -59,7 +59,7 @@ def _shares(
     )
     gains: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
     for scan, (tracks, targets) in enumerate(zip(estimates, truth, strict=True)):
-        apart = distances_between(targets, tracks) / cutoff
+        apart = targets.distances_to(tracks) / cutoff
         rows = [target_numbers[name] for name in targets.positions]
         columns = [track_numbers[name] for name in tracks.positions]
         for row, column in np.argwhere(apart < 1).tolist():

@@ -118,6 +118,7 @@ def _pictures(plan: Plan, summary: Summary, out: Path) -> list[str]:
         path = out / "figures" / f"{name}.png"
         for own in path, path.with_suffix(".pdf"):
             save_figure(figure, own)
+            figure.set_layout_engine("none")  # laying it out takes half the time, and once will do
             stale.discard(own)
         source = f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}"
         image = f'<img alt="{escape(caption)}" src="{source}">'

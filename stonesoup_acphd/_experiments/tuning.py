@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from itertools import takewhile
 from typing import Any
 
-import numpy as np
-
 from .estimates import Kept
 from .plan import Case, Choice, Entrant, Plan
 from .scenarios import Recording
@@ -72,7 +70,7 @@ def _totals(trials: list[Trial], entrant: Entrant, choice: Choice, kept: Kept) -
         try:
             (estimates,) = trial.estimates(entrant, choice, kept)
             frames, metrics = estimates.frames(trial.times), trial.plan.metrics(trial.case)
-            total += np.mean(metrics.score(frames, trial.recording.truth).series["ospa"])
+            total += metrics.mean_ospa(frames, trial.recording.truth)
         except Exception:  # if no choice works, the scored runs tell why
             total = math.inf
         yield total

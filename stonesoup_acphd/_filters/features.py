@@ -151,7 +151,7 @@ class FeatureSet:
             return found
 
         parts = [feature.beliefs(cells, seconds, names) for feature, _ in self.traits]
-        beliefs = np.concatenate(parts or [np.zeros((0, count))]) if len(parts) != 1 else parts[0]
+        beliefs = np.ascontiguousarray(np.concatenate([np.zeros((0, count)), *parts]))
         strengths, may_start = self._strengths(scan, cells), None
         if self._longest_ghost:
             beliefs = np.concatenate([beliefs, np.ones((1, count))])

@@ -94,5 +94,5 @@ def at_scan_time(
         return move(states, np.resize(back, states.shape[1]))
 
     model = ArrayModel(function, list(range(ndim)), np.zeros((ndim, ndim)))
-    moved = linearise(model, components.means, cholesky(components.covars), Scaling())
+    moved = linearise(model, components.means, cholesky(components.covars, False), Scaling())
     return components.placed(moved.means, moved.covars)

@@ -32,6 +32,7 @@ from .._models.probabilities import (
     StateProbability,
     at_points,
     prob_detect_in,
+    seen_from,
 )
 from .._models.sensors import Sensor
 from .._models.timing import SCANS
@@ -68,7 +69,7 @@ def _covers(footprints: Sequence[Footprint], states: Matrix) -> Matrix:
             covers[at] = np.ravel(view(states.copy(), *pose * isinstance(view, StateProbability)))
     for (view, _), rows in lots.items():
         _, positions, headings, *_ = zip(*(footprints[at] for at in rows), strict=True)
-        covers[rows] = view._from_poses(states, np.transpose(positions), np.array(headings))
+        covers[rows] = seen_from(view, states, np.transpose(positions), np.array(headings))
     return np.minimum(covers / [[own.peak] for own in footprints], 1)
 
 
@@ -103,7 +104,10 @@ class Undetected(NamedTuple):
                 break
             some = self.footprints[first : first + _AT_ONCE]
             left = np.vstack([uncovered, 1 - _covers(some, states)]).cumprod(axis=0)
-            levels, uncovered = levels - [own.level for own in some] @ np.diff(left, axis=0), left[-1]
+            levels, uncovered = (
+                levels - [own.level for own in some] @ np.diff(left, axis=0),
+                left[-1],
+            )
         return levels + uncovered * self.level
 
     def observe(

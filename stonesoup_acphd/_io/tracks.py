@@ -51,6 +51,11 @@ class TrackLayout(NamedTuple):
     """The titles of what the tracks report of their evidence."""
 
     @property
+    def has_parents(self) -> bool:
+        """Whether each track reports its parent."""
+        return PARENT in self.traits
+
+    @property
     def detected_at(self) -> int:
         """The count of the numbers that come before the column detected."""
         return len(self.mapping) + 2

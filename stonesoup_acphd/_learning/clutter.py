@@ -70,7 +70,12 @@ class FalseAlarms(NamedTuple):
 
     @classmethod
     def of(
-        cls, problem: Problem, recording: Recording, name: str, is_false: Mask, stride: float = math.inf
+        cls,
+        problem: Problem,
+        recording: Recording,
+        name: str,
+        is_false: Mask,
+        stride: float = math.inf,
     ) -> "FalseAlarms":
         """Return the likeliest, given which detections are false, and the targets' ``stride``."""
         table, looks = recording.table, recording.looks_of(name)
@@ -104,7 +109,13 @@ class FalseAlarms(NamedTuple):
         return UniformClutter(rate, bounds)
 
     def _mapped(
-        self, problem: Problem, recording: Recording, name: str, rows: Index, exposure: float, stride: float
+        self,
+        problem: Problem,
+        recording: Recording,
+        name: str,
+        rows: Index,
+        exposure: float,
+        stride: float,
     ) -> tuple[float, "FalseAlarms"]:
         """Return the gain of a map of some false alarms, and that map."""
         coverage, table = recording.coverages[name], recording.table

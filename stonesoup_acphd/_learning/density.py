@@ -73,7 +73,10 @@ def fitted_map(
     spots = np.concatenate(
         [_cells(places, own, width) for own, width in zip(shares[1:-1], widths, strict=True)]
     )
-    spots, recurrence = spots[(-spots[:, -1]).argsort(kind="stable")[:_MOST_SPOTS]], shares[-1].mean()
+    spots, recurrence = (
+        spots[(-spots[:, -1]).argsort(kind="stable")[:_MOST_SPOTS]],
+        shares[-1].mean(),
+    )
     kind = kind._replace(recurrence=recurrence) if kind and recurrence else None
     left = max((1 - recurrence) * count - spots[:, -1].sum(), 0.0)
     return FittedMap(spots, kind, recurrence * densities[-1], left, gain)
@@ -86,7 +89,7 @@ def recent_densities(
 
     There are ``rate`` detections a scan.
     """
-    (ndim, count), found = places.shape, {}
+    (ndim, count), found = places.shape, dict[Patches, Array]()
     longest, points = 3 * max(_MEMORIES), np.vstack([places, scans])
     ahead = np.vstack([places, scans + (longest + 1) / 2])
     for width in widths:

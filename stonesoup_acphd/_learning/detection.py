@@ -144,15 +144,13 @@ class ReportRates(Detection):
 def looks_within(tracks: Tracks, name: str, is_hidden: Mask) -> tuple[Index, Array, Mask]:
     """Return a sensor's looks within each track, with the state (d, n) and whether it was a hit.
 
-    Those before a hit are left out if the target ``is_hidden`` until then. So is a thing that
-    the sensor never sees, which may be another sensor's own: a wake that only a lidar gets.
+    Those before a hit are left out if the target ``is_hidden`` until then.
     """
     own = tracks.recording.looks_of(name)
     is_first = np.diff(tracks.names, prepend=-1) != 0
     is_own = np.isin(tracks.looks, own)
     starts = np.roll(own.searchsorted(tracks.looks, side="right"), 1)
     counts = (own.searchsorted(tracks.looks) - starts) * ~(is_first | is_hidden)
-    counts *= np.isin(tracks.names, tracks.names[is_own])
     after = np.arange(len(counts)).repeat(counts)
     missed = own[(starts - counts.cumsum() + counts)[after] + np.arange(len(after))]
     hits = (is_own & ~is_first & ~np.roll(is_first, -1)).nonzero()[0]

@@ -2,23 +2,23 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import groupby
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from .._filters.states import no_targets, result_of
-from .._maths.arrays import Array, largest, positions
+from .._maths.arrays import Array, Index, largest, positions
 from .._maths.gaussian import Mixture
 from .._models.measurement_set import MeasurementSet, ModelGroup
 from .._models.sensors import sensor_of
 from .._smoothing.smoother import relinked
 from .._smoothing.stages import HistoryEntry, SmootherModel
 from .._tracking.filter import IntensityFilter
-from .._tracking.tracker import CPHDTracker
 from . import priors
 from .false_tracks import have_moved, reflections_among
 from .links import likeliest_links
@@ -38,14 +38,29 @@ class Scored(NamedTuple):
     found: Association
 
 
-def e_step(settings: Settings, windows: Recording) -> Scored:
-    """Run the tracker of some settings, and score it.
+def e_step(rivals: Sequence[Settings], windows: Recording) -> Scored:
+    """Run the trackers of some settings side by side, and return the one that scores best.
+
+    One is given up once it is further behind than the detections to come could make up for. Where
+    still things are clutter, the likelihood is only a part of the score, so all run to the end.
+    """
+    runs = [FilterPass(own, windows) for own in rivals]
+    for left in (windows.size - windows.table.ends).tolist():
+        scores = [run.step() - run.settings.penalty for run in runs]
+        least = max(scores) - priors.EVIDENCE - priors.RECOVERY * left
+        pairs = zip(runs, scores, strict=True)
+        runs = [run for run, score in pairs if run.settings.problem.has_echoes or not score < least]
+    return max(map(_scored, runs), key=attrgetter("score"))
+
+
+def _scored(run: "FilterPass") -> Scored:
+    """Score a whole pass.
 
     Where still things are clutter, only the tracks that move count. The score then takes in how
     unlikely the filter found it that the detections of the others are false.
     """
+    settings = run.settings
     problem, kinematics = settings.problem, settings.kinematics
-    run = FilterPass(settings.tracker(windows, problem.learns_noise), windows)
     score, followed, masses = run.log_likelihood, run.tracks(), run.masses
     tracks = followed
     is_false = tracks.is_free & (masses < 0.5)  # the rest were lost as their labels changed
@@ -57,34 +72,54 @@ def e_step(settings: Settings, windows: Recording) -> Scored:
         tracks = tracks.those(~reflections_among(tracks))
         is_false = is_false | (tracks.is_free & ~followed.is_free)
     every = Association(followed, followed, is_false)
-    score -= sum(own.penalty + own.surplus(every, settings) for own in settings.parts.values())
+    score -= settings.penalty + sum(own.surplus(every, settings) for own in settings.parts.values())
     found = Association(tracks, tracks, is_false)
     return Scored(-math.inf if math.isnan(score) else score, settings, found)
 
 
 def smoothed_step(settings: Settings, windows: Recording) -> Association:
     """Return the tracks that the smoother of some settings finds, with their parents."""
-    run = FilterPass(settings.tracker(windows, settings.problem.learns_noise), windows)
+    run = FilterPass(settings, windows)
+    for _ in windows.looks:
+        run.step()
     return Association.of(run.smoothed())
 
 
 class FilterPass:
     """What a GM-PMB filter makes of a recording."""
 
-    def __init__(self, tracker: CPHDTracker, recording: Recording) -> None:
-        self.tracker, self.recording = tracker, recording
-        survival = cast(float, tracker.predictor.prob_survival)
+    def __init__(self, settings: Settings, recording: Recording) -> None:
+        self.settings, self.recording = settings, recording
+        self.tracker = settings.tracker(recording, settings.problem.learns_noise)
+        self.log_likelihood = 0.0
+        self._history: History = []
         self._masses: list[Array] = []
+        runs = groupby(recording.looks, attrgetter("run"))
+        self._to_come = (entry for _, looks in runs for entry in self._filtered(looks))
+
+    def step(self) -> float:
+        """Filter the next scan, and return the log likelihood so far."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # a guess may well make a scan impossible
-            runs = groupby(recording.looks, attrgetter("run"))
-            self._runs = [_of_targets([*self._filtered(looks)], survival) for _, looks in runs]
-        self._records = [entry.record for history in self._runs for entry in history]
-        self.log_likelihood = sum(record.log_likelihood for record in self._records)
-        pairs = zip(recording.table.firsts, recording.looks, self._records, strict=True)
-        self._rows = [
-            first + (np.arange(look.size) if own.scan.given is None else own.scan.given)
-            for first, look, own in pairs
+            self._history.append(next(self._to_come))
+        self.log_likelihood += self._history[-1].record.log_likelihood
+        return self.log_likelihood
+
+    @cached_property
+    def _runs(self) -> list[History]:
+        survival = cast(float, self.tracker.predictor.prob_survival)
+        runs = groupby(zip(self.recording.table.runs, self._history, strict=True), itemgetter(0))
+        return [_of_targets([entry for _, entry in run], survival) for _, run in runs]
+
+    @cached_property
+    def _rows(self) -> list[Index]:
+        """Those in the recording's table of each scan's detections, as the filter took them."""
+        recording, scans = self.recording, (entry.record.scan for entry in self._history)
+        return [
+            first + (np.arange(look.size) if scan.given is None else scan.given)
+            for first, look, scan in zip(
+                recording.table.firsts, recording.looks, scans, strict=True
+            )
         ]
 
     @property

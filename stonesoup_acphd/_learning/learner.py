@@ -56,21 +56,20 @@ class Learner:
 
         Returns the best of all that were scored.
         """
-        scored = ([self.scored(start, windows) for start in kind] for kind in kinds)
-        running = [max(kind, key=_score) for kind in scored if kind]
+        running = [self.scored(windows, *kind) for kind in map(list, kinds) if kind]
         tried = [*running]
         for number in range(rounds):
             before = [own for own in running if own.found.tracks]
-            after = [self.scored(own.settings.updated(own.found), windows) for own in before]
+            after = [self.scored(windows, own.settings.updated(own.found)) for own in before]
             tried += after
             pairs = zip(before, after, strict=True)  # the first round may lose, as options come in
             gaining = [new for old, new in pairs if not number or _gains(old, new)]
             running = sorted(gaining, key=_score, reverse=True)[: (len(after) + 1) // 2]
         return max(tried, key=_score)
 
-    def scored(self, settings: Settings, windows: Recording) -> Scored:
-        """Run an E step."""
-        found = e_step(settings, windows)
+    def scored(self, windows: Recording, *rivals: Settings) -> Scored:
+        """Run an E step, and return the best of some settings."""
+        found = e_step(rivals, windows)
         self.advance()
         return found
 
@@ -84,9 +83,9 @@ class Learner:
             for rival in best.settings.parts[name].rivals(best.found, best.settings):
                 gain = 0.0
                 if others is not None:
-                    elsewhere = elsewhere or self.scored(best.settings, others)
-                    gain = self.scored(rival, others).score - elsewhere.score
-                if gain >= 0 and (own := self.scored(rival, windows)).score + gain > best.score:
+                    elsewhere = elsewhere or self.scored(others, best.settings)
+                    gain = self.scored(others, rival).score - elsewhere.score
+                if gain >= 0 and (own := self.scored(windows, rival)).score + gain > best.score:
                     best, elsewhere = own, None
         return best
 
@@ -112,9 +111,9 @@ class Learner:
     def _with_whole_map(self, best: Scored) -> Scored:
         """Draw a map of the clutter anew from the whole recording, of which windows show a part."""
         whole = best.settings.problem.recording
-        before = self.scored(best.settings, whole)
+        before = self.scored(whole, best.settings)
         clutter = best.settings.clutter.updated(before.found, best.settings)
-        return max(before, self.scored(replace(best.settings, clutter=clutter), whole), key=_score)
+        return max(before, self.scored(whole, replace(best.settings, clutter=clutter)), key=_score)
 
     def _check_for_targets(self, best: Scored) -> None:
         settings, windows = best.settings, best.found.tracks.recording
@@ -128,10 +127,10 @@ class Learner:
             traits=Traits(),
         )
         if best.found.tracks:
-            score, needed = best.score, self.scored(alone, windows).score + priors.EVIDENCE
+            score, needed = best.score, self.scored(windows, alone).score + priors.EVIDENCE
             if score <= needed and settings.problem.has_echoes and not alone.clutter.has_map:
                 plain = replace(settings, problem=settings.problem._replace(has_echoes=False))
-                score = self.scored(plain, windows).score  # in which slow targets count too
+                score = self.scored(windows, plain).score  # in which slow targets count too
             if score > needed:
                 return
         if alone.clutter.has_map:

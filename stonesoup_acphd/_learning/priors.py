@@ -62,6 +62,8 @@ POSITION_REPORTS = Priors(
 EVIDENCE = 10.0
 """The log likelihood by which targets must beat clutter alone, a map even clutter, and clusters
 points. So free a model always gains a little."""
+RECOVERY = 0.2
+"""The most log likelihood that a start which is behind may still gain on each detection to come."""
 LEAST_FALSE = 1e-4
 """No detection is less likely false than this, so that one fixed echo cannot decide the score."""
 HEAVY_CLUTTER = 0.6

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,11 @@ class Settings:
         """Return settings under which an E step can find what is rare: jumps, misses and hiding."""
         changes: dict[str, Any] = {name: own.opened(self) for name, own in self.parts.items()}
         return replace(self, **changes)
+
+    @cached_property
+    def penalty(self) -> float:
+        """The log likelihood that all the fitted values must gain."""
+        return sum(own.penalty for own in self.parts.values())
 
     @property
     def guesses(self) -> frozenset[str]:

@@ -97,13 +97,15 @@ def damped_steps(axes: Stack, seconds: Vector) -> tuple[Stack, Stack]:
         step = seconds[at // modes]
         for x in range(0, ndim, 2):
             diffusion, damping = axes[at % modes, x // 2, 0], axes[at % modes, x // 2, 1]
-            matrices[x, x, at] = 1
-            matrices[x, x + 1, at] = -math.expm1(-damping * step) / damping if damping else step
-            matrices[x + 1, x + 1, at] = math.exp(-damping * step)
             time = abs(step)
             decay = damping * time
-            once = -math.expm1(-decay) / decay if decay else 1.0
-            twice = -math.expm1(-2 * decay) / (2 * decay) if decay else 1.0
+            fall = -math.expm1(-decay) if decay else 0.0
+            once = fall / decay if decay else 1.0
+            twice = once * (1 - fall / 2)
+            is_plain = step >= 0 and fall < 0.5  # so that one exponential serves for all
+            kept = 1 - fall if is_plain else math.exp(-damping * step)
+            matrices[x, x, at], matrices[x + 1, x + 1, at] = 1, kept
+            matrices[x, x + 1, at] = step * once * (kept if step < 0 else 1.0)
             if abs(decay) < _LIGHT:
                 tail = 1 / 24 - decay * (31 / 2520 - decay / 320)
                 wander = 1 / 3 - decay * (1 / 4 - decay * (7 / 60 - decay * tail))

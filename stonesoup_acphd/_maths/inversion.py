@@ -121,9 +121,9 @@ def implied_covariances(model: ArrayModel, states: Array, covar: Array) -> Array
 
 @lru_cache(maxsize=16)  # the same few come back at every scan
 def _implied_linear(ndim: int, matrix: bytes, noise: bytes, covar: bytes) -> Stack:
-    slopes = np.frombuffer(matrix).reshape(-1, ndim, 1)
-    spread = np.frombuffer(noise).reshape(len(slopes), -1, 1)
-    return _implied(slopes, spread, np.frombuffer(covar).reshape(ndim, ndim))
+    slopes = np.frombuffer(matrix).reshape(-1, ndim, 1).copy()
+    spread = np.frombuffer(noise).reshape(len(slopes), -1, 1).copy()
+    return _implied(slopes, spread, np.frombuffer(covar).reshape(ndim, ndim).copy())
 
 
 def _implied(slopes: Stack, noise: Stack, covar: Matrix) -> Stack:

@@ -202,7 +202,8 @@ class StaticClutterMap(MappedClutter):
 
 def spot_density(spots: Array, places: Array) -> Array:
     """Return the false alarms of some spots in a unit of volume, at each of some places (k, n)."""
-    centres, (widths, rates), total = spots[:, :-2].T, spots[:, -2:].T, np.zeros(places.shape[1])
+    centres, (widths, rates) = spots[:, :-2].T.copy(), spots[:, -2:].T
+    total = np.zeros(places.shape[1])
     for spot, at in candidates(centres, np.tile(_REACH * widths, (len(centres), 1)), places, ()):
         squares = np.square((places[:, at] - centres[:, spot]) / widths[spot]).sum(axis=0)
         peaks = rates[spot] / (math.sqrt(2 * math.pi) * widths[spot]) ** len(centres)

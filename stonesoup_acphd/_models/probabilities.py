@@ -65,25 +65,26 @@ class FieldOfView(StateProbability):
     def __call__(self, states: Array, position: Array | None = None, heading: float = 0) -> Array:
         centre = self.position if position is None else position
         centres = np.zeros((0, 1)) if centre is None else np.ravel(centre)[:, None]
-        return self._from_poses(states, centres, np.array([heading], dtype=float))[0]
+        return seen_from(self, states, centres, np.array([heading], dtype=float))[0]
 
-    def _from_poses(self, states: Array, centres: Array, headings: Array) -> Array:
-        """Return the probability (F, n) from each of some centres (k, F) and headings (F,)."""
-        rows = checks.dimensions("mapping", self.mapping, len(states))
-        offsets = np.asarray(states, dtype=float)[rows, None].repeat(len(headings), axis=1)
-        offsets[: len(centres)] -= centres[: len(rows), :, None]
-        squared = np.square(offsets).sum(axis=0)
-        seen = squared >= self.min_range**2
-        if self.max_range is not None:
-            seen &= squared <= self.max_range**2
-        if self.bearing_limits is not None:
-            start, stop = (float(limit) for limit in self.bearing_limits)
-            bearings = np.arctan2(offsets[1], offsets[0]) - (headings[:, None] + start)
-            seen &= bearings % (2 * np.pi) <= stop - start
-        if self.fade_range is not None:
-            left = (self.max_range - np.sqrt(squared)) / (self.max_range - self.fade_range)
-            return seen * left.clip(0, 1) * float(self.probability)
-        return seen * float(self.probability)
+
+def seen_from(view: FieldOfView, states: Array, centres: Array, headings: Array) -> Array:
+    """Return the probability (F, n) from each of some centres (k, F) and headings (F,)."""
+    rows = checks.dimensions("mapping", view.mapping, len(states))
+    offsets = np.asarray(states, dtype=float)[rows, None].repeat(len(headings), axis=1)
+    offsets[: len(centres)] -= centres[: len(rows), :, None]
+    squared = np.square(offsets).sum(axis=0)
+    seen = squared >= view.min_range**2
+    if view.max_range is not None:
+        seen &= squared <= view.max_range**2
+    if view.bearing_limits is not None:
+        start, stop = (float(limit) for limit in view.bearing_limits)
+        bearings = np.arctan2(offsets[1], offsets[0]) - (headings[:, None] + start)
+        seen &= bearings % (2 * np.pi) <= stop - start
+    if view.fade_range is not None:
+        left = (view.max_range - np.sqrt(squared)) / (view.max_range - view.fade_range)
+        return seen * left.clip(0, 1) * float(view.probability)
+    return seen * float(view.probability)
 
 
 class DetectionRate(Base):

@@ -193,10 +193,12 @@ def test_a_files_own_columns_on_clusters_are_carried_along(scene):
     table = made(scene, 20)
     titles = ["cluster_points", "cluster_count", *TITLES]
     fuller = table | {title: np.full(len(table["x"]), 77) for title in titles}
-    plain, found = ac.track_table(table), ac.track_table(fuller)
+    cases = [(own, ac.fit_tracker(own)) for own in (table, fuller)]
+    plain, found = (ac.track_table(*own) for own in cases)
     assert all([*found[title]] == [*cells] for title, cells in plain.items() if title != "who")
     assert sum(77 in [*cells] for cells in found.values()) == len(titles)
-    assert [*ac.link_table(fuller)["track_id"]] == [*ac.link_table(table)["track_id"]]
+    plain, found = (ac.link_table(*own) for own in cases)
+    assert [*found["track_id"]] == [*plain["track_id"]]
 
 
 def test_a_flag_overrules_the_learner(here, command):

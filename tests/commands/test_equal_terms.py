@@ -14,6 +14,8 @@ from stonesoup_acphd._experiments.summary import difference_of, differences
 
 from .. import helpers as h
 
+pytestmark = pytest.mark.usefixtures("no_pictures")
+
 PEERS = [ac.GMPHDPeer, ac.SMCPHDPeer, ac.JPDAPeer, ac.GNNPeer]
 STARTS = [(200, 6, 100, 0), (-50, 0, 250, -5)]
 DEFINITIONS = """

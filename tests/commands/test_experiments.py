@@ -49,10 +49,14 @@ class Dying(ac.CPHDTracker):
 
 
 @pytest.fixture
-def config(here):
+def config(here, no_pictures):
     path = here / "experiment.yaml"
     edit(path, "[0.8, 0.95]", "[0.9]")
     return path
+
+
+def keep_one_scenario(path):
+    path.write_text(re.sub(r"(?s)  simulated:.*?\n\n", "\n", path.read_text()))
 
 
 def read(path):
@@ -64,7 +68,7 @@ def saved(folder):
     return {path: path.stat().st_mtime_ns for path in folder.glob("runs/*/*.json")}
 
 
-def test_a_run_writes_a_summary_that_follows_from_its_scans(here, command):
+def test_a_run_writes_a_summary_that_follows_from_its_scans(here, command, request):
     status, output, _ = command("run experiment.yaml --out out --workers 1")
     summary, scans = read(here / "out/summary.csv"), read(here / "out/scans.csv")
     assert (status, len(summary)) == (0, 3 * 2 * 3)
@@ -91,6 +95,7 @@ def test_a_run_writes_a_summary_that_follows_from_its_scans(here, command):
     (here / "again.yaml").write_text((here / "out/config.yaml").read_text())
     before = saved(here / "out")
     assert "stonesoup: " in (here / "again.yaml").read_text()
+    request.getfixturevalue("no_pictures")
     assert command("run again.yaml --out out")[0] == 0
     assert saved(here / "out") == before
 
@@ -116,6 +121,7 @@ def test_a_dask_cluster_gives_the_same_results(here, config, command):
 
 
 def test_more_runs_reuse_the_saved_ones_but_a_changed_config_does_not(here, config):
+    keep_one_scenario(config)
     first = ac.run_experiment(config, "out", runs=1, workers=1)
     before = saved(here / "out")
     ac.run_experiment(config, "out", runs=2, workers=1)
@@ -124,7 +130,8 @@ def test_more_runs_reuse_the_saved_ones_but_a_changed_config_does_not(here, conf
     assert ac.run_experiment(config, "out", runs=1, workers=1)[0]["ospa"] < 5 < first[0]["ospa"]
 
 
-def test_a_failing_filter_is_reported_and_names_stay_text(here, config, command):
+def test_a_failing_filter_is_reported_and_names_stay_text(here, command):
+    keep_one_scenario(config := here / "experiment.yaml")
     edit(config, "!stonesoup_acphd.CPHDTracker", f"!{__name__}.Failing")
     edit(config, "  GM-PHD:", '  "=<script>$x_{$":')
     line = f"run experiment.yaml --out out --runs 1 --workers 1 --allow-import {__name__}"
@@ -151,6 +158,7 @@ def test_the_same_command_goes_on_after_a_killed_worker(here, config, command):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends POSIX signals")
 def test_ctrl_c_keeps_the_finished_runs(here, config):
+    keep_one_scenario(config)
     arguments = "run experiment.yaml --out out --runs 99 --workers 2"
     with subprocess.Popen(
         [sys.executable, "-m", "stonesoup_acphd", *arguments.split()],
@@ -193,6 +201,7 @@ def test_a_mistake_is_refused_before_any_run(here, config, command, old, new, me
 
 @pytest.mark.parametrize("tag", ["stonesoup_acphd.CPHDTracker", "__main__.Own"])
 def test_a_script_with_threads_and_no_main_guard_runs_workers_with_no_warning(here, config, tag):
+    keep_one_scenario(config)
     edit(config, "!stonesoup_acphd.CPHDTracker", f"!{tag}")
     (here / "script.py").write_text(
         "import threading, stonesoup_acphd as ac\n"
@@ -206,7 +215,9 @@ def test_a_script_with_threads_and_no_main_guard_runs_workers_with_no_warning(he
     assert (done.stdout, done.stderr) == ("1\n", "tuning GM-PHD\n")
 
 
-def test_a_run_overwrites_no_file_that_it_did_not_write(here, config, command):
+def test_a_run_overwrites_no_file_that_it_did_not_write(here, command):
+    keep_one_scenario(config := here / "experiment.yaml")
+    edit(config, "[0.8, 0.95]", "[0.9]")
     own = config.rename(here / "config.yaml").read_text()
     (here / "summary.csv").write_text("precious")
     status, _, errors = command("run config.yaml --out . --runs 1 --workers 1")

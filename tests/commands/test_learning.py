@@ -168,4 +168,4 @@ def test_the_autoferry_radar_is_tracked_with_no_config(shared, command):
         command(f"track {stem}_radar.csv --out - --truth {stem}_truth.csv")[2] for stem in stems
     ]
     assert np.mean([score(errors, "coverage") for errors in reports]) >= 0.87
-    assert np.mean([score(errors, "other tracks") for errors in reports]) <= 1.1
+    assert np.mean([score(errors, "other tracks") for errors in reports]) <= 0.15

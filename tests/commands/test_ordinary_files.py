@@ -46,6 +46,12 @@ def test_an_everyday_file_is_linked_with_no_config_and_no_warning(here, command,
     assert warnings_of(errors) == []
 
 
+def test_targets_that_brake_together_are_no_knocked_camera(here, command):
+    table = ordinary.waiting(np.random.default_rng(0))
+    ordinary.write(here / "points.csv", table)
+    assert ordinary.idf1(table, rows(command("track points.csv --out - --smooth")[1])) >= 0.95
+
+
 @pytest.mark.parametrize(
     ("scene", "pixel"), [(ordinary.waiting, 0.5), (ordinary.waiting, 2), (ordinary.creeping, 2)]
 )

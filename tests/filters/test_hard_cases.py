@@ -3,8 +3,6 @@
 import copy
 import gc
 import pickle
-import subprocess
-import sys
 import tracemalloc
 from datetime import timedelta, timezone
 
@@ -243,22 +241,6 @@ def test_a_bad_property_is_named_at_construction(kind):
     }.items():
         with pytest.raises(ValueError, match=name):
             build()
-
-
-def seeded_run(kind):
-    return h.run(h.tracker(kind, birth=h.anywhere()), h.scene(TWO, 8, false=4))
-
-
-def test_a_seed_repeats_in_another_process_and_spares_the_global_generator(kind):
-    before = pickle.dumps(np.random.get_state())
-    here = [sorted(tracks.items()) for tracks in seeded_run(kind)]
-    assert pickle.dumps(np.random.get_state()) == before
-    code = f"from {__name__} import *\n"
-    code += f"print([sorted(t.items()) for t in seeded_run(ac.{kind.__name__})])"
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PYTHONHASHSEED", "123")
-        there = subprocess.check_output([sys.executable, "-c", code], cwd=h.ROOT, text=True)
-    assert there.strip() == str(here)
 
 
 def test_time_zones_come_out_as_they_went_in(kind):

@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
 
 import stonesoup_acphd as ac
+from stonesoup_acphd._models.clutter import total_rate
 
 from .. import helpers as h
 
@@ -99,3 +100,14 @@ def test_a_vessel_that_stops_keeps_its_track_and_a_buoy_does_not(kind):
     )
     h.assert_follows(reported[-1], [[path[-1], 0, 0, 0]], 0)
     assert reported[-1].keys() <= reported[8].keys()
+
+
+def test_a_map_with_known_spots_integrates_to_the_false_alarms_that_the_filter_expects():
+    clutter = ac.ClutterMap(0.5, h.BOX, 6, spots=[[20, 30, 8, 2]], memory=3, recurrence=0.4)
+    for _ in range(30):
+        clutter = clutter.learn(np.array([[-40.0, 0], [10, -30]]), h.positions(), np.full(2, 0.5))
+    axes = [low + (high - low) * (np.arange(150) + 0.5) / 150 for low, high in h.BOX]
+    intensity = clutter.intensity(np.reshape(np.meshgrid(*axes), (2, -1)), h.positions())
+    # A kernel is forgotten at a fiftieth of its first weight.
+    assert intensity.mean() * np.diff(h.BOX).prod() == pytest.approx(0.5 + 2 + 0.4, abs=0.02)
+    assert total_rate(clutter) == pytest.approx(0.5 + 2 + 0.4, abs=0.02)

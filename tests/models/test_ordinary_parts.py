@@ -166,6 +166,19 @@ def test_a_common_step_may_leave_a_few_things_behind_but_not_half(behind, is_com
     assert (stepping[-1] != plain[-1]) == is_common
 
 
+@pytest.mark.parametrize("step", [[0, 0], [18, -14]])
+def test_a_scans_likelihood_counts_the_chance_of_a_common_step_or_of_none(step):
+    def likelihood(probability):
+        tracker = h.tracker(
+            h.GM_PMB, birth=h.births(*STARTS), common_step=ac.CommonStep(probability, 20)
+        )
+        h.run(tracker, knocked_scans(step)[:16])
+        return tracker.posterior.log_likelihood
+
+    ratio = 0.2 / 0.01 if any(step) else 0.8 / 0.99
+    assert likelihood(0.2) - likelihood(0.01) == pytest.approx(np.log(ratio))
+
+
 def test_the_smoother_takes_a_common_step_as_the_filter_did():
     def smoothed(step):
         tracker = h.tracker(
