@@ -60,9 +60,7 @@ class DampedFamily:
         still = 0.01 * diffusion, 0.01 * diffusion, _STILL / self.seconds, 0.5, priors.MOORED
         return _with_mode(values, still)
 
-    def priors(
-        self, values: Values, noise: float, leeway: float, has_inertia: bool
-    ) -> dict[str, Prior]:
+    def priors(self, values: Values, noise: float, leeway: float) -> dict[str, Prior]:
         """Return those of the values that matter, given the sensors' noise as a length.
 
         A jump or a mode that strays further than targets go would string false alarms together. So
@@ -72,7 +70,7 @@ class DampedFamily:
         seconds, variance, strays = self.seconds, self.problem.scales.step**2, self._strays(values)
         noise = max(noise, 0.1 * strays.min() ** 0.5)
         stride = values["speeds"][0] * seconds**2 + strays.min()
-        widest = self._widest_jump(values, leeway, has_inertia)
+        widest = self._widest_jump(values, leeway)
         wild = min(priors.WILD_JUMP**2 * strays.max(), widest / 2)
         found = {
             "diffusions": Prior(0.01 * variance / seconds**3),
@@ -103,18 +101,18 @@ class DampedFamily:
             found |= {"shares": Prior(1.0, 2.0), "leavings": Prior(most / 10, 2.0, most=most)}
         return found
 
-    def opened(self, values: Values, leeway: float, has_inertia: bool) -> Values:
+    def opened(self, values: Values, leeway: float) -> Values:
         """Return the motion with more jumps, which reach as far as a hop is unlike a birth."""
         if self.problem.priors.has_moorings:  # between two reports, any neighbour is a hop away
             return values
-        hop = min(self._widest_hop, self._widest_jump(values, leeway, has_inertia))
+        hop = min(self._widest_hop, self._widest_jump(values, leeway))
         jumps = np.maximum(values["jumps"], min(leeway, 5) * priors.RARE_JUMP)
         return values | {"jumps": jumps, "jolt": np.maximum(values["jolt"], hop)}
 
-    def _widest_jump(self, values: Values, leeway: float, has_inertia: bool) -> float:
+    def _widest_jump(self, values: Values, leeway: float) -> float:
         """Return its variance. Beyond half the spacing, a jump could land on any neighbour."""
         stride = values["speeds"][0] * self.seconds**2 + self._strays(values).min()
-        limit = max(0.3 * stride, 0.0 if has_inertia else self._widest_hop)
+        limit = max(0.3 * stride, 0.0 if self.problem.is_radar else self._widest_hop)
         return min(leeway * limit, max((self.problem.scales.spacing / 2) ** 2, limit / leeway))
 
     def rivals(self, values: Values) -> Iterator[Values]:

@@ -121,7 +121,7 @@ class Kinematics(Part):
 
     def opened(self, settings: "Settings") -> "Kinematics":
         leeway = 1.0 if settings.problem.has_echoes else self.leeway
-        values = self.family.opened(self.values, leeway, self.has_inertia)
+        values = self.family.opened(self.values, leeway)
         return replace(self, values=values, leeway=leeway, is_open=True)
 
     def updated(self, found: Association, settings: "Settings") -> "Kinematics":
@@ -184,7 +184,7 @@ class Kinematics(Part):
         problem, recording = self.family.problem, tracks.recording
         step, sensors = problem.scales.step, recording.table.sensors[tracks.looks]
         leeway = self.leeway if self.is_open else MOST_LEEWAY  # a start's links may well be wrong
-        priors = self.family.priors(values, self.noise, leeway, self.has_inertia) | {
+        priors = self.family.priors(values, self.noise, leeway) | {
             "speeds": Prior((step / problem.scales.seconds) ** 2)
         }
         for name in [[*recording.coverages][at] for at in np.unique(sensors)]:

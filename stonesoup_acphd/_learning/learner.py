@@ -106,6 +106,8 @@ class Learner:
             found = smoothed_step(settings, windows)
             settings = settings.updated(found)
             self.advance()
+            if settings.lineage.guesses and not settings.problem.roles.lineage:
+                return best  # the smoother finds next to none, so they were broken tracks
         return Scored(best.score, settings, found)
 
     def _with_whole_map(self, best: Scored) -> Scored:

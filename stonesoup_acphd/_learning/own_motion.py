@@ -50,14 +50,12 @@ class OwnFamily:
             factors[[kind != "turn" for _, kind in self.groups]] = stray**2 / variance
         return {"factors": factors}
 
-    def priors(
-        self, values: Values, noise: float, leeway: float, has_inertia: bool
-    ) -> dict[str, Prior]:
+    def priors(self, values: Values, noise: float, leeway: float) -> dict[str, Prior]:
         """Return those of the values that are free."""
         typical = self.guess(0.1 * self.problem.scales.step)["factors"]
         return {} if self.is_held else {"factors": Prior(typical)}
 
-    def opened(self, values: Values, leeway: float, has_inertia: bool) -> Values:
+    def opened(self, values: Values, leeway: float) -> Values:
         """Return the motion as it is: it jumps only as the user's does."""
         return values
 

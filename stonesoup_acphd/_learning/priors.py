@@ -82,7 +82,8 @@ RARE_JUMP = 2e-3
 WILD_JUMP = 2.0
 """With leeway, the least jump in strays of the liveliest mode, so that the tail stays heavy."""
 HOP = 8.0
-"""The spacing of the detections, over the widest jump of a target without inertia or leeway."""
+"""The spacing of the detections, over the widest jump without leeway. A radar's targets travel,
+so theirs is only a part of a stride."""
 MOORED = 0.002
 """The most chance in a time unit that a moored target leaves. Ships' own would fit their jitter."""
 CENTRE_NOISE, SIZE_NOISE = 0.03, 0.05
