@@ -41,11 +41,11 @@ class BirthAndSurvival(Part):
     """Where births gather: in position, and then in any velocity."""
 
     @classmethod
-    def guess(cls, problem: Problem) -> "BirthAndSurvival":
-        """Make one under which a good part of the detections are targets'."""
+    def guess(cls, problem: Problem, share: float) -> "BirthAndSurvival":
+        """Make one under which some share of the detections are targets'."""
         seconds, coverages = problem.scales.seconds, problem.recording.coverages.values()
         per_unit = max(own.detections * seconds / max(own.seconds, seconds) for own in coverages)
-        targets = max(problem.priors.targets * per_unit, 1)
+        targets = max(share * per_unit, 1)
         return cls(problem.priors.deaths, 0.02 * targets, targets)
 
     def updated(self, found: Association, settings: "Settings") -> "BirthAndSurvival":

@@ -68,6 +68,8 @@ LEAST_FALSE = 1e-4
 """No detection is less likely false than this, so that one fixed echo cannot decide the score."""
 HEAVY_CLUTTER = 0.6
 """The share of false alarms from which a part of the area may hold no target to start from."""
+MAYBE_A_CROWD = 0.25, 0.8
+"""The shares between which the false alarms of a start may well be a dense crowd's fast targets."""
 
 RANGES = 0.05, 10.0
 """Those at which directions alone start a target, as shares of the distance between the sensors."""

@@ -117,9 +117,9 @@ class Settings:
             override_noise=override_noise,
             evidence=[_among(own, recording) for own in self.evidence] or (),
         )
-        smoother = TrackSmoother()
+        smoother = TrackSmoother(min_evidence=0.0)  # the learned births tell how much is enough
         if self.kinematics.leeway > 1 or problem.priors.timing.is_partial:
-            smoother = TrackSmoother(min_detections=2, min_evidence=0.0)  # brief tracks are real
+            smoother.min_detections = 2  # brief tracks are real
         if hiding:
             smoother.max_gap = max(smoother.max_gap, round(priors.LONGEST_SPELL / hiding.returns))
         life = TrackLife(in_view_only=len(recording.coverages) > 1)

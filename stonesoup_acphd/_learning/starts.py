@@ -37,6 +37,7 @@ _BY_CHANCE = 0.35
 _MEMORY = 3.5
 """The time units for which it seeks a track."""
 _MOST_DIFFERENCES = 600
+_FEW_FALSE = 0.1
 _STEADY = 0.05
 """The share of its step by which a target strays, if it is to be found in heavy clutter."""
 _FEW_LIVES = BirthAndSurvival(deaths=0.02, births=0.1, initial=3)
@@ -64,13 +65,16 @@ def further_starts(problem: Problem, first: Scored, windows: Recording, best_of:
     """Yield the best first start with its options, and any that need more of the recording."""
     few, offsets = first.found.tracks.recording, first.settings.kinematics.offsets
     found = [first.settings]
-    if first.found.false_share > priors.HEAVY_CLUTTER and not problem.priors.timing.is_partial:
+    false_share = 0.0 if problem.priors.timing.is_partial else first.found.false_share
+    if priors.MAYBE_A_CROWD[0] < false_share < priors.MAYBE_A_CROWD[1] and not problem.has_echoes:
+        crowd = best_of([[_crowd(problem, few)]], few, 1)
+        if crowd.score > first.score - priors.RECOVERY * few.size:
+            found.append(crowd.settings)
+    if false_share > priors.HEAVY_CLUTTER:
         if few.share < 1:
             found.append(best_of([_sparse(problem, windows)], windows, 1).settings)
         found += _from_the_strongest(first.settings, windows, best_of)
-    if (
-        problem.has_echoes
-    ):  # which may outnumber the targets, so that the noise has shrunk to theirs
+    if problem.has_echoes:  # which may outnumber the targets, and shrink the noise to theirs
         taken = windows.without_offsets(offsets)
         if (clutter := Clutter.guess(problem, taken, problem.priors.false_share)).has_map:
             found.append(best_of([_blind(problem, clutter, offsets)], few, 0).settings)
@@ -84,7 +88,7 @@ def _start(problem: Problem, kinematics: Kinematics, clutter: Clutter) -> Settin
         kinematics,
         Detection.guess(problem, kinematics.offsets),
         Traits.guess(problem),
-        BirthAndSurvival.guess(problem),
+        BirthAndSurvival.guess(problem, problem.priors.targets),
         clutter,
         Disturbance.guess(problem),
     )
@@ -106,6 +110,17 @@ def _blind(
     guesses = [own.with_offsets(offsets or {}) for own in guesses]
     start = _start(problem, guesses[0], clutter)
     return [replace(start, kinematics=own) for own in guesses]
+
+
+def _crowd(problem: Problem, windows: Recording) -> Settings:
+    """Return settings for few false alarms, among targets that go about as far as they are apart.
+
+    No linker follows those, and the blind guesses take them for clutter.
+    """
+    step, share = problem.scales.steps[-1], problem.priors.noises[1]
+    kinematics = Kinematics.guess(problem, step, share * step, _STEADY * step)
+    start = _start(problem, kinematics, Clutter.guess(problem, windows, _FEW_FALSE))
+    return replace(start, lives=BirthAndSurvival.guess(problem, 1 - _FEW_FALSE))
 
 
 def _sparse(problem: Problem, windows: Recording) -> list[Settings]:
