@@ -34,6 +34,13 @@ class Ghosts(NamedTuple):
     life: float
     """Their mean number of detections."""
 
+    def longest(self, tracks: Tracks) -> int | None:
+        """Return the detections beyond which a track is none of them, if the windows show that."""
+        window = np.median(np.unique(tracks.recording.table.runs, return_counts=True)[1])
+        if priors.SHOWN_LIVES * np.quantile(tracks.sizes[self.is_ghost], _USUAL) > window:
+            return None
+        return round(priors.LONGEST_GHOST * self.life)
+
 
 class _Sample(NamedTuple):
     """The strengths on some tracks and on none, and those at which a curve may bend."""

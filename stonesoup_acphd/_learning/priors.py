@@ -145,6 +145,9 @@ SHORTER = 2.0
 """Weak tracks are ghosts, and not faint targets, if the others last so many times as long."""
 LONGEST_GHOST = 12.0
 """In mean lives of a ghost. Under their geometric law, one in 160,000 lasts longer."""
+SHOWN_LIVES = 4.0
+"""That holds only if a window is so many times as long as nearly all ghosts. Else it has cut them
+short, and a video's false boxes would pass for faint targets."""
 
 # Lineage
 MERGES = 2.0

@@ -10,6 +10,8 @@ from .._maths.arrays import Index, Matrix, Vector
 
 _MANY = 10
 """Fewer steps between the values of an axis may be the distances between lanes."""
+_PAST_THE_HALF = math.pi / 1000
+"""Positions with few digits often lie just halfway, where their last bit would decide the way."""
 _AROUND = 8
 """The cells about one, over which their area is averaged, so that they may be oblong."""
 
@@ -75,4 +77,5 @@ def rounded(values: Any, digits: int = 4) -> Any:
 
 def rounded_places(places: Any, length: float) -> Any:
     """Round positions to a thousandth of a length or finer, wherever their origin is."""
-    return np.round(places, 3 - math.floor(math.log10(length)))
+    digits = 3 - math.floor(math.log10(length))
+    return np.round(np.add(places, _PAST_THE_HALF * 10.0**-digits), digits)

@@ -80,7 +80,7 @@ def maximise(
         slopes = np.nan_to_num(np.array(nudged) - logs) / _NUDGE
         slope = slopes.sum(axis=1) - point / deviations**2
         curvature = slopes @ slopes.T + np.diag(deviations**-2.0)
-        is_free = ~(((point <= low) & (slope < 0)) | ((point >= high) & (slope > 0)))
+        is_free = np.where(slope < 0, point - low, high - point) > _NUDGE  # not held by a bound
         step = np.zeros(len(point))
         damped = curvature[np.ix_(is_free, is_free)] + np.eye(is_free.sum())  # where it is flat
         step[is_free] = np.linalg.solve(damped, slope[is_free])

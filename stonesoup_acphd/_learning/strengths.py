@@ -65,7 +65,7 @@ class Strengths(Part):
         for own in self.features:
             if own.ghosts:
                 is_likely = _log_ratios_of(own, tracks) > logit(own.ghosts)
-                is_real &= is_likely | (tracks.sizes > own.longest_ghost)
+                is_real &= is_likely | (tracks.sizes > (own.longest_ghost or math.inf))
         return tracks if is_real.all() else tracks.those(is_real) or tracks
 
     def surplus(self, found: Association, settings: "Settings") -> float:
@@ -117,14 +117,14 @@ def fitted_strength(
         return None
     (knots, logs, gain), penalty = curve, _penalty(curve, values)
 
-    def feature(logs: Vector, **ghosts: float) -> StrengthCurve:
+    def feature(logs: Vector, **ghosts: float | None) -> StrengthCurve:
         places = rounded_places(knots, np.diff(knots).min()).tolist()
         logs = np.round(logs, 2)
         return StrengthCurve(column, places, logs.tolist(), sensor=sensor, **ghosts)
 
     if not (found := may_have_ghosts and ghosts_among(tracks, values, is_false, knots, is_boxes)):
         return FittedStrength(feature(logs), gain, penalty)
-    share, longest = rounded(min(found.share, 0.99), 2), round(priors.LONGEST_GHOST * found.life)
+    share, longest = rounded(min(found.share, 0.99), 2), found.longest(tracks)
     return FittedStrength(feature(found.logs, ghosts=share, longest_ghost=longest), gain, penalty)
 
 

@@ -20,6 +20,8 @@ _MOST_HELD = 8 * _BLOCK
 _MOST_WINDOWS = 5
 _LEAST_SEEN = 30
 """The detections of each sensor that the windows must hold, if it has so many."""
+_TIE = 1e-5
+"""Distances that differ by this share count as equal, as those on a grid of pixels often are."""
 _SLACK = 1.5
 """The factor by which windows may exceed their detections before they are cropped."""
 
@@ -152,7 +154,8 @@ def cropped(looks: list[Look], share: float) -> list[Look]:
     places = places[:, np.isfinite(places[0])]
     offsets = places - np.median(places, axis=1, keepdims=True)
     middle = places[:, [np.abs(offsets).max(axis=0).argmin()]]
-    reach, kept = np.quantile(np.abs(places - middle).max(axis=0), share), []
+    reach, kept = np.quantile(np.abs(places - middle).max(axis=0), share, method="lower"), []
+    reach *= 1 + _TIE
     for look in looks:
         inside = (~(np.abs(look.places[:2] - middle).max(axis=0) > reach)).nonzero()[0]
         kept.append(Look(look.measured.take(inside), look.places[:, inside], look.run))
