@@ -207,6 +207,13 @@ def boxes():
     return table, ac.fit_tracker(table)
 
 
+def test_a_billionth_of_each_position_changes_no_link(boxes):
+    table, tracker = boxes
+    nudges = np.random.default_rng(0).normal(1, 1e-9, (len(table), 2))
+    nudged = table.assign(**table[["left", "top"]] * nudges)
+    assert [*ac.link_table(nudged).track_id] == [*ac.link_table(table, tracker).track_id]
+
+
 def test_tracked_boxes_are_nearer_the_truth_at_every_size(boxes):
     table, tracker = boxes
     rows = ac.track_table(table, tracker, smooth=True)

@@ -38,6 +38,25 @@ def test_an_experiment_and_its_runs_of_version_1_are_reused(stored):
     assert all(row[name] == float(old[name]) for name in ("ospa", "gospa", "seconds_per_scan"))
 
 
+def test_the_runs_tunings_and_tracks_of_version_2_are_reused(tmp_path, no_pictures):
+    folder = shutil.copytree(STORED.parent, tmp_path / "data") / "runs_v2"
+
+    def files(kind):
+        paths = folder.glob(f"results/{kind}/**/*")
+        return {path: path.read_bytes() for path in paths if path.is_file()}
+
+    runs, tracks = files("runs"), files("tracks")
+    rows = ac.run_experiment(folder / "experiment.yaml", folder / "results", workers=1)
+    assert (files("runs"), files("tracks")) == (runs, tracks)
+    with (STORED.parent / "runs_v2/results/summary.csv").open() as stream:
+        old = [float(row["ospa"]) for row in csv.DictReader(stream)]
+    assert [row["ospa"] for row in rows] == old
+
+    shutil.rmtree(folder / "results/runs")  # so that the stored tracks are scored anew
+    rows = ac.run_experiment(folder / "experiment.yaml", folder / "results", workers=1)
+    assert (files("tracks"), [row["ospa"] for row in rows]) == (tracks, pytest.approx(old))
+
+
 def test_a_run_of_a_newer_version_is_refused(stored):
     (path,) = stored.glob("results/runs/*/*")
     path.write_text('{"format_version": 99}')

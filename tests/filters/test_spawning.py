@@ -118,6 +118,21 @@ def test_divisions_are_learned_with_no_config():
     assert np.mean(right) > 0.85
 
 
+def test_the_size_of_a_child_is_learned_and_names_its_parent():
+    table, cells, parents = colony(divides=True)
+    rng, areas = np.random.default_rng(1), {}
+    for cell, parent in zip(cells, parents, strict=True):
+        areas.setdefault(cell, areas[parent] / 2 if parent >= 0 else rng.lognormal(5, 0.5))
+    table["area"] = [areas[cell] for cell in cells] * rng.lognormal(0, 0.05, len(cells))
+    tracker = ac.fit_tracker(table)
+    division = tracker.predictor.spawn
+    assert (division.size, division.size_ratio) == ("area", pytest.approx(0.5, abs=0.04))
+    linked = ac.link_table(table, tracker)
+    ids = dict(zip(cells, linked["track_id"], strict=True))
+    named = zip(linked["parent_track_id"], parents, strict=True)
+    assert np.mean([name == ids[parent] for name, parent in named if parent >= 0]) > 0.9
+
+
 def test_cells_that_never_divide_get_no_parents():
     assert "parent_track_id" not in ac.link_table(colony(divides=False)[0])
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import logit
 
-from stonesoup_acphd._learning.ghosts import ghosts_among
+from stonesoup_acphd._learning.ghosts import Ghosts, ghosts_among
 from stonesoup_acphd._learning.recording import Recording
 from stonesoup_acphd._learning.strengths import fitted_strength
 from stonesoup_acphd._learning.tracks import Tracks
@@ -112,3 +112,10 @@ def test_an_end_is_seen_unless_it_is_at_the_edge_of_its_own_run():
     names = np.arange(4).repeat([*map(len, spans)])
     tracks = Tracks(Recording(runs, None), names, rows, np.zeros((4, len(rows))))
     assert tracks.seen_ends.tolist() == [0, 0.5, 1, 0.5]
+
+
+@pytest.mark.parametrize(("window", "longest"), [(60, 120), (20, None)])
+def test_a_ghosts_life_is_bounded_only_if_the_windows_are_long_enough_to_show_it(window, longest):
+    recording = Recording([[(at(k), scan(at(k), [0, 0])) for k in range(window)]], None)
+    tracks = Tracks(recording, np.arange(20) // 10, np.arange(20), np.zeros((4, 20)))
+    assert Ghosts(np.ones(2, dtype=bool), 1.0, np.zeros(2), 10.0).longest(tracks) == longest
