@@ -149,11 +149,14 @@ def _linked(blind: Settings, windows: Recording) -> Iterator[Settings]:
     flow, spread = commonest_step(table.looks, times[table.looks], table.places[:2])
     if (speed := np.linalg.norm(flow)) > 2 * spread:
         linkers.append((speed / 2, 0.0, flow))
+    tried = set()
     for gate, gain, flow in linkers:
         places = np.ascontiguousarray(table.places[:2] - np.outer(flow, times[table.looks]))
         names = plain_links(table.ends, times, places, float(gate), _MEMORY, gain)
         names += windows.size * table.runs[table.looks]
-        if tracks := Tracks(windows, names, np.arange(windows.size), states):
+        tracks = Tracks(windows, names, np.arange(windows.size), states)
+        if tracks and (links := (tracks.rows.tobytes(), tracks.sizes.tobytes())) not in tried:
+            tried.add(links)
             step = gate / 3 + np.linalg.norm(flow)
             start = replace(blind, kinematics=Kinematics.guess(problem, step, gate / 20, gate / 10))
             found = start.updated(Association.of(tracks))

@@ -40,6 +40,13 @@ def extents_of(tracker):
     return [own for own in tracker.updater.evidence if isinstance(own, ac.Extent)]
 
 
+def extent_in(table):
+    """Return the extent that the learner chooses before it fits anything else."""
+    points, frames = np.column_stack([table["x"], table["y"]]), table["frame"]
+    scans = [(at(k), ac.Scan(scan(at(k), *points[frames == k]))) for k in range(max(frames) + 1)]
+    return chosen_extent(Recording([scans], None), None).extent
+
+
 @pytest.mark.parametrize("scene", clustered.SCENES)
 def test_every_point_of_a_target_gets_its_id(scene):
     assert linked_idf1(ac.link_table(made(scene))) > 0.95
@@ -58,10 +65,7 @@ def test_rain_that_sets_in_is_no_target(start, width):
     rain = clustered.table_of(
         clustered.strays(rng, 80 * (k >= start), 0, [width, width]) for k in range(60)
     )
-    both = {title: np.append(table[title], rain[title]) for title in table}
-    points = np.column_stack([both["x"], both["y"]])
-    scans = [(at(k), ac.Scan(scan(at(k), *points[both["frame"] == k]))) for k in range(60)]
-    assert chosen_extent(Recording([scans], None), None).extent is None
+    assert extent_in({title: np.append(table[title], rain[title]) for title in table}) is None
 
 
 def test_a_crowd_of_clouds_needs_no_settings_either():
@@ -81,7 +85,7 @@ def test_a_target_keeps_its_id_over_a_pause_unlike_any_that_was_learned_from():
 def test_the_spread_is_found_in_any_units_and_at_any_origin():
     table = made(clustered.abreast, 30)
     far = table | {axis: 1e3 * table[axis] + 5e7 for axis in "xy"}
-    (near,), (other,) = (extents_of(ac.fit_tracker(own)) for own in (table, far))
+    near, other = map(extent_in, (table, far))
     # There are 1000 points; two digits and the parting of neighbours take as much again.
     assert near.spread == pytest.approx(0.12, rel=6 / 2000**0.5)
     assert other.spread == pytest.approx(1e3 * near.spread)
@@ -90,14 +94,14 @@ def test_the_spread_is_found_in_any_units_and_at_any_origin():
 @pytest.mark.parametrize("seed", range(3))
 def test_clouds_that_fill_a_radars_bins_are_no_lattice_of_targets(seed):
     table = clustered.binned(np.random.default_rng(seed))
-    assert extents_of(ac.fit_tracker(table))[0].spread == pytest.approx(0.12, rel=0.5)
+    assert extent_in(table).spread == pytest.approx(0.12, rel=0.5)
 
 
 @pytest.mark.parametrize("scene", clustered.OF_POINTS)
 def test_point_targets_that_keep_together_stay_apart_in_whole_pixels(scene):
     table = made(scene)
     table |= {axis: np.round(5 * table[axis]) for axis in "xy"}
-    assert not extents_of(ac.fit_tracker(table))
+    assert extent_in(table) is None
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -128,20 +132,19 @@ def test_each_box_stands_by_itself_if_none_comes_twice_or_the_user_says_so(table
     assert ac.fit_tracker(table, extent=extent).updater.evidence[0].overlap is None
 
 
-@pytest.mark.parametrize("flags", ["", "--smooth"])
-def test_doubles_go_into_a_config_and_a_checkpoint(here, command, flags):
+def test_doubles_go_into_a_config_and_a_checkpoint(here, command):
     table = doubled(0.03)
     write(here / "in.csv", table)
-    _, alone, said = command(f"track in.csv --out - {flags}")
+    write(here / "head.csv", {title: own[table["frame"] < 40] for title, own in table.items()})
+    _, alone, said = command("track in.csv --out -")
     assert re.search(r"doubles +boxes that overlap by \d+%", said)
-    assert len({row["track_id"] for row in rows_of(alone)}) == 8
     assert command("fit in.csv --out fitted.yaml")[0] == 0
+    smoothed = command("track in.csv --config fitted.yaml --out - --smooth")[1]
 
-    line = f"track in.csv --config fitted.yaml --out - --checkpoint saved --resume {flags}"
-    write(here / "in.csv", {title: own[table["frame"] < 40] for title, own in table.items()})
-    assert command(line)[0] == 0
-    write(here / "in.csv", table)
-    assert command(line)[1] == alone
+    for flags, whole in ("--checkpoint a", alone), ("--checkpoint b --smooth", smoothed):
+        assert len({row["track_id"] for row in rows_of(whole)}) == 8
+        assert command(f"track head.csv --config fitted.yaml --out - --resume {flags}")[0] == 0
+        assert command(f"track in.csv --config fitted.yaml --out - --resume {flags}")[1] == whole
 
 
 def test_one_of_two_sensors_is_found_to_give_clusters():

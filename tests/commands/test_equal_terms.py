@@ -39,13 +39,14 @@ scenarios:
     {detections: !stonesoup_acphd.CSVScanReader {path: radar.csv READER}, truth: truth.csv}
 filters:
 """
+UNTUNED = "{tune: false, tracker: !stonesoup_acphd.%s {<<: [*targets, *sensor]%s}}"
 FILTERS = {
     "ours": """!stonesoup_acphd.CPHDTracker
     predictor: !stonesoup_acphd.UnscentedAuxiliaryPredictor {<<: *targets}
     updater: !stonesoup_acphd.GaussianMixturePMBUpdater {<<: *sensor}""",
-    "GM-PHD": "!stonesoup_acphd.GMPHDPeer {<<: [*targets, *sensor]}",
-    "SMC-PHD": "!stonesoup_acphd.SMCPHDPeer {<<: [*targets, *sensor], num_birth_particles: 2500}",
-    "JPDA": "!stonesoup_acphd.JPDAPeer {<<: [*targets, *sensor]}",
+    "GM-PHD": UNTUNED % ("GMPHDPeer", ""),
+    "SMC-PHD": UNTUNED % ("SMCPHDPeer", ", num_birth_particles: 2500"),
+    "JPDA": UNTUNED % ("JPDAPeer", ""),
     "Kalman": """!stonesoup.tracker.simple.MultiTargetTracker
     updater: *kalman
     deleter: !stonesoup.deleter.time.UpdateTimeStepsDeleter {time_steps_since_update: 3}

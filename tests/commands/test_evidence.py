@@ -2,6 +2,7 @@
 
 import csv
 import logging
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -20,13 +21,18 @@ def made(scene, seed=1):
     return scene(np.random.default_rng(seed))
 
 
+@cache
+def linked_as_made(scene):
+    return ac.link_table(made(scene))
+
+
 def used(tracker):
     return {getattr(feature, "column", "box"): feature for feature in tracker.updater.evidence}
 
 
 @pytest.mark.parametrize("scene", [echoes, granules, haunted, walkers])
 def test_a_scene_is_linked_with_no_config_and_no_warning(scene):
-    assert linked_idf1(ac.link_table(made(scene))) > 0.9
+    assert linked_idf1(linked_as_made(scene)) > 0.9
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -62,7 +68,7 @@ def test_columns_that_tell_nothing_are_not_used_and_change_nothing(caplog):
     }
     with caplog.at_level(logging.INFO, "stonesoup_acphd"):
         linked = ac.link_table(table | idle)
-    assert [*linked["track_id"]] == [*ac.link_table(table)["track_id"]]
+    assert [*linked["track_id"]] == [*linked_as_made(haunted)["track_id"]]
     (line,) = (line for line in caplog.text.splitlines() if "not used" in line)
     assert all(repr(title) in line for title in idle)
 
@@ -165,8 +171,9 @@ def test_ships_are_told_apart_by_their_names(saved, command):
         for time in np.cumsum(rng.uniform(5, 15, 40)):
             x, y = rng.normal([500 * (who // 2) + who % 2, 0], 3)
             rows.append({"time": time, "x": x, "y": y, "MMSI": 257000 + who, "who": who})
-    saved(rows)
+    saved([row for row in rows if row["time"] < 100])
     assert "add --identity MMSI" in command("link in.csv --out -")[2]
+    saved(rows)
     _, text, said = command("link in.csv --out - --identity mmsi")
     linked = [*csv.DictReader(text.splitlines())]
     assert (

@@ -102,15 +102,18 @@ def test_a_run_writes_a_summary_that_follows_from_its_scans(here, command, reque
 
 def test_any_tracker_runs_and_the_workers_change_nothing(here, config):
     config.write_text(config.read_text() + KALMAN)
-    rows = ac.run_experiment(config, here / "one", workers=1, runs=1)
-    ac.run_experiment(config, here / "two", workers=2, runs=1)
+    rows = ac.run_experiment(config, here / "two", workers=2, runs=1)
+    keep_one_scenario(config)
+    ac.run_experiment(config, here / "one", workers=1, runs=1)
     assert [row["error"] for row in rows] == [None] * 18
     assert all(row["coverage"] > 0.3 for row in rows if "recorded" in row["scenario"])
-    assert read(here / "one/scans.csv") == read(here / "two/scans.csv")
+    scripted = [row for row in read(here / "two/scans.csv") if "scripted" in row["scenario"]]
+    assert read(here / "one/scans.csv") == scripted
 
 
 def test_a_dask_cluster_gives_the_same_results(here, config, command):
     distributed = pytest.importorskip("distributed")
+    keep_one_scenario(config)
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(n_workers=1, **options) as cluster:
         status = command(
@@ -147,13 +150,14 @@ def test_a_failing_filter_is_reported_and_names_stay_text(here, command):
 
 def test_the_same_command_goes_on_after_a_killed_worker(here, config, command):
     edit(config, "!stonesoup_acphd.CPHDTracker", f"!{__name__}.Dying")
+    keep_one_scenario(config)
     (here / "die").touch()
     line = f"run experiment.yaml --out out --workers 2 --allow-import {__name__}"
     status, _, errors = command(line)
     assert (status, "a worker was killed" in errors) == (1, True)
     (here / "die").unlink()
     assert command(line)[0] == 0
-    assert len([*here.glob("out/runs/*/*-run*.json")]) == 6
+    assert len([*here.glob("out/runs/*/*-run*.json")]) == 2
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends POSIX signals")

@@ -194,7 +194,7 @@ def test_a_terminal_shows_progress_even_if_it_has_no_size(track, monkeypatch):
     assert b"0/30" in shown
 
 
-def test_a_live_stream_takes_a_late_scan_with_max_delay(here):
+def test_a_live_stream_takes_a_late_scan_with_max_delay(here, track):
     header, *rows = (here / "detections.csv").read_text().splitlines(keepends=True)
     scans = [[*own] for _, own in groupby(rows, key=lambda row: row.split(",")[0])]
     late = [*scans[:10], *scans[11:14], scans[10], *scans[14:]]
@@ -204,5 +204,5 @@ def test_a_live_stream_takes_a_late_scan_with_max_delay(here):
         done = h.started(f"track - --config tracker.yaml --out - {flags}", input=text, text=True)
         return done.returncode, done.stdout.splitlines()[-2:]
 
-    assert last_rows(late, "--max-delay 5") == last_rows(scans, "")
+    assert last_rows(late, "--max-delay 5") == (0, track()[1].splitlines()[-2:])
     assert last_rows(late, "")[0] == 2
