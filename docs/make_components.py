@@ -21,10 +21,9 @@ SECTIONS = {
     "Updaters": "GaussianMixturePMBUpdater GaussianMixtureCPHDUpdater GaussianMixturePHDUpdater "
     "GaussianMixturePMBMUpdater UnscentedAuxiliaryCPHDUpdater UnscentedAuxiliaryPMBUpdater "
     "UnscentedAuxiliaryPHDUpdater BootstrapCPHDUpdater BootstrapPHDUpdater",
-    "Sensors and clutter": "SensorModel Scan WideNoise "
-    "StateProbability FieldOfView DetectionRate "
-    "SearchAndTrackReward CartesianClutter "
-    "ClutterDensity UniformClutter FunctionClutter LearnedRateClutter ClutterMap StaticClutterMap",
+    "Sensors and clutter": "SensorModel Scan WideNoise StateProbability FieldOfView DetectionRate "
+    "SearchAndTrackReward ClutterDensity UniformClutter CartesianClutter FunctionClutter "
+    "LearnedRateClutter ClutterMap StaticClutterMap",
     "Evidence": "Strength RayleighAmplitude StrengthCurve NumericTrait ClassTrait Identity BoxSize",
     "Clusters": "Extent",
     "Extraction": "Extraction LabelExtraction DetectionExtraction KMeansExtraction",
@@ -87,8 +86,8 @@ def members(cls: type, seen: dict[Any, str]) -> list[str]:
             or not member.__doc__
         ):
             continue
-        key = (name, member.__doc__)
-        if key in seen and (owner is not cls or not isinstance(member, Property)):
+        key = name, owner if isinstance(member, Property) else member.__doc__
+        if key in seen:
             earlier.setdefault(seen[key], []).append(f"`{name}`")
         elif isinstance(member, Property):
             rows.append(f"| `{name}` | {default_of(member)} | {member.doc.replace('``', '`')} |")

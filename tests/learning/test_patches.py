@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from stonesoup.serialise import YAML
 
 import stonesoup_acphd as ac
+from stonesoup_acphd._cli.main import main
 from stonesoup_acphd._learning.density import fitted_map, recent_densities
 
 SIDE, SCANS = 2000.0, 300
@@ -38,7 +40,9 @@ def test_even_clutter_has_no_patches(seed):
     assert mapped(*branching(np.random.default_rng(seed), 0)) is None
 
 
-def test_showers_on_a_radar_give_no_tracks_and_the_targets_keep_theirs():
+def test_showers_on_a_radar_give_no_tracks_and_the_targets_keep_theirs_over_a_checkpoint(
+    tmp_path, capfd
+):
     rng, rows = np.random.default_rng(0), []
     showers = rng.uniform(-800, 800, (8, 2))
     starts, steps = np.array([[-600, 200], [300, -700]]), np.array([[9, 2], [-2, 10]])
@@ -53,3 +57,16 @@ def test_showers_on_a_radar_give_no_tracks_and_the_targets_keep_theirs():
     lengths = np.sort(np.unique(ac.track_table(table, tracker)["track_id"], return_counts=True)[1])
     assert lengths[-2] >= 76
     assert lengths[:-2].sum() <= 8
+
+    config, rows_in, saved = (tmp_path / name for name in ("t.yaml", "in.csv", "saved"))
+    tracker.detector = None
+    YAML().dump(tracker, config)
+
+    def tracks(count, *flags):
+        np.savetxt(rows_in, rows[:count], delimiter=",", header=",".join(table), comments="")
+        line = ["track", rows_in, "--config", config, "--out", "-", "--no-check-bounds", *flags]
+        assert main([*map(str, line)]) == 0
+        return capfd.readouterr().out
+
+    tracks(sum(row[0] < 35 for row in rows), "--checkpoint", saved)
+    assert tracks(None, "--checkpoint", saved, "--resume") == tracks(None)

@@ -8,8 +8,11 @@ from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
 
 import stonesoup_acphd as ac
-from stonesoup_acphd._learning import learner
+from stonesoup_acphd._learning import learner, starts
 from stonesoup_acphd._learning.density import birth_places
+from stonesoup_acphd._learning.e_step import e_step
+from stonesoup_acphd._learning.problem import Problem
+from stonesoup_acphd._learning.recording import Recording
 
 from .. import helpers as h
 from .. import scenes
@@ -123,3 +126,13 @@ def test_the_settings_that_are_returned_score_highest_of_all_that_were_tried(mon
     ac.fit_tracker(h.scene([[-60, 2, 0, 1], [50, -1, -50, 2]], 30, false=2))
     *others, returned = tried
     assert returned.score == max(own.score for own in others)
+
+
+def test_one_start_takes_a_dense_crowd_for_targets_where_the_blind_ones_see_clutter():
+    rng = np.random.default_rng(0)
+    paths = rng.uniform(0, 100, (80, 2)) + rng.normal(0, 3, (8, 80, 2)).cumsum(axis=0)
+    recording = Recording([[(h.at(k), h.scan(h.at(k), *own)) for k, own in enumerate(paths)]], None)
+    problem = Problem.of(recording)
+    blind, crowd = next(starts.first_starts(problem, recording)), starts._crowd(problem, recording)
+    shares = [e_step(own, recording).found.false_share for own in (blind, [crowd])]
+    assert shares[0] > 0.25 > 0.1 > shares[1]
