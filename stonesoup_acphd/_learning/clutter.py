@@ -25,7 +25,7 @@ _SCANS_OF_REPORTS = 100
 """Reports have no scans, so for a map each run is cut into as many as a radar's has."""
 _MOST_POSES = 300
 """Those of a moving sensor by which it is judged how long a spot was in view."""
-_PATCHES = np.array([0.04, 0.12, 0.36, 1.0])
+_PATCHES = np.array([0.04, 0.12, 0.36])
 """The widths of patches that are tried, in the spacing that even false alarms would have."""
 
 
