@@ -143,7 +143,7 @@ class Metrics(Base):
         return scores
 
     def reliability(self, estimates: list[Frame], truth: list[Frame]) -> list[list[float]]:
-        """Return, for each range of existence: the estimates, their sum, and the true ones."""
+        """Return, by range of existence: the estimates, their summed existence, the true ones."""
         sums = np.zeros((BINS, 3))
         for tracks, targets in zip(*self._aligned(estimates, truth), strict=True):
             true = {track for _, track in self._pairs(targets.distances_to(tracks))}

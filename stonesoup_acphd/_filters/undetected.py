@@ -65,8 +65,9 @@ def _covers(footprints: Sequence[Footprint], states: Matrix) -> Matrix:
         if type(view) is FieldOfView and position is not None:  # all its poses go in one call
             lots[view, len(position)].append(at)
         else:
-            pose = None if position is None else np.array(position), heading
-            covers[at] = np.ravel(view(states.copy(), *pose * isinstance(view, StateProbability)))
+            place = None if position is None else np.array(position)
+            pose = (place, heading) if isinstance(view, StateProbability) else ()
+            covers[at] = np.ravel(view(states.copy(), *pose))
     for (view, _), rows in lots.items():
         _, positions, headings, *_ = zip(*(footprints[at] for at in rows), strict=True)
         covers[rows] = seen_from(view, states, np.transpose(positions), np.array(headings))
@@ -104,10 +105,8 @@ class Undetected(NamedTuple):
                 break
             some = self.footprints[first : first + _AT_ONCE]
             left = np.vstack([uncovered, 1 - _covers(some, states)]).cumprod(axis=0)
-            levels, uncovered = (
-                levels - [own.level for own in some] @ np.diff(left, axis=0),
-                left[-1],
-            )
+            levels -= [own.level for own in some] @ np.diff(left, axis=0)
+            uncovered = left[-1]
         return levels + uncovered * self.level
 
     def observe(

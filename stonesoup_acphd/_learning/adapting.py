@@ -6,8 +6,8 @@ import numpy as np
 
 from .._filters.birth import GaussianBirth, MeasurementBirth, UniformBirth
 from .._filters.spawning import chance_in
-from .._models.clutter import MappedClutter, UniformClutter
-from .._models.learned_clutter import mean_rate
+from .._models.clutter import MappedClutter, StaticClutterMap, UniformClutter
+from .._models.learned_clutter import ClutterMap, mean_rate
 from .._models.mixins import changed
 from .._models.probabilities import DetectionRate, FieldOfView
 from .._models.sensors import SensorModel, sensor_of
@@ -84,7 +84,8 @@ def _birth(birth: Any, learned: Any, settings: Settings, units: float) -> Any:
 
 
 def _clutter(clutter: Any, learned: Any) -> Any:
-    if getattr(clutter, "spots", None) is not None and isinstance(learned, MappedClutter):
+    is_fitted = type(clutter) in (StaticClutterMap, ClutterMap) and clutter.spots is not None
+    if is_fitted and isinstance(learned, MappedClutter):
         return learned
     if not isinstance(clutter, UniformClutter) or clutter.count_probabilities is not None:
         return clutter

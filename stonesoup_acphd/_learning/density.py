@@ -73,10 +73,8 @@ def fitted_map(
     spots = np.concatenate(
         [_cells(places, own, width) for own, width in zip(shares[1:-1], widths, strict=True)]
     )
-    spots, recurrence = (
-        spots[(-spots[:, -1]).argsort(kind="stable")[:_MOST_SPOTS]],
-        shares[-1].mean(),
-    )
+    spots = spots[(-spots[:, -1]).argsort(kind="stable")[:_MOST_SPOTS]]
+    recurrence = shares[-1].mean()
     kind = kind._replace(recurrence=recurrence) if kind and recurrence else None
     left = max((1 - recurrence) * count - spots[:, -1].sum(), 0.0)
     return FittedMap(spots, kind, recurrence * densities[-1], left, gain)

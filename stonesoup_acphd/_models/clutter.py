@@ -199,6 +199,11 @@ class StaticClutterMap(MappedClutter):
 
     spots: np.ndarray = Property(doc=_ON_SPOTS)
 
+    def __init__(self, *args: object, **kwargs: object) -> None:
+        super().__init__(*args, **kwargs)
+        if self.spots is None:
+            raise ValueError("a StaticClutterMap needs spots; without any, use UniformClutter")
+
 
 def spot_density(spots: Array, places: Array) -> Array:
     """Return the false alarms of some spots in a unit of volume, at each of some places (k, n)."""

@@ -101,7 +101,7 @@ def test_clouds_that_fill_a_radars_bins_are_no_lattice_of_targets(seed):
 def test_point_targets_that_keep_together_stay_apart_in_whole_pixels(scene):
     table = made(scene)
     table |= {axis: np.round(5 * table[axis]) for axis in "xy"}
-    assert extent_in(table) is None
+    assert not extents_of(ac.fit_tracker(table))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -140,6 +140,7 @@ def test_doubles_go_into_a_config_and_a_checkpoint(here, command):
     assert re.search(r"doubles +boxes that overlap by \d+%", said)
     assert command("fit in.csv --out fitted.yaml")[0] == 0
     smoothed = command("track in.csv --config fitted.yaml --out - --smooth")[1]
+    assert smoothed == command("track in.csv --out - --smooth")[1]
 
     for flags, whole in ("--checkpoint a", alone), ("--checkpoint b --smooth", smoothed):
         assert len({row["track_id"] for row in rows_of(whole)}) == 8

@@ -102,13 +102,11 @@ def test_a_run_writes_a_summary_that_follows_from_its_scans(here, command, reque
 
 def test_any_tracker_runs_and_the_workers_change_nothing(here, config):
     config.write_text(config.read_text() + KALMAN)
-    rows = ac.run_experiment(config, here / "two", workers=2, runs=1)
-    keep_one_scenario(config)
-    ac.run_experiment(config, here / "one", workers=1, runs=1)
+    rows = ac.run_experiment(config, here / "one", workers=1, runs=1)
+    ac.run_experiment(config, here / "two", workers=2, runs=1)
     assert [row["error"] for row in rows] == [None] * 18
     assert all(row["coverage"] > 0.3 for row in rows if "recorded" in row["scenario"])
-    scripted = [row for row in read(here / "two/scans.csv") if "scripted" in row["scenario"]]
-    assert read(here / "one/scans.csv") == scripted
+    assert read(here / "one/scans.csv") == read(here / "two/scans.csv")
 
 
 def test_a_dask_cluster_gives_the_same_results(here, config, command):

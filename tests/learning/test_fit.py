@@ -10,6 +10,7 @@ from stonesoup.serialise import YAML
 
 import stonesoup_acphd as ac
 from stonesoup_acphd._learning import detection as detection_model
+from stonesoup_acphd._learning.adapting import _clutter
 from stonesoup_acphd._learning.fit import checked_recording
 from stonesoup_acphd._learning.tracks import Tracks
 
@@ -106,6 +107,22 @@ def test_a_static_map_integrates_to_its_rates_in_any_coordinates(model):
     axes = [low + (high - low) * (np.arange(300) + 0.5) / 300 for low, high in bounds]
     intensity = clutter.intensity(np.reshape(np.meshgrid(*axes), (2, -1)), model)
     assert intensity.mean() * np.diff(bounds).prod() == pytest.approx(3.5, rel=1e-3)
+
+
+def test_a_static_map_with_no_spots_is_refused():
+    with pytest.raises(ValueError, match="needs spots"):
+        ac.StaticClutterMap(0.5, h.POLAR_BOX, None)
+
+
+def test_a_learned_map_replaces_a_fitted_one_but_not_the_users_own_kind():
+    class Own(ac.StaticClutterMap):
+        pass
+
+    learned = ac.StaticClutterMap(2, h.POLAR_BOX, [[0, 0, 1, 1]])
+    given = 0.5, h.POLAR_BOX, [[20, 30, 8, 2]]
+    assert _clutter(ac.StaticClutterMap(*given), learned) is learned
+    kept = _clutter(Own(*given), learned)
+    assert (type(kept), kept.rate, kept.spots.tolist()) == (Own, 2, given[2])
 
 
 def test_a_ship_that_reports_far_more_often_than_the_rate_gets_no_double():
