@@ -5,7 +5,7 @@ import csv
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
-from itertools import zip_longest
+from itertools import chain, islice, zip_longest
 from types import SimpleNamespace
 from typing import IO, Any
 
@@ -55,34 +55,42 @@ class LinkedIds:
     """The id of a track for each line that is on one, in 8 bytes a line."""
 
     def __init__(self, has_parents: bool) -> None:
-        self._ids: list[str | None] = []
+        self._ids: list[str] = []
         self.titles = [ID, PARENT] if has_parents else [ID]
-        self.parents: dict[str | None, str] = {}
+        self.parents: dict[str, str] = {}
 
     def add(self, lines: Sequence[int], ids: Iterable[str]) -> None:
         """Give each of some lines its id."""
-        self._ids += [None] * (max(lines, default=0) + 1 - len(self._ids))
+        self._ids += [""] * (max(lines, default=0) + 1 - len(self._ids))
         for line, name in zip(lines, ids, strict=True):
             self._ids[line] = name
 
-    def of(self, line: int) -> list[str | None]:
-        """Return a line's cells under the titles."""
-        name = self._ids[line] if line < len(self._ids) else None
-        return [name, self.parents.get(name)][: len(self.titles)]
+    def of(self, line: int) -> list[str]:
+        """Return a line's cells under the titles, which are blank if it is on no track."""
+        name = self._ids[line] if line < len(self._ids) else ""
+        return [name, self.parents.get(name, "")] if PARENT in self.titles else [name]
 
 
 def write_linked(source: Source, ids: LinkedIds, stream: IO[bytes]) -> None:
     """Write the rows as text. That of a file of text keeps its delimiter and its encoding."""
     encoding = source.encoding if isinstance(source, TextSource) else "utf-8"
-    encoder, width = codecs.getincrementalencoder(encoding)(), len(source.titles)
-    # A writer quotes both kinds of line break only if it ends its own lines with both.
-    sink = SimpleNamespace(write=lambda line: stream.write(encoder.encode(line[:-2] + "\n")))
-    writer = csv.writer(sink, delimiter=source.header.delimiter)
-    writer.writerow([*map(as_text, linked_titles(source.titles, ids.titles)), *ids.titles])
+    encoder, rows = codecs.getincrementalencoder(encoding)(), _linked_rows(source, ids)
+    lines: list[str] = []
+    writer = csv.writer(SimpleNamespace(write=lines.append), delimiter=source.header.delimiter)
+    for first in rows:
+        writer.writerows(chain([first], islice(rows, CHUNK)))
+        # A writer quotes both kinds of line break only if it ends its own lines with both.
+        stream.write(encoder.encode("".join([line[:-2] + "\n" for line in lines])))
+        lines.clear()
+
+
+def _linked_rows(source: Source, ids: LinkedIds) -> Iterator[Iterable[str]]:
+    """Yield the header and each row. The ids go before any cells that are beyond the header."""
+    width = len(source.titles)
+    yield map(as_text, [*linked_titles(source.titles, ids.titles), *ids.titles])
     for line, row in _records(source):
-        own, beyond = row[:width] + [""] * (width - len(row)), row[width:]
-        own += [cell or "" for cell in ids.of(line)]
-        writer.writerow(map(as_text, own + beyond if any(beyond) else own))
+        beyond = row[width:] if any(row[width:]) else []
+        yield map(as_text, row[:width] + [""] * (width - len(row)) + ids.of(line) + beyond)
 
 
 def _records(source: Source) -> Iterator[Record]:
@@ -109,7 +117,9 @@ def linked_table(table: Table, ids: LinkedIds) -> Any:
         records = [own for own in _records(source) if own[0] not in source.label_lines]
         rows, lines = _typed_rows(records, table), [line for line, _ in records]
     # As objects, so that the type does not depend on whether some row is on no track.
-    columns = {title: [ids.of(line)[at] for line in lines] for at, title in enumerate(ids.titles)}
+    columns = {
+        title: [ids.of(line)[at] or None for line in lines] for at, title in enumerate(ids.titles)
+    }
     return rows.with_ids({title: id_column(own).astype(object) for title, own in columns.items()})
 
 

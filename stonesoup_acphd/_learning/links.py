@@ -18,6 +18,7 @@ from .._maths.arrays import (
 from .._maths.assignment import assign
 from .._maths.compiling import compiled
 from .._maths.gaussian import UNLABELLED
+from .._maths.threads import on_every_core
 
 _MOST_STEPS, _NEAREST = 400, 2
 _MOST_RIVALS = 16
@@ -101,7 +102,11 @@ def next_distances(scans: Index, places: Array, lag: int = 1) -> Array:
     apart = 2 * float(np.linalg.norm(np.ptp(places, axis=1))) or 1.0
     tree = cKDTree(np.vstack([places, apart * scans]).T, balanced_tree=False)
     sought = np.vstack([places, apart * (scans + lag)]).T
-    return tree.query(sought, [1 if lag else 2], distance_upper_bound=0.9 * apart)[0][:, 0]
+
+    def of_some(at: Index) -> Array:
+        return tree.query(sought[at], [1 if lag else 2], distance_upper_bound=0.9 * apart)[0][:, 0]
+
+    return np.concatenate(on_every_core(of_some, len(scans), len(scans)))
 
 
 def between(times: Array, places: Array) -> Array:

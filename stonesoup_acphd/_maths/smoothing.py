@@ -4,9 +4,6 @@ The last two axes are the mode and the target. Flattened, they are the particle 
 """
 
 import math
-import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -29,10 +26,8 @@ from .linalg import (
 )
 from .markov import mixed, weighed
 from .proposal import condition
+from .threads import on_every_core
 from .unscented import ArrayModel, Scaling, linearise, propagate, propagate_linear
-
-_Part = TypeVar("_Part")
-_WORTH_A_THREAD = 2000
 
 
 def flat(values: Array) -> Array:
@@ -245,17 +240,6 @@ def assign_at(arrays: _Record, index: Index, values: _Record) -> None:
             field[..., index] = new
 
 
-def on_every_core(work: Callable[[Index], _Part], count: int) -> list[_Part]:
-    """Share out some targets or pairs among threads, if they are many, and return each result."""
-    parts = np.array_split(
-        np.arange(count), min(count // _WORTH_A_THREAD, os.cpu_count() or 1) or 1
-    )
-    if len(parts) == 1:
-        return [work(parts[0])]
-    with ThreadPoolExecutor(len(parts)) as pool:
-        return [*pool.map(work, parts)]
-
-
 def weigh_modes(chances: Matrix, logs: Matrix) -> tuple[Vector, Matrix]:
     """Return the log mean likelihood over the modes, the first axis, and their new chances."""
     return (logs[0], chances) if len(logs) == 1 else weighed(chances, logs)
@@ -303,7 +287,7 @@ def overlap(bank: Bank, targets: Index, future: Future, rows: Index) -> Vector:
         levels = _expected_levels(bank.means, bank.covars, targets[at], future, rows[at])
         return weigh_modes(bank.chances.take(targets[at], 1), levels)[0]
 
-    return np.concatenate(on_every_core(of_some, len(rows)))
+    return np.concatenate(on_every_core(of_some, len(rows), len(rows)))
 
 
 @compiled

@@ -14,11 +14,13 @@ from .._maths.smoothing import (
     copied,
     overlap,
     smooth,
+    stacked,
     step_back,
     take,
     weigh_modes,
     with_detections,
 )
+from .._maths.threads import on_every_core
 from .._maths.traits import agreements, join
 from .._models.clutter import NO_CLUTTER
 from .._models.motion import sight_by_mode
@@ -46,6 +48,17 @@ class Paths(NamedTuple):
             rows = np.concatenate([rows[self.last[rows] >= stage], order[start:end]])
             rows.sort()
             yield rows
+
+    def between(self, first: int, end: int) -> "Paths":
+        """Select a run of the trajectories."""
+        if end - first == len(self.names):
+            return self
+        rows, hits = np.arange(first, end), []
+        for fed, columns in self.hits:
+            is_own = (first <= fed) & (fed < end)
+            hits.append((fed[is_own] - first, columns[is_own]))
+        starts = take(self.starts, rows)
+        return Paths(self.names[rows], self.first[rows], self.last[rows], starts, hits)
 
     def same_as(self, other: "Paths") -> bool:
         """Tell whether two sets have the same detections in the same trajectories."""
@@ -225,19 +238,43 @@ def lost_from_sight(run_model: SmootherModel, slices: list[Slice]) -> list[Mask]
     return found[::-1]
 
 
+def both_ways(
+    run_model: SmootherModel,
+    stages: Sequence[Stage],
+    paths: Paths,
+    about: list[Array] | None = None,
+) -> tuple[list[Slice], list[Backward]]:
+    """Filter all trajectories and look back. Each goes by itself, so the cores share them."""
+    endings, alive = run_model.endings(stages), [*paths.alive()] if about else []
+
+    def of_some(rows: Index) -> list[tuple[Slice, Backward]]:
+        first, end = (rows[0], rows[-1] + 1) if len(rows) else (0, 0)
+        guides = about and [
+            states[:, slice(*own.searchsorted([first, end]))]
+            for states, own in zip(about, alive, strict=True)
+        ]
+        slices = filter_paths(run_model, stages, paths.between(first, end), guides)
+        backwards = look_back(run_model, stages, slices, endings, guides)
+        pairs = zip(slices, backwards, strict=True)
+        return [(now._replace(rows=first + now.rows), ahead) for now, ahead in pairs]
+
+    at_once = int((paths.last - paths.first).sum()) // len(stages)
+    whole, *others = on_every_core(of_some, len(paths.names), at_once)
+    for part in others:
+        for at, (now, ahead) in enumerate(whole):  # one by one, so as to hold little twice
+            more, beyond = part.pop(0)
+            whole[at] = stacked(now, more), stacked(ahead, beyond)
+    return [now for now, _ in whole], [ahead for _, ahead in whole]
+
+
 def review(
     run_model: SmootherModel, stages: Sequence[Stage], paths: Paths
 ) -> tuple[list[Slice], list[Backward]]:
-    """Filter and look back; for a curved motion once more, linearised at the smoothed states."""
-    endings = run_model.endings(stages)
-    slices = filter_paths(run_model, stages, paths)
-    backwards = look_back(run_model, stages, slices, endings)
+    """Go both ways; for a curved motion once more, linearised at the smoothed states."""
+    reviewed = both_ways(run_model, stages, paths)
     steps = run_model.modes(stages[0]._replace(interval=run_model.predictor.time_unit)).steps
     if all(step.matrix is not None for step in steps):
-        return slices, backwards
-    about = [
-        smooth(now.filtered, ahead.future).moments()[0]
-        for now, ahead in zip(slices, backwards, strict=True)
-    ]
-    slices = filter_paths(run_model, stages, paths, about)
-    return slices, look_back(run_model, stages, slices, endings, about)
+        return reviewed
+    pairs = zip(*reviewed, strict=True)
+    about = [smooth(now.filtered, ahead.future).moments()[0] for now, ahead in pairs]
+    return both_ways(run_model, stages, paths, about)

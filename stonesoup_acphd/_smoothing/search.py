@@ -17,7 +17,7 @@ from .._maths.arrays import Index, Mask, positions
 from .._maths.graphs import connected
 from .._maths.smoothing import stacked, take
 from .._models import models
-from .paths import Paths, filter_paths, look_back
+from .paths import Paths, both_ways
 from .stages import Heads, SmootherModel, Stage
 from .sweep import sweep
 
@@ -139,8 +139,6 @@ def swept(
     run_model: SmootherModel, stages: Sequence[Stage], start: Heads, paths: Paths, max_gap: int
 ) -> Found:
     """Return the trajectories that one sweep makes of some others."""
-    slices = filter_paths(run_model, stages, paths)
-    backwards = look_back(run_model, stages, slices, run_model.endings(stages))
     links = positions(paths.names, start.names)
-    found = sweep(run_model, stages, start, 0, links, (slices, backwards), max_gap)
+    found = sweep(run_model, stages, start, 0, links, both_ways(run_model, stages, paths), max_gap)
     return Found(found.paths, found.heads)

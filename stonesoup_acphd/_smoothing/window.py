@@ -8,7 +8,7 @@ from .._filters.estimates import Estimates
 from .._filters.posterior import Posterior
 from .._maths.arrays import positions
 from .._maths.smoothing import assign_at, copied, stacked, take
-from .paths import Backward, Paths, Slice, filter_paths, look_back
+from .paths import Backward, Paths, Slice, both_ways
 from .smoother import TrackSmoother, are_targets, estimates_at, existences_of, online_paths
 from .stages import Heads, HistoryEntry, SmootherModel, Stage
 from .sweep import sweep
@@ -36,7 +36,7 @@ class Window:
         self, run_model: SmootherModel, smoother: TrackSmoother, count: int
     ) -> list[tuple[list[int], list[int], Estimates]]:
         """Close the oldest stages, and return the heads' names, their parents' and their states."""
-        stages, endings = self.stages, run_model.endings(self.stages)
+        stages = self.stages
         paths = (
             online_paths(run_model, stages)
             if self.paths is None
@@ -49,8 +49,7 @@ class Window:
         )
         slices, backwards = self.slices, self.backwards
         if self.paths is None or len(paths.names) > len(self.paths.names):
-            slices = filter_paths(run_model, stages, paths)
-            backwards = look_back(run_model, stages, slices, endings)
+            slices, backwards = both_ways(run_model, stages, paths)
         while len(slices) < len(stages):  # no tail reaches into the new stages yet
             slices = [*slices, take(slices[-1], _NONE)]
             backwards = [*backwards, take(backwards[-1], _NONE)]
@@ -65,8 +64,7 @@ class Window:
             smoother.max_gap,
             count,
         )
-        slices = filter_paths(run_model, stages, found.paths)
-        backwards = look_back(run_model, stages, slices, endings)
+        slices, backwards = both_ways(run_model, stages, found.paths)
         is_target = are_targets(smoother, run_model, found.heads)
         existences = existences_of(found.heads, is_target, slices, run_model.silences(stages))
         parents = found.heads.names if found.heads.parents is None else found.heads.parents

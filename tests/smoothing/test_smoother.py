@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
+from stonesoup.models.measurement.linear import LinearGaussian
+from stonesoup.models.transition.nonlinear import ConstantTurn
 from stonesoup.predictor.kalman import KalmanPredictor
 from stonesoup.smoother.kalman import KalmanSmoother
 from stonesoup.types.array import StateVector
@@ -198,3 +200,23 @@ def test_a_run_that_is_smoothed_in_windows_has_the_tracks_of_one_window(monkeypa
     found, wanted = (ac.to_table(own) for own in (parts, whole))
     assert_allclose(found["x"], wanted["x"], atol=1)
     assert (found["detected"] == wanted["detected"]).all()
+
+
+@pytest.mark.parametrize("is_curved", [False, True])
+def test_the_cores_that_share_the_trajectories_change_nothing(monkeypatch, is_curved):
+    starts = [[x, 1, y, -1] for x in (-60, -20, 20) for y in (-40, 40)]
+    scans = h.scene(starts, 20, false=2, missed=[7])
+    settings = {"birth": h.anywhere()}
+    if is_curved:
+        settings = {
+            "motion": ConstantTurn(np.full(2, 0.05), 1e-4),
+            "measurement_model": LinearGaussian(5, (0, 2), np.eye(2)),
+            "birth": ac.MeasurementBirth(0.1, np.diag([4.0, 9, 4, 9, 0.01])),
+        }
+    tracker = h.tracker(h.GM_PMB, keep_history=True, **settings)
+    h.run(tracker, scans)
+    alone = ac.to_table(tracker.smoothed_tracks())
+    monkeypatch.setattr("stonesoup_acphd._maths.threads._WORTH_A_THREAD", 1)
+    monkeypatch.setattr("os.cpu_count", lambda: 3)
+    assert len({*alone["track_id"]}) == len(starts)
+    np.testing.assert_equal(ac.to_table(tracker.smoothed_tracks()), alone)
