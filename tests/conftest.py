@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 import stonesoup_acphd
 from stonesoup_acphd._maths.compiling import _Compiled
@@ -43,6 +44,14 @@ def pytest_configure():
     """Undo a background job's deafness to Ctrl-C, which the tests' processes would inherit."""
     if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """The tests share the cores, on which the idle threads of BLAS would spin."""
+    with pytest.MonkeyPatch.context() as patch, threadpool_limits(1):
+        patch.setenv("OMP_NUM_THREADS", "1")  # for the processes that they start
+        yield
 
 
 def pytest_collection_finish():

@@ -17,7 +17,7 @@ every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
 @every_page
-def test_the_code_of_a_page_runs_in_order(page, tmp_path, monkeypatch, no_pictures):
+def test_the_code_of_a_page_runs_in_order(page, tmp_path, monkeypatch):
     """A YAML block that starts with `# name.yaml` is saved under that name for the later blocks.
 
     Commands on the sample files are run. The others take minutes or outside data, so they are

@@ -1,9 +1,8 @@
-import io
 import json
 import re
 import runpy
+import subprocess
 import sys
-from contextlib import redirect_stdout
 
 import numpy as np
 import pytest
@@ -31,12 +30,7 @@ def plan_of(path, *changes):
 
 
 def script(name, *arguments):
-    """Run an example as `python` does, and return what it prints."""
-    with pytest.MonkeyPatch.context() as patch, redirect_stdout(io.StringIO()) as printed:
-        patch.syspath_prepend(EXAMPLES)
-        patch.setattr(sys, "argv", [name, *map(str, arguments)])
-        runpy.run_path(str(EXAMPLES / name), run_name="__main__")
-    return printed.getvalue()
+    return subprocess.check_output([sys.executable, EXAMPLES / name, *arguments], text=True)
 
 
 @pytest.mark.parametrize("path", EXPERIMENTS, ids=lambda path: path.name)
@@ -97,7 +91,7 @@ def test_a_tracker_config_loads_with_stone_soups_yaml_and_tracks(path, tmp_path)
     assert out.read_text().count("08:00:43.5") == 2
 
 
-def test_the_autoferry_scripts_take_files_in_the_published_layout(tmp_path, no_pictures):
+def test_the_autoferry_scripts_take_files_in_the_published_layout(tmp_path):
     """The files are made up here: one vessel going north, east of the ferry."""
     entries, truths = [], []
     for k in range(24):

@@ -85,7 +85,7 @@ def test_a_target_keeps_its_id_over_a_pause_unlike_any_that_was_learned_from():
 def test_the_spread_is_found_in_any_units_and_at_any_origin():
     table = made(clustered.abreast, 30)
     far = table | {axis: 1e3 * table[axis] + 5e7 for axis in "xy"}
-    near, other = map(extent_in, (table, far))
+    (near,), (other,) = (extents_of(ac.fit_tracker(own)) for own in (table, far))
     # There are 1000 points; two digits and the parting of neighbours take as much again.
     assert near.spread == pytest.approx(0.12, rel=6 / 2000**0.5)
     assert other.spread == pytest.approx(1e3 * near.spread)
@@ -94,7 +94,7 @@ def test_the_spread_is_found_in_any_units_and_at_any_origin():
 @pytest.mark.parametrize("seed", range(3))
 def test_clouds_that_fill_a_radars_bins_are_no_lattice_of_targets(seed):
     table = clustered.binned(np.random.default_rng(seed))
-    assert extent_in(table).spread == pytest.approx(0.12, rel=0.5)
+    assert extents_of(ac.fit_tracker(table))[0].spread == pytest.approx(0.12, rel=0.5)
 
 
 @pytest.mark.parametrize("scene", clustered.OF_POINTS)

@@ -14,8 +14,6 @@ from stonesoup_acphd._experiments.summary import difference_of, differences
 
 from .. import helpers as h
 
-pytestmark = pytest.mark.usefixtures("no_pictures")
-
 PEERS = [ac.GMPHDPeer, ac.SMCPHDPeer, ac.JPDAPeer, ac.GNNPeer]
 STARTS = [(200, 6, 100, 0), (-50, 0, 250, -5)]
 DEFINITIONS = """
@@ -39,14 +37,13 @@ scenarios:
     {detections: !stonesoup_acphd.CSVScanReader {path: radar.csv READER}, truth: truth.csv}
 filters:
 """
-UNTUNED = "{tune: false, tracker: !stonesoup_acphd.%s {<<: [*targets, *sensor]%s}}"
 FILTERS = {
     "ours": """!stonesoup_acphd.CPHDTracker
     predictor: !stonesoup_acphd.UnscentedAuxiliaryPredictor {<<: *targets}
     updater: !stonesoup_acphd.GaussianMixturePMBUpdater {<<: *sensor}""",
-    "GM-PHD": UNTUNED % ("GMPHDPeer", ""),
-    "SMC-PHD": UNTUNED % ("SMCPHDPeer", ", num_birth_particles: 2500"),
-    "JPDA": UNTUNED % ("JPDAPeer", ""),
+    "GM-PHD": "!stonesoup_acphd.GMPHDPeer {<<: [*targets, *sensor]}",
+    "SMC-PHD": "!stonesoup_acphd.SMCPHDPeer {<<: [*targets, *sensor], num_birth_particles: 2500}",
+    "JPDA": "!stonesoup_acphd.JPDAPeer {<<: [*targets, *sensor]}",
     "Kalman": """!stonesoup.tracker.simple.MultiTargetTracker
     updater: *kalman
     deleter: !stonesoup.deleter.time.UpdateTimeStepsDeleter {time_steps_since_update: 3}

@@ -171,9 +171,8 @@ def test_ships_are_told_apart_by_their_names(saved, command):
         for time in np.cumsum(rng.uniform(5, 15, 40)):
             x, y = rng.normal([500 * (who // 2) + who % 2, 0], 3)
             rows.append({"time": time, "x": x, "y": y, "MMSI": 257000 + who, "who": who})
-    saved([row for row in rows if row["time"] < 100])
-    assert "add --identity MMSI" in command("link in.csv --out -")[2]
     saved(rows)
+    assert "add --identity MMSI" in command("link in.csv --out -")[2]
     _, text, said = command("link in.csv --out - --identity mmsi")
     linked = [*csv.DictReader(text.splitlines())]
     assert (

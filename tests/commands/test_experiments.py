@@ -55,10 +55,6 @@ def config(here, no_pictures):
     return path
 
 
-def keep_one_scenario(path):
-    path.write_text(re.sub(r"(?s)  simulated:.*?\n\n", "\n", path.read_text()))
-
-
 def read(path):
     with path.open(encoding="utf-8", newline="") as stream:
         return list(csv.DictReader(stream))
@@ -111,7 +107,6 @@ def test_any_tracker_runs_and_the_workers_change_nothing(here, config):
 
 def test_a_dask_cluster_gives_the_same_results(here, config, command):
     distributed = pytest.importorskip("distributed")
-    keep_one_scenario(config)
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(n_workers=1, **options) as cluster:
         status = command(
@@ -122,7 +117,6 @@ def test_a_dask_cluster_gives_the_same_results(here, config, command):
 
 
 def test_more_runs_reuse_the_saved_ones_but_a_changed_config_does_not(here, config):
-    keep_one_scenario(config)
     first = ac.run_experiment(config, "out", runs=1, workers=1)
     before = saved(here / "out")
     ac.run_experiment(config, "out", runs=2, workers=1)
@@ -132,7 +126,7 @@ def test_more_runs_reuse_the_saved_ones_but_a_changed_config_does_not(here, conf
 
 
 def test_a_failing_filter_is_reported_and_names_stay_text(here, command):
-    keep_one_scenario(config := here / "experiment.yaml")
+    config = here / "experiment.yaml"
     edit(config, "!stonesoup_acphd.CPHDTracker", f"!{__name__}.Failing")
     edit(config, "  GM-PHD:", '  "=<script>$x_{$":')
     line = f"run experiment.yaml --out out --runs 1 --workers 1 --allow-import {__name__}"
@@ -148,19 +142,17 @@ def test_a_failing_filter_is_reported_and_names_stay_text(here, command):
 
 def test_the_same_command_goes_on_after_a_killed_worker(here, config, command):
     edit(config, "!stonesoup_acphd.CPHDTracker", f"!{__name__}.Dying")
-    keep_one_scenario(config)
     (here / "die").touch()
     line = f"run experiment.yaml --out out --workers 2 --allow-import {__name__}"
     status, _, errors = command(line)
     assert (status, "a worker was killed" in errors) == (1, True)
     (here / "die").unlink()
     assert command(line)[0] == 0
-    assert len([*here.glob("out/runs/*/*-run*.json")]) == 2
+    assert len([*here.glob("out/runs/*/*-run*.json")]) == 6
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends POSIX signals")
 def test_ctrl_c_keeps_the_finished_runs(here, config):
-    keep_one_scenario(config)
     arguments = "run experiment.yaml --out out --runs 99 --workers 2"
     with subprocess.Popen(
         [sys.executable, "-m", "stonesoup_acphd", *arguments.split()],
@@ -203,7 +195,6 @@ def test_a_mistake_is_refused_before_any_run(here, config, command, old, new, me
 
 @pytest.mark.parametrize("tag", ["stonesoup_acphd.CPHDTracker", "__main__.Own"])
 def test_a_script_with_threads_and_no_main_guard_runs_workers_with_no_warning(here, config, tag):
-    keep_one_scenario(config)
     edit(config, "!stonesoup_acphd.CPHDTracker", f"!{tag}")
     (here / "script.py").write_text(
         "import threading, stonesoup_acphd as ac\n"
@@ -218,7 +209,7 @@ def test_a_script_with_threads_and_no_main_guard_runs_workers_with_no_warning(he
 
 
 def test_a_run_overwrites_no_file_that_it_did_not_write(here, command):
-    keep_one_scenario(config := here / "experiment.yaml")
+    config = here / "experiment.yaml"
     edit(config, "[0.8, 0.95]", "[0.9]")
     own = config.rename(here / "config.yaml").read_text()
     (here / "summary.csv").write_text("precious")
