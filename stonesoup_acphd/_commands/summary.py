@@ -53,6 +53,7 @@ _REMARKS = {
     "recurrence": "The share of them that fall in such patches.",
     "evidence": "What the detections tell besides their places.",
     "spread_weight": "The points that this spread is worth beside a target's own.",
+    "independent_points": "A centre is no surer than the mean of so many points.",
     "overlap": "Boxes with this intersection over union are one target's.",
     "logs": "The log likelihood ratio of a target to a false alarm, at each of the values.",
     "ghosts": "The share of new tracks that are false detections which recur.",

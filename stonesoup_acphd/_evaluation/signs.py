@@ -7,10 +7,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .._learning.density import APART
-from .._learning.false_tracks import have_moved
 from .._learning.links import next_distances, plain_links
 from .._learning.problem import Scales
 from .._learning.tracks import Tracks
+from .._learning.travel import have_moved
 from .._maths.arrays import Array, Index, Mask
 
 _SOLID = 6

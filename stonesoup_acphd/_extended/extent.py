@@ -55,6 +55,11 @@ class Extent(ShapeModel):
         doc="Fewer points make no cluster, and each stands by itself. Raise it where false alarms "
         "are so dense that they fall together.",
     )
+    independent_points: float = Property(
+        default=None,
+        doc="A centre is no surer than the mean of so many points; by default, of all that it has. "
+        "Set it where they come in streaks, or where a limb now and then joins a body.",
+    )
 
     counts_points = True
 
@@ -75,6 +80,8 @@ class Extent(ShapeModel):
         checks.number("reach", self.reach, 1, 10)
         checks.number("memory", self.memory, 1)
         checks.integer("min_points", self.min_points, 2)
+        if self.independent_points is not None:
+            checks.number("independent_points", self.independent_points, 1)
 
     @property
     def columns(self) -> list[str]:
@@ -179,7 +186,8 @@ def clustered(
 
     like = scan.take(heads[order])
     sets = sets.weighted(np.maximum(sets.weights, 1))
-    errors = extents_of(sets, extent.spread_weight) / (sets.weights * sharing.clarities())
+    counts = sets.weights.clip(max=extent.independent_points) * sharing.clarities()
+    errors = extents_of(sets, extent.spread_weight) / counts
     centres, blurs = _measured(extent, like, sharing.sets(states).means, errors)
     columns = {
         clusters.POINTS: clusters.points_by(sharing.owners, scan.detections),

@@ -20,12 +20,12 @@ from .._smoothing.smoother import relinked
 from .._smoothing.stages import HistoryEntry, SmootherModel
 from .._tracking.filter import IntensityFilter
 from . import priors
-from .false_tracks import have_moved, reflections_among
 from .links import likeliest_links
 from .part import Association
 from .recording import Look, Recording
 from .settings import Settings
 from .tracks import Tracks
+from .travel import have_moved
 
 History = list[HistoryEntry]
 
@@ -56,24 +56,20 @@ def e_step(rivals: Sequence[Settings], windows: Recording) -> Scored:
 def _scored(run: "FilterPass") -> Scored:
     """Score a whole pass.
 
-    Where still things are clutter, only the tracks that move count. The score then takes in how
-    unlikely the filter found it that the detections of the others are false.
+    The likelihood cannot tell a target from a ghost or a fixed echo. So the detections of those
+    that this tracker would report count as false, which the filter may have found very unlikely.
     """
-    settings = run.settings
+    settings, followed, masses = run.settings, run.tracks(), run.masses
     problem, kinematics = settings.problem, settings.kinematics
-    score, followed, masses = run.log_likelihood, run.tracks(), run.masses
     tracks = followed
     is_false = tracks.is_free & (masses < 0.5)  # the rest were lost as their labels changed
-    if problem.has_echoes:
+    if problem.has_echoes:  # which the clutter's map is to take over
         tracks = tracks.those(have_moved(tracks, kinematics.variances, kinematics.has_inertia))
-        is_false, is_echo = tracks.is_free, tracks.is_free & ~followed.is_free
-        score += np.log((1 - masses[is_echo]).clip(priors.LEAST_FALSE)).sum()
-    if problem.extent:
-        tracks = tracks.those(~reflections_among(tracks))
-        is_false = is_false | (tracks.is_free & ~followed.is_free)
-    every = Association(followed, followed, is_false)
+        is_false = tracks.is_free
+    found, every = Association(tracks, tracks, is_false), Association(followed, followed, is_false)
+    is_wrong = settings.strengths.rightly_reported(found, settings).is_free & ~followed.is_free
+    score = run.log_likelihood + np.log((1 - masses[is_wrong]).clip(priors.LEAST_FALSE)).sum()
     score -= settings.penalty + sum(own.surplus(every, settings) for own in settings.parts.values())
-    found = Association(tracks, tracks, is_false)
     return Scored(-math.inf if math.isnan(score) else score, settings, found)
 
 

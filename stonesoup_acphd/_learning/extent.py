@@ -169,6 +169,7 @@ def _extent_of(recording: Recording, clumping: Clumping) -> Extent:
         spread_weight=rounded(weight, 2),
         reach=rounded(reach, 2),
         min_points=least,
+        independent_points=rounded(weight, 2),  # the less Gaussian clouds are, the lumpier
     )
 
 

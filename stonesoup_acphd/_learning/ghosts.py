@@ -1,4 +1,7 @@
-"""Telling real tracks from ghosts: false detections that recur, and move like targets.
+"""Telling real tracks from ghosts: the second class of target, which is followed and not reported.
+
+Ghosts are false detections that recur and move, such as a detector's, or a radar's reflections of
+a cloud of points. They have their own share of the births, length of life and strengths.
 
 The detections on no track show what false strengths look like, and they alone do. If ghosts had
 strengths of their own, the fit would part near targets from far ones, and call the far ones ghosts.
@@ -80,22 +83,26 @@ class _Kinds(NamedTuple):
 
 
 def ghosts_among(
-    tracks: Tracks, values: Vector, is_false: Mask, knots: Vector, is_boxes: bool
+    tracks: Tracks, values: Vector, is_false: Mask, knots: Vector, may_flicker: bool
 ) -> Ghosts | None:
-    """Find the ghosts by a recording's strengths (N,), or None if the data bear out none."""
+    """Find the ghosts by a recording's strengths (N,), or None if the data bear out none.
+
+    Ghosts that ``may_flicker`` can be told by that too, as a detector's boxes and the reflections
+    of a cloud of points can. With other sensors, the far targets flicker as much.
+    """
     is_known = ~np.isnan(values)
     own, values = is_known[tracks.rows], values.clip(knots[0], knots[-1])
     seen, false = values[tracks.rows[own]], values[is_known & is_false]
     is_confidence, rises = _has_ceiling(seen, false), seen.mean() > false.mean()
     way = priors.GHOST_WAY_OF_A_CONFIDENCE if is_confidence else priors.GHOST_WAY
-    is_signed = is_boxes and rises and false.mean() < 0
+    is_signed = may_flicker and rises and false.mean() < 0
     ways = way, priors.FURTHEST_GHOST_WAY if is_signed else way
     if not is_confidence:
         seen, false, knots = _stabilised(seen, false, knots)
 
     sample = _Sample(tracks.names[own], tracks.sizes.astype(float), seen, false, knots)
     ghosts = _parted(sample, ways, math.inf)
-    if is_boxes and not is_signed:  # with other sensors, the far targets flicker too
+    if may_flicker and not is_signed:
         ghosts = _with_the_flickering(ghosts, sample, tracks, is_known)
     if is_confidence and rises and knots[0] >= 0 and ghosts.share < priors.MOST_GHOSTS:
         ghosts = _parted(sample, ways, priors.CONFIDENT * knots[-1])
@@ -112,21 +119,23 @@ def _with_the_flickering(ghosts: Ghosts, sample: _Sample, tracks: Tracks, is_kno
     targets flicker too, so it holds only if the further ghosts live more like ghosts than targets.
     """
     values = np.append(sample.seen, sample.false)
-    steadiness = np.append(_steadiness(tracks, is_known), np.zeros(len(sample.false)))
-    more = _parted(sample, (0, 1), math.inf, change_point(values, steadiness))
-    kinds = ghosts.is_ghost, more.is_ghost & ~ghosts.is_ghost, ~more.is_ghost
+    is_steady = _steadiness(tracks, is_known) > priors.STEADY
+    outcomes = np.append(is_steady[sample.names], np.zeros(len(sample.false)))
+    more = _parted(sample, (0, 1), math.inf, change_point(values, outcomes))
+    kinds = more.is_ghost & ~ghosts.is_ghost, ~more.is_ghost
     if not all(own.any() for own in kinds):
         return ghosts
-    short, further, long = (_life(tracks, own) for own in kinds)
+    further, long = (_life(tracks, own) for own in kinds)
+    short = _life(tracks, ghosts.is_ghost) if ghosts.is_ghost.any() else 1  # as a false alarm is
     return more if further / short < long / further else ghosts
 
 
 def _steadiness(tracks: Tracks, is_known: Mask) -> Vector:
-    """For each hit with a strength, return the share of the two scans beside it with a hit."""
+    """Return the share of each track's strengths that have another in the very next scan."""
     own, looks = is_known[tracks.rows], np.unique(tracks.recording.table.looks[is_known])
-    scans = looks.searchsorted(tracks.looks[own])
-    follows = (np.diff(tracks.names[own]) == 0) & (np.diff(scans) == 1)
-    return (np.append(0, follows) + np.append(follows, 0)) / 2
+    names, scans = tracks.names[own], looks.searchsorted(tracks.looks[own])
+    follows = (np.diff(names) == 0) & (np.diff(scans) == 1)
+    return np.bincount(names[1:], follows, len(tracks.sizes)) / tracks.sizes
 
 
 def _life(tracks: Tracks, is_kind: Mask) -> float:

@@ -4,6 +4,7 @@ An E step runs the tracker that some settings stand for, and each part of the mo
 tracks likeliest. The score is that tracker's likelihood of the detections, less the penalties.
 """
 
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
@@ -24,6 +25,10 @@ from .windows import FOR_LINEAGE, FOR_STARTS, affordable, held_out, windows_for
 _ROUNDS, _LINEAGE_ROUNDS = 5, 3
 _SETTLED = 0.01
 """A start is followed while a round gains more than this for each detection on a track."""
+_TOO_DENSE = (
+    "the tracks are hardly likelier than chance links, so many of their ids will be wrong. Targets "
+    "may go about as far between two scans as they are apart; if you can, record more scans"
+)
 
 
 @dataclass
@@ -128,12 +133,16 @@ class Learner:
             strengths=Strengths(),
             traits=Traits(),
         )
-        if best.found.tracks:
-            score, needed = best.score, self.scored(windows, alone).score + priors.EVIDENCE
-            if score <= needed and settings.problem.has_echoes and not alone.clutter.has_map:
-                plain = replace(settings, problem=settings.problem._replace(has_echoes=False))
-                score = self.scored(windows, plain).score  # in which slow targets count too
-            if score > needed:
+        if tracks := best.found.tracks:
+            chance = self.scored(windows, alone).score
+            gain, problem = best.score - chance, settings.problem
+            if gain <= priors.EVIDENCE and problem.has_echoes and not alone.clutter.has_map:
+                plain = replace(settings, problem=problem._replace(has_echoes=False))
+                gain = self.scored(windows, plain).score - chance  # in which slow targets count too
+            if gain > priors.EVIDENCE:
+                is_crowd = best.found.false_share < priors.HEAVY_CLUTTER
+                if is_crowd and gain < priors.SURE_LINKS * len(tracks.rows):
+                    warnings.warn(_TOO_DENSE, stacklevel=1)
                 return
         if alone.clutter.has_map:
             raise NoTargetsError(

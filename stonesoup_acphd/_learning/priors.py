@@ -62,14 +62,19 @@ POSITION_REPORTS = Priors(
 EVIDENCE = 10.0
 """The log likelihood by which targets must beat clutter alone, a map even clutter, and clusters
 points. So free a model always gains a little."""
+SURE_LINKS = math.log(2)
+"""With less for each detection of a crowd, its links are not twice as likely as chance ones. On
+thinned films of cells, IDF1 was then below a half."""
 RECOVERY = 0.2
 """The most log likelihood that a start which is behind may still gain on each detection to come."""
 LEAST_FALSE = 1e-4
-"""No detection is less likely false than this, so that one fixed echo cannot decide the score."""
+"""No detection is less likely false than this, so that one false track cannot decide the score."""
 HEAVY_CLUTTER = 0.6
 """The share of false alarms from which a part of the area may hold no target to start from."""
 MAYBE_A_CROWD = 0.25, 0.8
 """The shares between which the false alarms of a start may well be a dense crowd's fast targets."""
+FALSE_IN_A_CROWD = 0.1
+"""The first guess of their share in such a crowd. With far more, the filter starts no track."""
 
 RANGES = 0.05, 10.0
 """Those at which directions alone start a target, as shares of the distance between the sensors."""
@@ -127,14 +132,14 @@ MOVED, LEAST_REACH = 6.0, 3.0
 """The standard errors, and the deviations of the noise, by which a track must go to have moved."""
 TRAVELLED = 16.0
 """Likewise, those of its own jitter. Echoes from a shore jitter about, and drift along it."""
-SPARSE, FITFUL = 0.4, 0.7
-"""A reflection has less than that share of the usual points, in less than this of the scans."""
 GHOST_WAY, GHOST_WAY_OF_A_CONFIDENCE = 0.36, 0.5
 """Where ghosts end, from the mean strength of false alarms to that of targets. It is not fitted,
 since the likelihood would part near targets from far ones. Real tracks differ more than ghosts do,
 unless their values crowd at a ceiling."""
 FURTHEST_GHOST_WAY = 0.75
 """A box's score that is negative is log odds or a margin, so ghosts reach up to zero, or so far."""
+STEADY = 0.7
+"""A track flickers if a smaller share of its detections have another in the next scan."""
 CEILING = 0.15
 """The best tenth of a confidence lies within this share of its lead over the false ones. For
 Gaussian values that is above 0.25, and for a power about 1."""

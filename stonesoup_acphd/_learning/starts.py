@@ -37,7 +37,6 @@ _BY_CHANCE = 0.35
 _MEMORY = 3.5
 """The time units for which it seeks a track."""
 _MOST_DIFFERENCES = 600
-_FEW_FALSE = 0.1
 _STEADY = 0.05
 """The share of its step by which a target strays, if it is to be found in heavy clutter."""
 _FEW_LIVES = BirthAndSurvival(deaths=0.02, births=0.1, initial=3)
@@ -94,17 +93,24 @@ def _start(problem: Problem, kinematics: Kinematics, clutter: Clutter) -> Settin
     )
 
 
+def _motions(problem: Problem, noisiest: float, unsteadiness: float) -> list[Kinematics]:
+    """Return one for each guess of a step, with a noise far below it, below, and as large.
+
+    Targets stray by a share of that noise, their ``unsteadiness``, but always by a little.
+    """
+    steps, shares = problem.scales.steps.tolist(), problem.priors.noises
+    return [
+        Kinematics.guess(problem, step, share * step, max(unsteadiness * share, _STEADY) * step)
+        for step, share in product(steps, shares)
+        if share * step <= max(noisiest, shares[0] * steps[0])
+    ]
+
+
 def _blind(
     problem: Problem, clutter: Clutter, offsets: Mapping[str, Array] | None = None
 ) -> list[Settings]:
-    """Return settings for each guess of a step, with a noise far below it, below, and as large."""
-    shares = problem.priors.noises
-    widest = max(problem.scales.spacing / _CROWDED, shares[0] * problem.scales.steps[0])
-    guesses = [
-        Kinematics.guess(problem, step, share * step, max(0.3 * share, 0.05) * step)
-        for step, share in product(problem.scales.steps.tolist(), shares)
-        if share * step <= widest
-    ]
+    """Return settings for each guess of the motion, and for that of any given tracker."""
+    guesses = _motions(problem, problem.scales.spacing / _CROWDED, 0.3)
     if problem.given:
         guesses.append(Kinematics.guess(problem, problem.scales.step, None, None))
     guesses = [own.with_offsets(offsets or {}) for own in guesses]
@@ -119,19 +125,14 @@ def _crowd(problem: Problem, windows: Recording) -> Settings:
     """
     step, share = problem.scales.steps[-1], problem.priors.noises[1]
     kinematics = Kinematics.guess(problem, step, share * step, _STEADY * step)
-    start = _start(problem, kinematics, Clutter.guess(problem, windows, _FEW_FALSE))
-    return replace(start, lives=BirthAndSurvival.guess(problem, 1 - _FEW_FALSE))
+    start = _start(problem, kinematics, Clutter.guess(problem, windows, priors.FALSE_IN_A_CROWD))
+    return replace(start, lives=BirthAndSurvival.guess(problem, 1 - priors.FALSE_IN_A_CROWD))
 
 
 def _sparse(problem: Problem, windows: Recording) -> list[Settings]:
     """Return settings for a few steady targets among far more false alarms."""
-    problem, scales = problem._replace(has_echoes=False), problem.scales
-    widest = max(2 * scales.spacing / _CROWDED, problem.priors.noises[0] * scales.steps[0])
-    guesses = [
-        Kinematics.guess(problem, step, share * step, _STEADY * step)
-        for step, share in product(scales.steps.tolist(), problem.priors.noises)
-        if share * step <= widest
-    ]
+    problem = problem._replace(has_echoes=False)
+    guesses = _motions(problem, 2 * problem.scales.spacing / _CROWDED, 0.0)
     start = _start(problem, guesses[0], Clutter.guess(problem, windows, 1.0))
     return [replace(start, kinematics=own, lives=_FEW_LIVES) for own in guesses]
 

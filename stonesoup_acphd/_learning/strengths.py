@@ -9,8 +9,8 @@ from scipy.special import logit
 
 from .._maths.arrays import Mask, Vector
 from .._maths.feature_values import STRONGEST
+from .._models.clusters import COUNT
 from .._models.strengths import StrengthCurve
-from . import priors
 from .curves import Curve, mixed_gain, ratio_curve
 from .ghosts import ghosts_among
 from .part import Association, Part
@@ -53,7 +53,13 @@ class Strengths(Part):
             for column, is_named in problem.candidates("strength"):
                 values = tracks.recording.numbers(column, sensor)
                 if fit := fitted_strength(
-                    column, sensor, values, tracks, is_false, bool(problem.box), self.is_open
+                    column,
+                    sensor,
+                    values,
+                    tracks,
+                    is_false,
+                    bool(problem.box) or column == COUNT,
+                    self.is_open,
                 ):
                     fits[is_named].append(fit)
             kept += fits[True] or sorted(fits[False], key=lambda own: -own.gain)[:1]
@@ -68,18 +74,20 @@ class Strengths(Part):
                 is_real &= is_likely | (tracks.sizes > (own.longest_ghost or math.inf))
         return tracks if is_real.all() else tracks.those(is_real) or tracks
 
+    def rightly_reported(self, found: Association, settings: "Settings") -> Tracks:
+        """Return some tracks, but for the ghosts among them that these strengths know nothing
+        of."""
+        if not self.is_open or any(own.ghosts for own in self.features):
+            return found.tracks
+        return self.updated(found, settings).without_ghosts(found.tracks)
+
     def surplus(self, found: Association, settings: "Settings") -> float:
         """The filter takes the strengths against those of false alarms.
 
         They gain some of that with no tracks, as a plain mixture. A curve with ghosts is a rule for
         telling those apart and no ratio of densities, so it counts by what that ratio gained.
-        The likelihood cannot tell ghosts from targets, so each detection of a ghost that these
-        strengths would report costs as much as one of a fixed echo.
         """
         surplus = 0.0
-        if self.is_open and not any(own.ghosts for own in self.features):
-            real = self.updated(found, settings).without_ghosts(found.tracks)
-            surplus -= math.log(priors.LEAST_FALSE) * (len(found.tracks.rows) - len(real.rows))
         for own, gain, _ in self.fits:
             if own.ghosts:
                 logs = math.log1p(-own.ghosts) + _log_ratios_of(own, found.tracks)
@@ -105,7 +113,7 @@ def fitted_strength(
     values: Vector,
     tracks: Tracks,
     is_false: Mask,
-    is_boxes: bool,
+    may_flicker: bool,
     may_have_ghosts: bool = True,
 ) -> FittedStrength | None:
     """Fit a strength to a recording's values (N,). None if they do not mark the targets."""
@@ -122,7 +130,9 @@ def fitted_strength(
         logs = np.round(logs, 2)
         return StrengthCurve(column, places, logs.tolist(), sensor=sensor, **ghosts)
 
-    if not (found := may_have_ghosts and ghosts_among(tracks, values, is_false, knots, is_boxes)):
+    if not (
+        found := may_have_ghosts and ghosts_among(tracks, values, is_false, knots, may_flicker)
+    ):
         return FittedStrength(feature(logs), gain, penalty)
     share, longest = rounded(min(found.share, 0.99), 2), found.longest(tracks)
     return FittedStrength(feature(found.logs, ghosts=share, longest_ghost=longest), gain, penalty)

@@ -62,17 +62,21 @@ def test_two_targets_that_pass_through_each_other_stay_two(kind):
             assert ends_of(tracks) == [[-20, 20], [20, -20]]
 
 
-def test_a_cluster_is_one_kalman_update_whose_noise_has_the_scatter_over_the_count():
+@pytest.mark.parametrize(("independent", "count"), [(None, 4), (9, 4), (4 / 3, 4 / 3)])
+def test_a_cluster_is_one_kalman_update_whose_noise_has_the_scatter_over_the_count(
+    independent, count
+):
     points = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]]) * np.sqrt(3) + [1, 0.5]
     start = h.gaussian([0, 0, 0, 0])
-    predictor, updater = h.parts(h.GM_PMB, evidence=[ac.Extent(2)], prob_detect=1, survival=1)
+    extent = ac.Extent(2, independent_points=independent)
+    predictor, updater = h.parts(h.GM_PMB, evidence=[extent], prob_detect=1, survival=1)
     found = h.step(predictor, updater, h.prior(start), points)
 
     predicted = KalmanPredictor(h.velocity()).predict(
         GaussianState(start.mean, start.covar, h.START), h.at(1)
     )
     centre = Detection([1, 0.5], h.at(1))
-    expected = KalmanUpdater(h.positions(1 + 4 / 4)).update(SingleHypothesis(predicted, centre))
+    expected = KalmanUpdater(h.positions(1 + 4 / count)).update(SingleHypothesis(predicted, centre))
     np.testing.assert_allclose(found.state_vector, expected.mean, atol=1e-9)
     np.testing.assert_allclose(found.kernel_covars[..., 0], expected.covar, atol=1e-9)
 

@@ -47,7 +47,7 @@ def ghosts_of(groups, false, scale, seen_ends=1):
         seen_ends=ends,
     )
     knots = np.quantile(values, [0.01, 0.5, 0.99])
-    found = ghosts_among(tracks, values, every >= len(names), knots, is_boxes=True)
+    found = ghosts_among(tracks, values, every >= len(names), knots, may_flicker=True)
     is_ghost = np.zeros(len(sizes)) if found is None else found.is_ghost
     return [own.mean() for own in np.split(is_ghost, np.cumsum([own[0] for own in groups])[:-1])]
 
@@ -80,7 +80,7 @@ def test_brief_tracks_show_the_false_scores_where_the_few_on_no_track_do_not():
     order = frames.argsort(kind="stable")
     rows = order.argsort()[: len(names)]
     tracks = Tracks(Recording([run], None), names, rows, np.zeros((4, len(rows))))
-    fit = fitted_strength("score", None, scores[order], tracks, tracks.is_free, is_boxes=False)
+    fit = fitted_strength("score", None, scores[order], tracks, tracks.is_free, may_flicker=False)
     logs = np.bincount(names, fit.feature.log_ratios(scores[: len(names)]))
     assert (logs < logit(fit.feature.ghosts)).tolist() == [size < 40 for size in sizes]
 
@@ -119,3 +119,17 @@ def test_a_ghosts_life_is_bounded_only_if_the_windows_are_long_enough_to_show_it
     recording = Recording([[(at(k), scan(at(k), [0, 0])) for k in range(window)]], None)
     tracks = Tracks(recording, np.arange(20) // 10, np.arange(20), np.zeros((4, 20)))
     assert Ghosts(np.ones(2, dtype=bool), 1.0, np.zeros(2), 10.0).longest(tracks) == longest
+
+
+@pytest.mark.parametrize(("every", "share"), [(2, 1), (1, 0)], ids=["reflections", "passers"])
+def test_brief_small_clouds_beside_a_lasting_one_are_ghosts_only_if_they_flicker(every, share):
+    rng, spans = np.random.default_rng(0), [range(k, k + 16, every) for k in range(20, 280, 40)]
+    frames = np.concatenate([range(300), *spans, range(300)])
+    names = np.arange(len(spans) + 1).repeat([300, *map(len, spans)])
+    counts = 1.0 + rng.poisson(np.append(np.where(names, 12, 40), np.full(300, 0.3)))
+    run = [(at(k), scan(at(k), *rng.random(((frames == k).sum(), 2)))) for k in range(300)]
+    order = frames.argsort(kind="stable")
+    rows = order.argsort()[: len(names)]
+    tracks = Tracks(Recording([run], None), names, rows, np.zeros((4, len(rows))))
+    found = ghosts_among(tracks, counts[order], tracks.is_free, np.array([1.0, 12, 60]), True)
+    assert (found.is_ghost.tolist() if found else [0] * 8) == [0] + [share] * 7

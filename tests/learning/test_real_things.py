@@ -136,3 +136,12 @@ def test_one_start_takes_a_dense_crowd_for_targets_where_the_blind_ones_see_clut
     blind, crowd = next(starts.first_starts(problem, recording)), starts._crowd(problem, recording)
     shares = [e_step(own, recording).found.false_share for own in (blind, [crowd])]
     assert shares[0] > 0.25 > 0.1 > shares[1]
+
+
+@pytest.mark.filterwarnings("ignore:the detections do not settle")
+def test_links_that_are_hardly_likelier_than_chance_get_a_warning():
+    rng = np.random.default_rng(0)
+    paths = rng.uniform(0, 100, (80, 2)) + rng.normal(0, 3.5, (10, 80, 2)).cumsum(axis=0)
+    paths = 100 - np.abs(100 - np.abs(paths))  # between walls
+    with pytest.warns(UserWarning, match="hardly likelier than chance"):
+        ac.fit_tracker([(h.at(k), h.scan(h.at(k), *own)) for k, own in enumerate(paths)])

@@ -1,8 +1,4 @@
-"""Tracks that are no targets, by how they move and how they are seen.
-
-The detections of fixed echoes and of reflections count as clutter. Those of ghosts, which only
-their strengths tell from targets, are followed and not reported; see `ghosts`.
-"""
+"""Whether a track has moved, or only jitters as a fixed echo does."""
 
 from collections.abc import Mapping
 
@@ -10,7 +6,7 @@ import numpy as np
 
 from .._maths.arrays import Array, Index, Mask, Matrix, wrap
 from .._maths.unscented import ArrayModel
-from .._models.clusters import COUNT, blurs_of
+from .._models.clusters import blurs_of
 from . import priors
 from .links import between, travel_of
 from .tracks import LEAST_HITS, Tracks
@@ -68,20 +64,3 @@ def _scatter_by_noise(
     errors = np.linalg.pinv(slopes)
     carried = (np.square(slopes[1:-1] @ own).sum(axis=2) for own in (errors[:-2], errors[2:]))
     return 1 + 0.25 * np.add(*carried).T
-
-
-def reflections_among(tracks: Tracks) -> Mask:
-    """Tell which tracks of clusters are multipath: they have few points, and only now and then.
-
-    The model would otherwise learn from them that targets hide and may be small, and follow them.
-    """
-    table, counts = tracks.recording.table, tracks.recording.numbers(COUNT)[tracks.rows]
-    if not (is_counted := ~np.isnan(counts)).any():
-        return np.zeros(len(tracks), dtype=bool)
-    names, counts = tracks.names[is_counted], counts[is_counted]
-    hits, points = (np.bincount(names, own, len(tracks)) for own in (None, counts))
-    is_counting = np.isin(table.sensors, table.sensors[tracks.looks[is_counted]])
-    so_far = is_counting.cumsum()[tracks.looks]
-    looks = so_far[tracks.lasts] - so_far[tracks.firsts] + 1
-    usual = np.average(points[names] / hits[names], weights=counts)
-    return (points < priors.SPARSE * usual * hits) & (hits < priors.FITFUL * looks)
