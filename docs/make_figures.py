@@ -2,7 +2,7 @@
 
     python docs/make_figures.py [JOB ...] [--data FOLDER]
 
-With no job it runs all, which takes about an hour on two cores. What it has finished is kept under
+With no job it runs all, which takes over an hour on two cores. What it has finished is kept under
 results/, for as long as the package's code stays the same, so the same command resumes. A job that
 lacks its outside data or its library says so, and leaves its tables as they are.
 """
