@@ -1,7 +1,7 @@
 """Telling real tracks from ghosts: the second class of target, which is followed and not reported.
 
 Ghosts are false detections that recur and move, such as a detector's, or a radar's reflections of
-a cloud of points. They have their own share of the births, length of life and strengths.
+a cloud of points. They have their own share of the births, and their own length of life.
 
 The detections on no track show what false strengths look like, and they alone do. If ghosts had
 strengths of their own, the fit would part near targets from far ones, and call the far ones ghosts.

@@ -133,22 +133,26 @@ class Learner:
             strengths=Strengths(),
             traits=Traits(),
         )
-        if tracks := best.found.tracks:
-            chance = self.scored(windows, alone).score
-            gain, problem = best.score - chance, settings.problem
-            if gain <= priors.EVIDENCE and problem.has_echoes and not alone.clutter.has_map:
-                plain = replace(settings, problem=problem._replace(has_echoes=False))
-                gain = self.scored(windows, plain).score - chance  # in which slow targets count too
-            if gain > priors.EVIDENCE:
-                is_crowd = best.found.false_share < priors.HEAVY_CLUTTER
-                if is_crowd and gain < priors.SURE_LINKS * len(tracks.rows):
-                    warnings.warn(_TOO_DENSE, stacklevel=1)
-                return
-        if alone.clutter.has_map:
+        gain = self._gain_over(alone, best) if best.found.tracks else 0.0
+        if not gain > priors.EVIDENCE:
             raise NoTargetsError(
                 "nothing moves like a target, and things that never move count as clutter"
+                if alone.clutter.has_map
+                else "the detections are no likelier with targets than as clutter alone"
             )
-        raise NoTargetsError("the detections are no likelier with targets than as clutter alone")
+        is_crowd = best.found.false_share < priors.HEAVY_CLUTTER
+        if is_crowd and gain < priors.SURE_LINKS * len(best.found.tracks.rows):
+            warnings.warn(_TOO_DENSE, stacklevel=1)
+
+    def _gain_over(self, alone: Settings, best: Scored) -> float:
+        """Return the score of the best settings over that of clutter alone."""
+        problem, windows = best.settings.problem, best.found.tracks.recording
+        chance = self.scored(windows, alone).score
+        gain = best.score - chance
+        if gain <= priors.EVIDENCE and problem.has_echoes and not alone.clutter.has_map:
+            plain = replace(best.settings, problem=problem._replace(has_echoes=False))
+            return self.scored(windows, plain).score - chance  # in which slow targets count too
+        return gain
 
 
 def _score(scored: Scored) -> float:

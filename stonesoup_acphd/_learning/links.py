@@ -18,7 +18,6 @@ from .._maths.arrays import (
 from .._maths.assignment import assign
 from .._maths.compiling import compiled
 from .._maths.gaussian import UNLABELLED
-from .._maths.threads import on_every_core
 
 _MOST_STEPS, _NEAREST = 400, 2
 _MOST_RIVALS = 16
@@ -102,11 +101,8 @@ def next_distances(scans: Index, places: Array, lag: int = 1) -> Array:
     apart = 2 * float(np.linalg.norm(np.ptp(places, axis=1))) or 1.0
     tree = cKDTree(np.vstack([places, apart * scans]).T, balanced_tree=False)
     sought = np.vstack([places, apart * (scans + lag)]).T
-
-    def of_some(at: Index) -> Array:
-        return tree.query(sought[at], [1 if lag else 2], distance_upper_bound=0.9 * apart)[0][:, 0]
-
-    return np.concatenate(on_every_core(of_some, len(scans), len(scans)))
+    found = tree.query(sought, [1 if lag else 2], distance_upper_bound=0.9 * apart, workers=-1)
+    return found[0][:, 0]
 
 
 def between(times: Array, places: Array) -> Array:

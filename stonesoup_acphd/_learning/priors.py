@@ -74,7 +74,7 @@ HEAVY_CLUTTER = 0.6
 MAYBE_A_CROWD = 0.25, 0.8
 """The shares between which the false alarms of a start may well be a dense crowd's fast targets."""
 FALSE_IN_A_CROWD = 0.1
-"""The first guess of their share in such a crowd. With far more, the filter starts no track."""
+"""The first guess of their share in such a crowd. With far more, many targets pass for clutter."""
 
 RANGES = 0.05, 10.0
 """Those at which directions alone start a target, as shares of the distance between the sensors."""

@@ -37,8 +37,8 @@ _BY_CHANCE = 0.35
 _MEMORY = 3.5
 """The time units for which it seeks a track."""
 _MOST_DIFFERENCES = 600
-_STEADY = 0.05
-"""The share of its step by which a target strays, if it is to be found in heavy clutter."""
+_LEAST_STRAY = 0.05
+"""The share of its step by which a target strays in any guess. More would hide it in clutter."""
 _FEW_LIVES = BirthAndSurvival(deaths=0.02, births=0.1, initial=3)
 
 Kinds = Iterator[Iterable[Settings]]
@@ -100,7 +100,9 @@ def _motions(problem: Problem, noisiest: float, unsteadiness: float) -> list[Kin
     """
     steps, shares = problem.scales.steps.tolist(), problem.priors.noises
     return [
-        Kinematics.guess(problem, step, share * step, max(unsteadiness * share, _STEADY) * step)
+        Kinematics.guess(
+            problem, step, share * step, max(unsteadiness * share, _LEAST_STRAY) * step
+        )
         for step, share in product(steps, shares)
         if share * step <= max(noisiest, shares[0] * steps[0])
     ]
@@ -124,7 +126,7 @@ def _crowd(problem: Problem, windows: Recording) -> Settings:
     No linker follows those, and the blind guesses take them for clutter.
     """
     step, share = problem.scales.steps[-1], problem.priors.noises[1]
-    kinematics = Kinematics.guess(problem, step, share * step, _STEADY * step)
+    kinematics = Kinematics.guess(problem, step, share * step, _LEAST_STRAY * step)
     start = _start(problem, kinematics, Clutter.guess(problem, windows, priors.FALSE_IN_A_CROWD))
     return replace(start, lives=BirthAndSurvival.guess(problem, 1 - priors.FALSE_IN_A_CROWD))
 

@@ -52,14 +52,9 @@ class Strengths(Part):
             fits: dict[bool, list[FittedStrength]] = {True: [], False: []}
             for column, is_named in problem.candidates("strength"):
                 values = tracks.recording.numbers(column, sensor)
+                may_flicker = bool(problem.box) or column == COUNT
                 if fit := fitted_strength(
-                    column,
-                    sensor,
-                    values,
-                    tracks,
-                    is_false,
-                    bool(problem.box) or column == COUNT,
-                    self.is_open,
+                    column, sensor, values, tracks, is_false, may_flicker, self.is_open
                 ):
                     fits[is_named].append(fit)
             kept += fits[True] or sorted(fits[False], key=lambda own: -own.gain)[:1]
@@ -75,8 +70,7 @@ class Strengths(Part):
         return tracks if is_real.all() else tracks.those(is_real) or tracks
 
     def rightly_reported(self, found: Association, settings: "Settings") -> Tracks:
-        """Return some tracks, but for the ghosts among them that these strengths know nothing
-        of."""
+        """Return some tracks, less any ghosts that these strengths do not yet know of."""
         if not self.is_open or any(own.ghosts for own in self.features):
             return found.tracks
         return self.updated(found, settings).without_ghosts(found.tracks)
@@ -130,9 +124,8 @@ def fitted_strength(
         logs = np.round(logs, 2)
         return StrengthCurve(column, places, logs.tolist(), sensor=sensor, **ghosts)
 
-    if not (
-        found := may_have_ghosts and ghosts_among(tracks, values, is_false, knots, may_flicker)
-    ):
+    found = may_have_ghosts and ghosts_among(tracks, values, is_false, knots, may_flicker)
+    if not found:
         return FittedStrength(feature(logs), gain, penalty)
     share, longest = rounded(min(found.share, 0.99), 2), found.longest(tracks)
     return FittedStrength(feature(found.logs, ghosts=share, longest_ghost=longest), gain, penalty)
